@@ -5,7 +5,7 @@ ARM_FOLDER ?= .venv/emulated-board
 SLOTS ?= 1000000
 SEED ?= 1
 
-.PHONY: run test test-arm soak lint
+.PHONY: run test test-arm count-arm soak lint
 
 run: .venv/.installed
 	$(BIN)/flare run
@@ -16,6 +16,10 @@ test: .venv/.installed-dev lint
 # An emulated Cortex-A72, built from Debian's packages. Its folder is kept, so a second run is quick.
 test-arm: .venv/.installed-dev
 	FLARE_ARM_FOLDER='$(ARM_FOLDER)' $(BIN)/pytest --capture=no tests/arm
+
+# Instructions by stage on that board. SET changes the scenario, as in SET='pipeline=false'.
+count-arm: .venv/.installed-dev
+	$(BIN)/python -m tests.arm.count '$(ARM_FOLDER)' $(SET)
 
 soak: .venv/.installed-dev
 	$(BIN)/python -m hil.soak --slots '$(SLOTS)' --seed '$(SEED)'

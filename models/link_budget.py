@@ -21,6 +21,16 @@ def radiated_power_w(groups: np.ndarray, precoders: np.ndarray, beams: int) -> n
     return np.bincount(groups["beam"], (precoders.real**2 + precoders.imag**2).sum(axis=1), beams)
 
 
+def min_rates_bps(groups: np.ndarray, beams: int, settings: Settings) -> np.ndarray:
+    """Each beam's minimum rate, from GROUP_PLAN [groups]: that of the fewest subbands for its files.
+
+    So a plan cannot lower it by opening more subbands, or by sending one file in several groups.
+    """
+    files = np.bincount(np.unique(groups["file"] % 2**32 * beams + groups["beam"]) % beams, minlength=beams)
+    subbands = np.maximum(-(-files // settings.antennas), 1)
+    return settings.min_rate_bps_per_hz * settings.bandwidth_hz / subbands
+
+
 def noise_w_per_hz(beam_gains: np.ndarray, beam_power_w: np.ndarray, settings: Settings) -> np.ndarray:
     """Each beam's noise and leakage: N_0 + leakage beta_m (P_total - P_m) / B, summed over the satellites."""
     leaked = beam_gains * (beam_power_w.sum(axis=-1, keepdims=True) - beam_power_w)

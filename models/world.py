@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from models.audience import build_audience
 from models.demand import Library
@@ -96,4 +97,14 @@ def payload_settings(scenario: Scenario) -> Settings:
         schedule=planner.schedule,
         power_sharing=planner.power_sharing,
         deadline_s=None if planner.deadline_us is None else planner.deadline_us * 1e-6,
+        pipeline=planner.pipeline,
     )
+
+
+def frame_of(scenario: Scenario) -> dict[str, Any]:
+    """The fields of a `Pairing` that describe the slot."""
+    return {
+        "slot_s": scenario.slot_s,
+        "window_s": scenario.slot_s - scenario.pilot_s,
+        "assumed_s": scenario.paper_processing_s if scenario.run.timing == "paper" else None,
+    }

@@ -5,3 +5,4 @@ MAX_BEAM_USERS = 64
 MAX_BEAMS = 1024  # on one satellite; a problem file may hold any number
 
 CHANNEL_USE_S = 66.7e-6
+SLOT_S = 300 * CHANNEL_USE_S  # unless a pairing gives another

@@ -70,10 +70,10 @@ def check_model() -> None:
 
 
 def self_test() -> None:
-    payload = warm_payload()
+    warm_payload()
     check_lone_user()
     check_drawn_beams()
-    fly(payload, CheckedSlots(SLOTS, seed=0))
+    fly(CheckedSlots(SLOTS, seed=0))
     check_model()
     print("the self-test passed")
 

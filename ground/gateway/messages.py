@@ -24,6 +24,7 @@ class PrepareModel(Message, kw_only=True):
     """Train or fetch the model that the scenario asks for. The answer is the `UseModel` to uplink."""
 
     model: bytes | None = None  # the user's own
+    train: bool = True  # if the scenario asks for that; otherwise the shipped model will do
 
 
 class PrepareSolver(Message, kw_only=True):

@@ -21,6 +21,7 @@ from ground.gateway.messages import (
     Survey,
     Uplink,
 )
+from ground.gateway.models import model_for
 from models.demand import Library
 from models.population import Users
 from models.scenario import Scenario, with_settings
@@ -60,9 +61,8 @@ class Gateway(Service):
                 self._design = _design_for(self._scenario, self._users, request)
                 return encode(self._design)
             case PrepareModel():
-                self._model = (
-                    _model_for(self._scenario) if request.model is None else UseModel(model=request.model)
-                )
+                own = request.model
+                self._model = model_for(self._scenario, request.train) if own is None else UseModel(model=own)
                 return encode(self._model)
             case Redesign():
                 return self._redesign(request)
@@ -117,16 +117,3 @@ def _design_for(scenario: Scenario, users: Users, survey: Survey) -> Configure:
         cache=place_cache(scenario, library),
         beams_off=[],
     )
-
-
-def _model_for(scenario: Scenario) -> UseModel:
-    if scenario.handover.predictor == "linear":
-        return UseModel(model=None, reason="the scenario asks for no model")
-    if scenario.handover.predictor == "shipped":
-        from onboard.prediction import default_model
-
-        return UseModel(model=default_model(), reason="the shipped model is missing")
-    from ground.training import quick_model
-
-    model, reason = quick_model(scenario)
-    return UseModel(model=model, reason=reason)

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from ground.station import Station, local_payload
-from onboard.bench.slots import configuration_of
 from onboard.bench.synthetic import SyntheticSlots
 from onboard.console import exit_code_of, note
 from onboard.links.client import Client
@@ -112,7 +111,7 @@ def _time_slots(url: str, rounds: int, plain: bool) -> None:
     with ExitStack() as held:
         held.callback(commander.terminate)
         rig = held.enter_context(closing(Client(url, "the payload")))
-        rig.call(configuration_of(source), Status, _TIMEOUT_S)
+        rig.call(source.configuration(), Status, _TIMEOUT_S)
         requests = _requests(rig, source, rounds)
         granted = rig.call(SetRealTime(enabled=not plain), Status, _TIMEOUT_S).real_time
         if not plain:

@@ -7,17 +7,14 @@ import msgspec
 from ground.boards import Board
 from ground.deploy.health import ask_link
 from ground.deploy.operations import onboard_command
-from hil.bench.scenario import ScenarioSlots
+from hil.bench.recording import record_pass
 from models.scenario import Scenario
 from onboard.bench.options import Options
-from onboard.bench.recorded import RecordedSlots
 from onboard.bench.results import FORMAT, BenchResult, OnBoard, Timing, summarise
-from onboard.bench.slots import fly
 from onboard.console import note
 from onboard.errors import FlareError, InputError
 from onboard.files import MAX_FILE_BYTES, read_bytes
 from onboard.formats import decode_json
-from onboard.runtime.startup import warm_payload
 from onboard.solver.problem import Problem
 
 ROUND_TRIPS = 100
@@ -45,13 +42,8 @@ def bench_on_board(board: Board, options: Options, scenario: Scenario) -> BenchR
 
 
 def record_slots(options: Options, scenario: Scenario) -> bytes:
-    source = ScenarioSlots(scenario)
-    options.check_slots(source.slots)
-    note(f"flying {source.slots:,} slots here, for their requests")
-    requests = fly(warm_payload(), source, keep=source.slots).requests
-    described = ("label", "synthetic", "slots", "slot_s", "settings", "beam_table", "cache_table")
-    fields = {name: getattr(source, name) for name in described}
-    data = msgspec.msgpack.encode(RecordedSlots(**fields, requests=list(map(msgspec.Raw, requests))))
+    source = record_pass(options, scenario)
+    data = msgspec.msgpack.encode(source)
     if len(data) > MAX_FILE_BYTES:
         fitting = source.slots * MAX_FILE_BYTES // len(data) * 9 // 10
         raise InputError(f"that is too many slots to send to a board: give --slots {fitting}")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import msgspec
 
-from onboard.bench.results import FORMAT, BenchResult, Timing
+from onboard.bench.results import FORMAT, BenchResult, SlotResult, Timing
 from onboard.bench.text import EMULATED, microseconds, print_json, table, verdict_line
 from onboard.files import read_text
 from onboard.formats import decode_json
@@ -41,9 +41,8 @@ def cautions(a: BenchResult, b: BenchResult) -> list[str]:
         found.append(f"The solvers had different problems. A: {a.problems}. B: {b.problems}.")
     if a.slot and b.slot and a.slot.source != b.slot.source:
         found.append(f"The slots differ. A: {a.slot.source}. B: {b.slot.source}.")
-    if a.slot and b.slot and a.slot.planner != b.slot.planner:
-        settings = (", ".join(slot.planner.values()) for slot in (a.slot, b.slot))
-        found.append("The planners differ. A: {}. B: {}.".format(*settings))
+    if a.slot and b.slot and _planner(a.slot) != _planner(b.slot):
+        found.append(f"The planners differ. A: {_planner(a.slot)}. B: {_planner(b.slot)}.")
     return found
 
 
@@ -72,10 +71,17 @@ def print_comparison(first: Path, second: Path, as_json: bool) -> None:
     print(*warnings, f"A  {verdict_line(a.verdict)}", f"B  {verdict_line(b.verdict)}", sep="\n")
 
 
+def _planner(slot: SlotResult) -> str:
+    choices = [value for name, value in slot.planner.items() if name != "pipeline"]
+    return ", ".join(choices + ["pipeline"] * (slot.planner.get("pipeline") == "on"))
+
+
 def _timings(result: BenchResult) -> dict[str, Timing]:
     timings = {}
     if slot := result.slot:
         timings = {"whole slot": slot.time} | {f"stage {name}": time for name, time in slot.stages.items()}
+        parts = {"one satellite": slot.alone, "joint slot": slot.joint, "preparation": slot.prepare_s}
+        timings |= {name: time for name, time in parts.items() if time}
     if paced := result.paced:
         timings |= {"paced compute": paced.compute, "wake-up lateness": paced.lateness}
     return timings | {f"{row.method} {row.precoder} {row.start}": row.time for row in result.solvers}

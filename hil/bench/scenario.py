@@ -3,21 +3,25 @@
 from collections.abc import Callable
 
 import numpy as np
+from msgspec.structs import replace
 
 from ground.beams import design_beams
 from ground.beams.redesign import DemandWatch, redesign
 from ground.cache import place_cache
+from ground.gateway.models import model_at_hand
 from models.channel import ChannelModel
 from models.demand import RequestBook, busy_region
 from models.link_budget import radiated_power_w, true_rates
 from models.scenario import Scenario
-from models.world import build_world, payload_settings
+from models.world import build_world, frame_of, payload_settings
+from onboard.bench.sources import SoloSource
 from onboard.console import note
+from onboard.handover.messages import Pairing, UseModel
 from onboard.links.planning import BeamTable, SlotPlan, SlotRequest
 from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX
 
 
-class ScenarioSlots:
+class ScenarioSlots(SoloSource):
     """Each slot is charged the paper's processing time, so every machine times the same requests."""
 
     synthetic = False
@@ -52,21 +56,28 @@ class ScenarioSlots:
         self._watch = DemandWatch(scenario, len(world.terminals))
         self._next_beams: dict[int, BeamTable | None] = {}  # by their first slot
 
-    def follow_demand(self, slot: int) -> bool:
-        """Call before each request to have the beams redesigned. True when `beam_table` is a new one."""
+    def pairing(self) -> Pairing:
+        scenario = self.world.scenario
+        frame = frame_of(scenario) | {"assumed_s": scenario.paper_processing_s}
+        return replace(super().pairing(), fine_tune=scenario.handover.fine_tune, **frame)
+
+    def model(self) -> UseModel:
+        return model_at_hand(self.world.scenario)
+
+    def follow_demand(self, slot: int) -> None:
+        """Call before each request to have the beams redesigned."""
         if (demand := self._watch.report(slot, self.book.files())) is not None:
             table, _ = redesign(self.world.scenario, self.world.terminals, self.beam_table, demand)
             self._next_beams[slot + self._watch.design_slots] = table
         if table := self._next_beams.pop(slot, None):
             self.beam_table = table
             self._channel.set_beams(table)
-        return table is not None
 
     def request(self, slot: int) -> SlotRequest:
         now = self._now = self._channel.slot(slot)
         return SlotRequest(
             slot=slot,
-            efficiency=self._efficiency,
+            efficiency=self.world.scenario.efficiency(0),
             channels=now.estimate.tobytes(),
             requests=self.book.requests(now.propagation_s).tobytes(),
             beam_gains=now.beam_gains.tobytes(),

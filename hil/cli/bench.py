@@ -98,12 +98,16 @@ def bench(
 
 
 def _run_bench(options: Options, scenario: "Scenario", board: str | None, as_json: bool) -> int:
-    from hil.bench.scenario import ScenarioSlots
+    from hil.bench.recording import record_pass
     from onboard.bench.session import run_bench
     from onboard.bench.text import print_result
 
     if board is None:
-        result = run_bench(options, lambda: ScenarioSlots(scenario))
+        result = run_bench(options, lambda: record_pass(options, scenario))
+        if options.peers:
+            from hil.bench.correction import correction_rows
+
+            result.correction_peers = correction_rows(options.seconds, options.seed)
     else:
         from ground.boards import find_board
         from hil.bench.board import bench_on_board
@@ -119,9 +123,9 @@ def _run_study(study: StudyName, options: Options, scenario: "Scenario", draws: 
     from onboard.runtime.startup import warm_payload
 
     problems = problems_for(options) if study == "deadline" else None
-    payload = warm_payload()
+    warm_payload()
     if problems:
         return deadline.deadline_study(*problems)
     if study == "draws":
         return fresh.draws_study(draws, options.seed)
-    return (grouping.grouping_study if study == "grouping" else scale.scale_study)(payload, scenario)
+    return (grouping.grouping_study if study == "grouping" else scale.scale_study)(scenario)

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from models.scenario.faults import Fault
-from onboard.handover.messages import BenchSlot, Node, Order, Pairing, Stage, UseModel, Wake
+from onboard.handover.messages import BenchSlot, ByClock, Node, Order, Pairing, Stage, UseModel, Wake
 from onboard.links.control import Configure
 from onboard.runtime.machine import Machine
 from onboard.runtime.realtime import Granted
@@ -80,6 +80,9 @@ class TurnRecord(Struct, kw_only=True):
     frames_to: list[Node]
     predicted: bytes  # SINGLE [terminals, antennas], where this slot's CSI is a prediction
     compute_s: float  # of this answer alone
+    by_clock: ByClock | None = None  # in the answer to a slot
+    prepare_s: float | None = None  # likewise, with the pipeline on
+    preparing: bool = False  # `compute_s` is part of the next slot's `prepare_s`
 
 
 class PlanRecord(Struct, kw_only=True):
@@ -93,6 +96,7 @@ class PlanRecord(Struct, kw_only=True):
     beams: bytes
     precoders: bytes  # SINGLE [groups, antennas]
     precoders_crc32: int  # of them in full precision
+    prepared: bool = False
 
 
 class SlotScore(Struct, kw_only=True):
@@ -126,6 +130,8 @@ class SlotScore(Struct, kw_only=True):
     messages_lost: int
     predictor: str  # the one that gave the departing satellite's CSI
     prediction_error: float | None
+    prepare_s: float | None = None  # the longer of the satellites'; None with the pipeline off
+    unprepared: bool = False  # with it on, the slot was planned in full after its pilots
 
 
 class Event(Struct, kw_only=True):

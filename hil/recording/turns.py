@@ -19,6 +19,9 @@ def turn_record(turn: Turn) -> TurnRecord:
         frames_to=[frame.to for frame in turn.frames],
         predicted=_in_single_precision(turn.predicted),
         compute_s=turn.compute_s,
+        by_clock=turn.by_clock,
+        prepare_s=turn.prepare_s,
+        preparing=turn.preparing,
     )
 
 
@@ -34,6 +37,7 @@ def plan_record(turn: Turn, plan: SlotPlan, compute_s: float, late: bool) -> Pla
         beams=plan.beams,
         precoders=_in_single_precision(plan.precoders),
         precoders_crc32=zlib.crc32(plan.precoders),
+        prepared=plan.prepared,
     )
 
 

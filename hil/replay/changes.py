@@ -14,6 +14,7 @@ _FIELDS = {
     "planner.grouping": "grouping",
     "planner.schedule": "schedule",
     "planner.power_sharing": "power_sharing",
+    "planner.pipeline": "pipeline",
     "planner.min_rate_bps_per_hz": "min_rate_bps_per_hz",
     "planner.deadline_us": "deadline_s",
     "payload.power_dbw": "power_w",

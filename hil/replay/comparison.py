@@ -127,7 +127,7 @@ class Comparison:
         self.largest[name] = max(self.largest.get(name, 0.0), gap)
 
     def _count(self, side: Side) -> None:
-        compute_s = sum(turn.compute_s for turn in side.turns)
+        compute_s = sum(turn.compute_s for turn in side.turns if not turn.preparing)
         side.compute_s.add(compute_s)
         side.over_budget += compute_s > self._budget_s
         side.misses += compute_s >= self.window_s

@@ -34,6 +34,8 @@ class Player:
         request = step.request
         if isinstance(request, BenchSlot) and step.held is not self._held:
             self._held, self._revision = step.held, -1  # so that it tells what it has in effect
+        if isinstance(request, BenchSlot) and step.turn and (by_clock := step.turn.by_clock):
+            request.by_clock = replace(by_clock, prepared=None) if "pipeline" in self._changes else by_clock
         for _ in range(_MOST_ASKS):
             if isinstance(request, BenchSlot):
                 request.revision = self._revision

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from hil.report.drawing import BLUE, GREEN, MUTED, ORANGE, PALE_BLUE, RED, chart, legend_above
+from hil.report.drawing import BLUE, GREEN, MUTED, ORANGE, PALE_BLUE, PALE_GREEN, RED, chart, legend_above
 from hil.summary.distribution import Distribution
 from hil.summary.tally import Tally
 from hil.summary.units import channel_uses, duration, percent
@@ -47,11 +47,15 @@ def outage_chart(tally: Tally) -> Figure:
 
 def compute_histogram(tally: Tally) -> Figure:
     figure, axes = chart("compute time of a slot", "plans")
-    values_s, counts = tally.compute_s.bins()
     low_s, high_s = _compute_range_s(tally)
-    heights, edges_s = np.histogram(values_s, np.geomspace(low_s, high_s, 120), weights=counts)
-    axes.set(xscale="log", yscale="log", xlim=(low_s, high_s), ylim=(0.6, 2 * max(heights.max(), 5)))
-    axes.stairs(np.maximum(heights, 0.6), edges_s, baseline=0.6, fill=True, color=BLUE, linewidth=0)
+    edges_s, tallest = np.geomspace(low_s, high_s, 120), 5.0
+    for times, color, label in ((tally.prepare_s, PALE_GREEN, "preparation"), (tally.compute_s, BLUE, None)):
+        if times.count:
+            values_s, counts = times.bins()
+            heights = np.maximum(np.histogram(values_s, edges_s, weights=counts)[0], 0.6)
+            axes.stairs(heights, edges_s, baseline=0.6, fill=True, color=color, linewidth=0, label=label)
+            tallest = max(tallest, heights.max())
+    axes.set(xscale="log", yscale="log", xlim=(low_s, high_s), ylim=(0.6, 2 * tallest))
     for time_s, color, label in _budgets(tally):
         axes.axvline(time_s, color=color, linestyle="--", linewidth=1.1, label=label)
     axes.xaxis.set(major_formatter=_DURATIONS, minor_formatter=NullFormatter())
@@ -66,6 +70,8 @@ def compute_chart(tally: Tally) -> Figure:
     _plot_mean(axes, tally, "compute_s", 1, BLUE, "mean")
     worst_s = tally.series["compute_s"].greatest()
     axes.plot(tally.series["time_s"].means(), worst_s, color=PALE_BLUE, linewidth=1, label="worst", zorder=1)
+    if tally.prepare_s.count:
+        _plot_mean(axes, tally, "prepare_s", 1, GREEN, "preparation")
     for time_s, color, _ in _budgets(tally):
         axes.axhline(time_s, color=color, linestyle="--", linewidth=1.1)
     axes.yaxis.set(major_formatter=_DURATIONS, minor_formatter=NullFormatter())
@@ -137,5 +143,5 @@ def _budgets(tally: Tally) -> list[tuple[float, str, str]]:
 
 
 def _compute_range_s(tally: Tally) -> tuple[float, float]:
-    shown_s = [*tally.compute_s.bins()[0], *(line[0] for line in _budgets(tally))]
+    shown_s = [*tally.compute_s.bins()[0], *tally.prepare_s.bins()[0], *(line[0] for line in _budgets(tally))]
     return max(min(shown_s), 1e-7) / 1.6, max(shown_s) * 1.6

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 INK, MUTED, RULE = "#1c2733", "#5d6b79", "#dfe4ea"
 BLUE, PALE_BLUE, ORANGE, GREEN, RED = "#1663b0", "#a9c8e8", "#d9730d", "#1d8360", "#c23434"
+PALE_GREEN = "#9ccfbc"
 PURPLE = "#7a4fb5"
 
 _STYLE = {

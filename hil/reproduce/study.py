@@ -76,17 +76,18 @@ def run_study(scenario: Scenario, world: World, effort: Effort, jobs: int) -> Re
     ]
     flights = {
         (region, design, seed): partial(
-            fly_scenario, with_design(with_settings(base, {"run.seed": seed}), design)
+            fly_scenario,
+            with_design(with_settings(base, {"run.seed": seed, "planner.pipeline": False}), design),
         )
         for region, base in flown.items()
         for seed in range(first, first + effort.passes)
         for design in DESIGNS
     }
-    payload = warm_payload()
+    warm_payload()
     outcomes = _work([*sampling, *flights.values()], jobs)
 
     samples = Samples()
-    for measured in [*outcomes[: len(sampling)], *measure_timing(payload, world.scenario)]:
+    for measured in [*outcomes[: len(sampling)], *measure_timing(world.scenario)]:
         samples.add(measured)
     passes: dict[str, dict[Design, list[PassFigures]]] = {region: defaultdict(list) for region in flown}
     for (region, design, _), outcome in zip(flights, outcomes[len(sampling) :], strict=True):

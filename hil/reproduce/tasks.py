@@ -17,7 +17,6 @@ from hil.reproduce.slots import measure_slot
 from models.scenario import Scenario, with_settings
 from onboard.bench.slots import fly
 from onboard.limits import CHANNEL_USE_S
-from onboard.runtime.payload import Payload
 from onboard.runtime.realtime import collector_paused
 
 LAYOUT_STUDIES: dict[str, Callable[..., dict[str, Any]]] = {
@@ -59,11 +58,13 @@ def measure_cnn(rho: float, seed: int, epochs: int) -> Measured:
     return {case("cnn", rho=rho): metrics}
 
 
-def measure_timing(payload: Payload, scenario: Scenario) -> list[Measured]:
-    """Channel uses a busy beam, from a request's bytes to the plan's, in batches of slots."""
-    source = ScenarioSlots(with_settings(scenario, {"run.slots": _TIMED_SLOTS}), lambda _: None)
+def measure_timing(scenario: Scenario) -> list[Measured]:
+    """Channel uses a busy beam, planned in full from a request's bytes, in batches of slots."""
+    source = ScenarioSlots(
+        with_settings(scenario, {"run.slots": _TIMED_SLOTS, "planner.pipeline": False}), lambda _: None
+    )
     with collector_paused():
-        flight = fly(payload, source)
+        flight = fly(source)
     uses = np.array(flight.times_s) / CHANNEL_USE_S * source.slots / max(flight.busy_beams, 1)
     batches = np.array_split(uses, min(_TIMED_BATCHES, len(uses)))
     return [{case("timing"): {"mean": each.mean(), "p99": np.percentile(each, 99)}} for each in batches]

@@ -139,10 +139,6 @@ class Exchange:
             request.partner, request.elapsed_s = self._heard_by(satellite.role), moment_s
             request.isl_delay_s = self._delays_s["isl"]
             request.feeder_delays_s = self._delays_s["departing"], self._delays_s["entering"]
-            if satellite.role == "entering" and satellite.stage != "alone":
-                central = handover.scheme == "centralized"
-                wait_s = 2 * max(request.feeder_delays_s) if central else request.isl_delay_s
-                request.csi_ageing = satellite.channel.ageing(wait_s)
             satellite.record(request)
             answer = self._ask(satellite.peer, request, until_s)
             if isinstance(answer, Turn):

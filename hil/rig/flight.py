@@ -1,8 +1,6 @@
 """The closed loop: one slot's world goes out as requests, and what is transmitted comes back to be scored."""
 
-from collections import deque
 from dataclasses import asdict
-from statistics import median
 
 import numpy as np
 
@@ -23,9 +21,7 @@ from onboard.errors import FlareError
 from onboard.handover.messages import BenchSlot, Node, Turn, UseModel
 from onboard.links.control import Configure
 
-_RECENT_SLOTS = 15
 _RELIEF_S = 1.0
-_JOINT_MARGIN = 0.9  # floors are aimed this much higher, since a joint plan's CSI has aged
 
 
 class Flight:
@@ -48,7 +44,9 @@ class Flight:
         self._itinerary, self._scenario, self._peers = itinerary, scenario, peers
         self.satellites = [Satellite("departing", peers["departing"], itinerary, design, self.log, model)]
         if itinerary.entering:
-            self.satellites.append(Satellite("entering", peers["entering"], itinerary, design, self.log))
+            self.satellites.append(
+                Satellite("entering", peers["entering"], itinerary, design, self.log, model)
+            )
         for satellite in self.satellites:
             satellite.enlist()
             if satellite.peer.lost:
@@ -70,7 +68,6 @@ class Flight:
         )
         self._cache = design.cache
         self._injector = Injector(scenario, self.satellites, restarter)
-        self._recent_compute_s: deque[float] = deque(maxlen=_RECENT_SLOTS)
         self._in_force: list[tuple[Transmission, float]] = []  # each with its efficiency
         self._leader = self.satellites[0]
         self._reported_lost: set[Node] = set()
@@ -153,11 +150,10 @@ class Flight:
 
     def _request(self, satellite: Satellite, has_pilots: bool) -> BenchSlot:
         channel = satellite.channel.slot(self._slot)
-        joint = satellite.stage in ("ready", "joint") and satellite.role == "entering"
         return BenchSlot(
             slot=self._slot,
             revision=satellite.revision,
-            efficiency=self._expected_efficiency(satellite) * (_JOINT_MARGIN if joint else 1),
+            efficiency=self._scenario.efficiency(0),
             channels=self._csi(satellite, channel.estimate) if has_pilots else b"",
             requests=self.book.requests(channel.propagation_s).tobytes(),
             beam_gains=channel.beam_gains.tobytes(),
@@ -167,20 +163,6 @@ class Flight:
 
     def _csi(self, satellite: Satellite, estimate: np.ndarray) -> bytes:
         return self._injector.csi(estimate, self._slot, satellite.role).tobytes()
-
-    def _expected_efficiency(self, satellite: Satellite) -> float:
-        """The planner meets rate floors at this efficiency, so a measured one has a margin for slow slots."""
-        scenario = self._scenario
-        if scenario.run.timing != "measured":
-            return scenario.efficiency(scenario.paper_processing_s)
-        # The median, since one stall must not spoil the plans that follow it.
-        usual_s = median(self._recent_compute_s) if self._recent_compute_s else scenario.slot_s / 50
-        margin_s = min(2 * usual_s, scenario.slot_s / 20)
-        if any(
-            each.satellite is satellite and each.revision != satellite.revision for each, _ in self._in_force
-        ):
-            margin_s = scenario.slot_s / 5  # a new table starts the planner cold
-        return max(scenario.efficiency(usual_s + margin_s), scenario.efficiency(0) / 10)
 
     def _take_late_turns(self) -> None:
         for satellite in self.satellites:
@@ -216,5 +198,4 @@ class Flight:
                 return "fault"
             return "rig" if self._pacer.rig_late else "late"
         self._in_force = [(each, outcome.efficiency(each)) for each in outcome.on_air]
-        self._recent_compute_s.append(outcome.on_air[-1].compute_s)
         return ""

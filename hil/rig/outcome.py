@@ -24,6 +24,8 @@ class Outcome:
     second_pilots: bool = False
     compute_s: float | None = None  # of the last plan, even a late one
     prediction: Turn | None = None
+    prepare_s: float | None = None  # the longer of the satellites'
+    unprepared: bool = False
 
     def efficiency(self, sending: Transmission) -> float:
         """The share of the slot that is left when it begins."""
@@ -41,6 +43,10 @@ class Outcome:
             self.leader = satellite
         if turn.predicted:
             self.prediction = turn
+        if turn.prepare_s is not None:
+            self.prepare_s = max(self.prepare_s or 0.0, turn.prepare_s)
+        if turn.plan and satellite.settings.pipeline:
+            self.unprepared |= not turn.plan.prepared
         scenario = self.scenario
         assumed_s = scenario.paper_processing_s if scenario.run.timing == "paper" else 0.0
         if turn.bridge:  # the slot's second solve

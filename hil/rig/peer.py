@@ -99,3 +99,21 @@ class Peer:
     def _check_process(self) -> None:
         if self.process:
             self.process.check_alive()
+
+
+class InProcessPeer(Peer):
+    """One that is a function call away, for a flight in lock-step. It is never lost."""
+
+    def __init__(self, name: str, answer: Callable[[Message], Message]) -> None:
+        self._name, self._answer = name, answer
+        self.lost, self.late = "", []
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    def call(self, request: Message) -> Message:
+        return self._answer(request)
+
+    def look_up(self) -> bool:
+        return False

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from models.link_budget import radiated_power_w
+from models.link_budget import min_rates_bps, radiated_power_w
 from onboard.errors import FlareError
 from onboard.links.planning import Settings, SlotPlan
 from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX
@@ -86,7 +86,5 @@ def check_plan(
     require((radiated_w <= budget_w * _ROUNDING).all(), "exceeds a beam's power budget")
     require(budget_w.sum() <= settings.power_w * _ROUNDING, "exceeds the satellite's power budget")
 
-    # The floor is that of the fewest subbands, so that opening more cannot lower it.
-    subbands = np.maximum(-(-np.bincount(beam, minlength=beam_count) // settings.antennas), 1)
-    floor_bps = settings.min_rate_bps_per_hz * settings.bandwidth_hz / subbands
+    floor_bps = min_rates_bps(groups, beam_count, settings)
     return CheckedPlan(plan.slot, user_group, user_file, groups, precoders, radiated_w, floor_bps)

@@ -41,8 +41,9 @@ def prepare_flight(
         remark(f"{unused} is not used: no second satellite comes into view in these slots")
     model = _prepare_model(itinerary, testbed, own_model)
     machines = {role: testbed.uplink(role).machine for role in roles}
-    if model and (in_use := testbed.uplink_model()).source == "linear":
-        remark(f"the linear CSI predictor serves: {in_use.reason}")
+    in_use = [testbed.uplink_model(role) for role in roles] if model else []
+    for reason in dict.fromkeys(each.reason for each in in_use if each.source == "linear"):
+        remark(f"the linear CSI predictor serves: {reason}")
     if itinerary.entering and (itinerary.scheme == "centralized" or scenario.handover.trigger == "command"):
         testbed.prepare_solver()
     flight = make_flight(itinerary, testbed.peers, design, model, testbed.restart, testbed)
@@ -58,10 +59,14 @@ def prepare_flight(
 
 
 def _prepare_model(itinerary: Itinerary, testbed: Testbed, own: bytes | None) -> UseModel | None:
-    """None where nothing will be predicted. The satellites compile their kernels meanwhile."""
-    handover = itinerary.world.scenario.handover
-    if not itinerary.entering or itinerary.scheme == "none" or handover.departing_csi == "pilots":
+    """None where nothing will be predicted. The satellites compile their kernels meanwhile.
+
+    Training takes seconds, which only a joint period repays: no pilots correct what is predicted for it.
+    """
+    scenario, handover = itinerary.world.scenario, itinerary.world.scenario.handover
+    train = bool(itinerary.entering) and itinerary.scheme != "none" and handover.departing_csi != "pilots"
+    if not (train or scenario.planner.pipeline):
         return None
-    if own is None and handover.predictor == "trained":
+    if train and own is None and handover.predictor == "trained":
         note("The gateway is training the CSI predictor.")
-    return testbed.prepare_model(own)
+    return testbed.prepare_model(own, train)

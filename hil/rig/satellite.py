@@ -6,6 +6,7 @@ from hil.recording.entries import Entry, OfEntering, Recorded
 from hil.rig.peer import Peer
 from models.channel import ChannelModel
 from models.itinerary import Itinerary
+from models.world import frame_of
 from onboard.errors import FlareError
 from onboard.handover.messages import InEffect, Pairing, Role, Stage, UseModel
 from onboard.links.control import Configure, Refusal
@@ -25,7 +26,7 @@ def pairing_for(role: Role, itinerary: Itinerary) -> Pairing:
         joint_slots=itinerary.joint_slots,
         pilots_from_both=handover.departing_csi == "pilots",
         most_exchanges=handover.max_exchanges,
-        window_s=scenario.slot_s - scenario.pilot_s,
+        **frame_of(scenario),
         patience_s=handover.patience_s,
         bridge=handover.bridge,
         fine_tune=handover.fine_tune,

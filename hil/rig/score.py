@@ -72,6 +72,8 @@ def slot_score(
         prediction_error=_prediction_error(outcome.prediction, departing, slot)
         if outcome.prediction
         else None,
+        prepare_s=outcome.prepare_s,
+        unprepared=outcome.unprepared,
         **vars(traffic),
     )
 

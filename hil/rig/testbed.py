@@ -107,8 +107,8 @@ class Testbed:
     def design(self, world: "World", payload: Settings) -> Configure:
         return self._ask_gateway(_survey(world, payload), Configure)
 
-    def prepare_model(self, own: bytes | None) -> UseModel:
-        return self._ask_gateway(PrepareModel(model=own), UseModel)
+    def prepare_model(self, own: bytes | None, train: bool) -> UseModel:
+        return self._ask_gateway(PrepareModel(model=own, train=train), UseModel)
 
     def prepare_solver(self) -> None:
         self._ask_gateway(PrepareSolver(), Heartbeat)
@@ -116,8 +116,8 @@ class Testbed:
     def uplink(self, role: Role) -> Status:
         return self._ask_gateway(self._order(role, "design"), Status)
 
-    def uplink_model(self) -> PredictorInUse:
-        return self._ask_gateway(self._order("departing", "model"), PredictorInUse)
+    def uplink_model(self, role: Role) -> PredictorInUse:
+        return self._ask_gateway(self._order(role, "model"), PredictorInUse)
 
     def redesign(self, request: Redesign) -> Errand[Redesigned]:
         return Errand(lambda: self._ask_gateway_aside(request, Redesigned), self.check_interrupted)

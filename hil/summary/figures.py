@@ -53,6 +53,8 @@ def summarize(tally: Tally) -> dict[str, Any]:
         "budget_s": start.budget_s,
         "plans_over_budget": tally.over_budget,
         "compute_s": tally.compute_s.spread(),
+        "prepare_s": tally.prepare_s.spread(),
+        "unprepared_slots": tally.unprepared_slots,
         "link_s": tally.link_s.spread(),
         "lateness_s": tally.lateness_s.spread() if start.real_time else None,
         "real_time": msgspec.to_builtins(start.real_time),
@@ -81,12 +83,16 @@ def summary_text(tally: Tally) -> str:
     lines = {
         "Flown": f"{names}, {slots} ({extent}), {tally.end.outcome}",
         "Compute": f"{_spread(compute)} a slot, on {processors(start)}",
+        "Prepare": f"{_spread(figures['prepare_s'])} ahead of the pilots; "
+        f"unprepared slots: {tally.unprepared_slots:,}",
         "Budget": f"p99 is {channel_uses(compute['p99'])} against {channel_uses(start.budget_s)}; "
         f"plans over it: {tally.over_budget:,}; deadline misses: {figures['deadline_misses']:,}",
         "Rate": f"{rate(figures['mean_rate_bps'])} a terminal, outage {percent(figures['outage_fraction'])}",
         "Files": f"{tally.delivery_s.count:,} delivered, mean time {duration(tally.delivery_s.mean)}; "
         f"{figures['requests_unfinished']:,} unfinished; cache hits {percent(figures['cache_hit_fraction'])}",
     }
+    if not (tally.prepare_s.count or tally.unprepared_slots):
+        del lines["Prepare"]
     if figures["rig_misses"]:
         lines["Budget"] += f" ({figures['rig_misses']:,} from the rig's own lateness)"
     if tally.misses["fault"]:

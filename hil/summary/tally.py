@@ -27,7 +27,15 @@ from onboard.handover.messages import BenchSlot, Wake
 from onboard.links.control import Configure
 from onboard.links.planning import BeamTable, CacheTable, Settings
 
-_PLOTTED = ("time_s", "elevation_deg", "mean_rate_bps", "min_rate_bps", "compute_s", "deadline_miss")
+_PLOTTED = (
+    "time_s",
+    "elevation_deg",
+    "mean_rate_bps",
+    "min_rate_bps",
+    "compute_s",
+    "prepare_s",
+    "deadline_miss",
+)
 _MOST_REDESIGNS = 200
 
 
@@ -48,7 +56,8 @@ class Tally:
         self.redesigns: list[BeamReview] = []
         self.misses: Counter[str] = Counter()
         self.compute_s, self.link_s, self.lateness_s = Distribution(), Distribution(), Distribution()
-        self.delivery_s = Distribution()
+        self.delivery_s, self.prepare_s = Distribution(), Distribution()
+        self.unprepared_slots = 0
         self.cached_delivery_s, self.fetched_delivery_s = Distribution(), Distribution()
         self.series = {name: Series() for name in (*_PLOTTED, "outage")}
         self._last_plan_id = 0
@@ -102,6 +111,9 @@ class Tally:
         self.efficiency_sum += score.efficiency
         if score.deadline_miss:
             self.misses[score.miss_cause] += 1
+        self.unprepared_slots += score.unprepared
+        if score.prepare_s:
+            self.prepare_s.add(score.prepare_s)
         if score.link_s is not None:
             self.link_s.add(score.link_s)
         if score.lateness_s is not None:

@@ -5,11 +5,12 @@ from msgspec import Struct
 
 from hil.bench.scenario import ScenarioSlots
 from models import geo
+from models.link_budget import min_rates_bps
 from models.population import Users
 from models.scenario import Scenario
-from onboard.links.planning import BeamTable, Settings, SlotPlan
+from onboard.bench.sources import untimed_satellites
+from onboard.links.planning import BeamTable, Settings, SlotPlan, SlotRequest
 from onboard.links.records import BEAM_PLAN, GROUP_PLAN, IDLE
-from onboard.planner import SlotPlanner
 
 _FLOOR_TOLERANCE = 0.999  # as in a run's summary
 
@@ -35,30 +36,34 @@ class FlownPass(Struct, frozen=True):
     notes: list[str]
 
 
+class _ScoredSlots(ScenarioSlots):
+    def __init__(self, scenario: Scenario, notes: list[str]) -> None:
+        super().__init__(scenario, notes.append)
+        self.terminals: list[int] = []  # beside `deliveries_s`
+        self.outages = self.terminal_slots = 0
+        self.rate_sum_bps = 0.0
+
+    def request(self, slot: int) -> SlotRequest:
+        self.follow_demand(slot)
+        return super().request(slot)
+
+    def deliver(self, plan: SlotPlan) -> None:
+        super().deliver(plan)
+        user_beam = np.array(self.beam_table.user_beam)
+        busy = (user_beam != IDLE) & self.last_busy
+        rates_bps = self.last_rates_bps[busy]
+        self.terminal_slots += len(rates_bps)
+        self.outages += int(np.count_nonzero(in_outage(rates_bps, user_beam[busy], plan, self.settings)))
+        self.rate_sum_bps += float(rates_bps.sum())
+        self.terminals += (delivery.terminal for delivery in self.last_deliveries)
+
+
 def fly_scenario(scenario: Scenario) -> FlownPass:
     notes: list[str] = []
-    source = ScenarioSlots(scenario, notes.append)
-    planner = SlotPlanner(source.settings, source.beam_table, source.cache_table)
+    source = _ScoredSlots(scenario, notes)
+    source.play(untimed_satellites())
     user_beam = np.array(source.beam_table.user_beam)
-    covered = user_beam != IDLE
-    terminals: list[int] = []
-    times_s: list[float] = []
-    outages, terminal_slots, rate_sum_bps = 0, 0, 0.0
-    for slot in range(source.slots):
-        if source.follow_demand(slot):
-            planner = SlotPlanner(source.settings, source.beam_table, source.cache_table)
-            user_beam = np.array(source.beam_table.user_beam)
-            covered = user_beam != IDLE
-        plan = planner.plan(source.request(slot))
-        source.deliver(plan)
-        busy = covered & source.last_busy
-        rates_bps = source.last_rates_bps[busy]
-        terminal_slots += len(rates_bps)
-        outages += int(np.count_nonzero(in_outage(rates_bps, user_beam[busy], plan, source.settings)))
-        rate_sum_bps += float(rates_bps.sum())
-        for delivery in source.last_deliveries:
-            terminals.append(delivery.terminal)
-            times_s.append(delivery.delivery_s)
+    terminals, times_s = source.terminals, source.deliveries_s
 
     delivered, ages_s = len(times_s), source.book.requests(np.zeros(len(user_beam)))["waited_s"]
     terminals += np.flatnonzero(ages_s > 0).tolist()
@@ -67,7 +72,7 @@ def fly_scenario(scenario: Scenario) -> FlownPass:
     if not times_s:  # nobody asked for anything
         terminals, times_s = [0], [0.0]
     terminal_means_s = np.bincount(terminals, times_s) / np.maximum(np.bincount(terminals), 1)
-    terminal_slots = max(terminal_slots, 1)
+    terminal_slots = max(source.terminal_slots, 1)
     figures = PassFigures(
         slots=source.slots,
         files_delivered=delivered,
@@ -75,10 +80,10 @@ def fly_scenario(scenario: Scenario) -> FlownPass:
         mean_delivery_s=float(np.mean(times_s)),
         p95_delivery_s=float(np.percentile(times_s, 95)),
         worst_terminal_delivery_s=float(terminal_means_s.max()),
-        mean_rate_bps=rate_sum_bps / terminal_slots,
-        outage_fraction=outages / terminal_slots,
+        mean_rate_bps=source.rate_sum_bps / terminal_slots,
+        outage_fraction=source.outages / terminal_slots,
         cache_hit_fraction=source.book.cache_hits / max(source.book.asked, 1),
-        uncovered=int(np.count_nonzero(~covered)),
+        uncovered=int(np.count_nonzero(user_beam == IDLE)),
         in_second_beam=in_second_beam(source.beam_table, source.world.terminals),
     )
     return FlownPass(figures, notes)
@@ -87,9 +92,9 @@ def fly_scenario(scenario: Scenario) -> FlownPass:
 def in_outage(rates_bps: np.ndarray, user_beam: np.ndarray, plan: SlotPlan, settings: Settings) -> np.ndarray:
     """Which of these covered terminals have no rate, or miss the floor of the paper's number of subbands."""
     beams = len(plan.beams) // BEAM_PLAN.itemsize
-    groups = np.bincount(np.frombuffer(plan.groups, GROUP_PLAN)["beam"], minlength=beams)[user_beam]
-    subbands = np.maximum(-(-groups // settings.antennas), 1)
-    floor_bps = _FLOOR_TOLERANCE * settings.min_rate_bps_per_hz * settings.bandwidth_hz / subbands
+    floor_bps = (
+        _FLOOR_TOLERANCE * min_rates_bps(np.frombuffer(plan.groups, GROUP_PLAN), beams, settings)[user_beam]
+    )
     return (rates_bps <= 0) | (rates_bps < floor_bps)
 
 

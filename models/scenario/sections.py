@@ -24,7 +24,7 @@ class Run(Section):
     """How the pass is flown."""
 
     preset: Literal["flare", "paper"] = setting(
-        "flare", 'With "paper", the paper\'s beams, power sharing, grouping and schedule replace those below.'
+        "flare", 'With "paper", the paper\'s beams and planner, with no pipeline, replace those below.'
     )
     seed: int = setting(1, "Seed of every random draw.", 0, 2**32 - 1)
     slots: int | None = setting(
@@ -52,6 +52,9 @@ class Planner(Section):
     )
     power_sharing: PowerSharing = setting(
         "need", "Share power among the beams by their backlog, or by their groups as the paper does."
+    )
+    pipeline: bool = setting(
+        True, "Prepare each slot ahead on predicted CSI, and only correct it after the pilots."
     )
     deadline_us: float | None = setting(
         None, "Time allowed for planning a slot. Unset: no limit.", 1, 1e9, 500.0
@@ -251,7 +254,9 @@ class Scenario:
 
     def __post_init__(self) -> None:
         if self.run.preset == "paper":
-            planner = replace(self.planner, grouping="arrival", schedule="even", power_sharing="groups")
+            planner = replace(
+                self.planner, grouping="arrival", schedule="even", power_sharing="groups", pipeline=False
+            )
             beams = replace(self.beams, design="fixed" if self.beams.design == "fixed" else "adaptive")
             vars(self).update(planner=planner, beams=beams)
         if (self.terminals.count or 0) > self.beams.count * MAX_BEAM_USERS:

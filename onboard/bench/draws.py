@@ -11,6 +11,7 @@ from onboard.solver.problem import Beam, Group, Problem
 
 PAYLOAD = Settings()
 TERMINALS = 45  # a beam's share of the power is its groups over this
+BEAMS = 8
 WAVELENGTH_M = 0.15
 LIGHT_M_PER_S = 299_792_458.0
 SIZING_RANGE_M = 812e3  # the slant range at 40 degrees, at which a beam's gain is fixed
@@ -69,10 +70,12 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
 
 
-def large_scale_gain(radius_m: np.ndarray | float, range_m: np.ndarray | float) -> np.ndarray:
-    """Beam gain, array gain and free-space loss (the paper's beta)."""
+def large_scale_gain(
+    radius_m: np.ndarray | float, range_m: np.ndarray | float, beams: int = BEAMS
+) -> np.ndarray:
+    """The paper's beta: the beam's gain, times the number of beams M, times the free-space gain."""
     beam_gain = 4 * (SIZING_RANGE_M / np.asarray(radius_m)) ** 2
-    return beam_gain * PAYLOAD.antennas * (WAVELENGTH_M / (4 * np.pi * range_m)) ** 2
+    return beam_gain * beams * (WAVELENGTH_M / (4 * np.pi * range_m)) ** 2
 
 
 def array_responses(rng: np.random.Generator, users: int) -> np.ndarray:

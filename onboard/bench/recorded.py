@@ -4,16 +4,22 @@ from pathlib import Path
 
 import msgspec
 
+from onboard.bench.sources import Ask, SoloSource
 from onboard.errors import InputError
 from onboard.files import read_bytes
 from onboard.formats import check_format
-from onboard.links.planning import BeamTable, CacheTable, Settings, SlotPlan, SlotRequest
+from onboard.links.planning import BeamTable, CacheTable, Settings, SlotRequest
 
 FORMAT = "flare-bench-slots/1"
 
 
 class _Named(msgspec.Struct):
     format: str | None = None
+
+
+class Cue(msgspec.Struct, array_like=True):
+    satellite: int
+    body: bytes
 
 
 class RecordedSlots(msgspec.Struct, kw_only=True):
@@ -27,13 +33,26 @@ class RecordedSlots(msgspec.Struct, kw_only=True):
     settings: Settings
     beam_table: BeamTable
     cache_table: CacheTable
-    requests: list[msgspec.Raw]
+    requests: list[msgspec.Raw]  # one a slot, for one satellite: all that release 0.1.0 writes or reads
+    cues: list[Cue] = []
 
     def request(self, slot: int) -> SlotRequest:
         return msgspec.msgpack.decode(self.requests[slot], type=SlotRequest)
 
-    def deliver(self, plan: SlotPlan) -> None:
-        pass
+    def play(self, ask: Ask) -> None:
+        for cue in self.cues:
+            ask(cue.satellite, cue.body)
+        if not self.cues:
+            _OneSatellite(self).play(ask)
+
+
+class _OneSatellite(SoloSource):
+    def __init__(self, recorded: RecordedSlots) -> None:
+        self.slots, self.settings, self._recorded = recorded.slots, recorded.settings, recorded
+        self.beam_table, self.cache_table = recorded.beam_table, recorded.cache_table
+
+    def request(self, slot: int) -> SlotRequest:
+        return self._recorded.request(slot)
 
 
 def load_slots(path: Path) -> RecordedSlots:
@@ -43,6 +62,8 @@ def load_slots(path: Path) -> RecordedSlots:
         recorded = msgspec.msgpack.decode(data, type=RecordedSlots)
         if recorded.slots != len(recorded.requests):
             raise msgspec.DecodeError(f"{len(recorded.requests):,} requests for {recorded.slots:,} slots")
+        if any(cue.satellite not in (0, 1) for cue in recorded.cues):
+            raise msgspec.DecodeError("a message is for a third satellite")
         for slot in range(recorded.slots):
             recorded.request(slot)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:

@@ -60,18 +60,34 @@ class PeerRow(Struct, kw_only=True):
     native_quality: Quality
 
 
+class KernelRow(Struct, kw_only=True):
+    """The correction's precoding kernel, or the same arithmetic in an array library."""
+
+    library: str
+    subbands: int
+    users: int  # in each
+    time_s: float  # the median, for all the subbands
+    speedup: float  # its time over ours
+    largest_error: float  # of a precoder, against double precision and over the largest entry
+
+
 class SlotResult(Struct, kw_only=True):
     source: str
     synthetic: bool
-    planner: dict[str, str]  # its method, precoder and grouping
+    planner: dict[str, str]  # its method, precoder, grouping and pipeline
     time: Timing  # from the request's bytes to the plan's bytes
     stages: dict[str, Timing]
     mean_iterations: float  # a busy beam
+    alone: Timing | None = None  # `time`, of the slots that one satellite served
+    joint: Timing | None = None  # and of the others, with all of both satellites' answers added
+    prepare_s: Timing | None = None  # before the pilots; None with the pipeline off
+    prepare_stages: dict[str, Timing] = {}
+    unprepared_slots: int = 0
 
 
 class PacedResult(Struct, kw_only=True):
     period_s: float
-    rehearsed: bool  # whether the period left room for a rehearsal before each slot
+    rehearsed: bool = False  # only release 0.1.0 went through each slot twice
     lateness: Timing
     compute: Timing
 
@@ -88,6 +104,8 @@ class Verdict(Struct, kw_only=True):
     budget_s: float
     met: bool
     paced_time_s: float | None  # the same percentile of the paced slots, where they support it
+    prepare_s: float | None = None  # and of the preparation
+    prepare_budget_s: float | None = None  # what `time_s` leaves of the slot
 
 
 class OnBoard(Struct, kw_only=True):
@@ -111,6 +129,7 @@ class BenchResult(Struct, kw_only=True):
     histogram: Histogram  # of the times that the verdict judges
     verdict: Verdict
     board: OnBoard | None = None  # with --board
+    correction_peers: list[KernelRow] = []
 
 
 def percentile_s(times_s: Sequence[float], percentile: float) -> float | None:

@@ -11,11 +11,12 @@ from onboard.bench.options import SLOT_BUDGET_CU, Options, samples_needed
 from onboard.bench.paced import Paced
 from onboard.bench.peers import peer_rows
 from onboard.bench.results import BenchResult, PacedResult, Verdict, histogram_of, percentile_s, summarise
-from onboard.bench.slots import SlotSource, configuration_of, fly, slot_result
+from onboard.bench.slots import fly, slot_result
 from onboard.bench.solvers import Case, Measured, cases_for, solver_rows, time_case
-from onboard.bench.synthetic import SLOT_S
+from onboard.bench.sources import SlotSource
 from onboard.choices import FLIGHT_METHODS, METHODS
 from onboard.console import note
+from onboard.limits import SLOT_S
 from onboard.runtime.machine import describe_machine
 from onboard.runtime.realtime import real_time
 from onboard.runtime.startup import warm_payload
@@ -39,7 +40,7 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
     problems, label = problems_for(options)
     budget_s = options.budget_s(SLOT_BUDGET_CU if source else len(problems[0].beams))
     cases = cases_for(problems, METHODS if options.peers else FLIGHT_METHODS)
-    payload = warm_payload()
+    warm_payload()
     for method, precoder in {(case.method, case.precoder) for case in cases}:
         solve(Problem(problems[0].beams[:1]), precoder, method)  # so that no import is timed
 
@@ -48,17 +49,18 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
         peers = list(peer_rows(_joined(problems[:PEER_PROBLEMS]), options.seconds)) if options.peers else []
         if source:
             note(f"timing {source.slots:,} slots")
-            flight = fly(payload, source, keep=options.paced_slots)
+            flight = fly(source, keep=options.paced_slots)
             slot, times_s = slot_result(source, flight, budget_s), flight.times_s
-            payload.configure(configuration_of(source))
-            paced = Paced(source.slot_s, median(times_s))
-            paced.run(lambda n: payload.answer(flight.requests[n]), payload.rehearse, len(flight.requests))
+            prepare_s = percentile_s(flight.prepares_s, options.percentile)
+            paced = Paced(source.slot_s, median(flight.prepares_s or [0.0]))
+            paced.replay(flight.setup, flight.cues)
         else:
             slot, times_s = None, measured[JUDGED].times_s
-            paced = Paced(SLOT_S, median(times_s))
-            paced.run(lambda _: solve(problems[0]), lambda: solve(problems[0]), options.paced_slots)
+            prepare_s, paced = None, Paced(SLOT_S)
+            paced.run(lambda _: solve(problems[0]), options.paced_slots)
 
     time_s = percentile_s(times_s, options.percentile) or 0.0
+    prepare_budget_s = None if prepare_s is None else paced.period_s - time_s
     libraries = ["numpy", "numba", "osqp", *(["cvxpy", "clarabel", "ecos"] * options.peers)]
     return BenchResult(
         machine=describe_machine(),
@@ -76,7 +78,9 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
             percentile=options.percentile,
             time_s=time_s,
             budget_s=budget_s,
-            met=time_s <= budget_s,
+            met=time_s <= budget_s and (prepare_s or 0.0) <= (prepare_budget_s or 0.0),
+            prepare_s=prepare_s,
+            prepare_budget_s=prepare_budget_s,
             paced_time_s=percentile_s(paced.compute_s, options.percentile),
         ),
     )
@@ -120,7 +124,6 @@ def _time_cases(problems: list[Problem], cases: list[Case], options: Options) ->
 def _paced_result(paced: Paced, budget_s: float) -> PacedResult:
     return PacedResult(
         period_s=paced.period_s,
-        rehearsed=paced.rehearsed,
         lateness=summarise(paced.lateness_s),
         compute=summarise(paced.compute_s, budget_s),
     )

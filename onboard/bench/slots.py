@@ -1,80 +1,156 @@
-"""The onboard slot, from the request's bytes to the plan's bytes, in closed loop with a source of slots."""
+"""The onboard slot, from the request's bytes to the plan's bytes, and its preparation."""
 
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Protocol
+from time import perf_counter
 
 import numpy as np
 
+from onboard.bench.recorded import Cue
 from onboard.bench.results import SlotResult, summarise
+from onboard.bench.sources import SlotSource
 from onboard.bench.stopwatch import Stopwatch
 from onboard.errors import FlareError
-from onboard.links.control import Configure
-from onboard.links.planning import BeamTable, CacheTable, Settings, SlotPlan, SlotRequest
+from onboard.handover.messages import InEffect, Turn
+from onboard.links.control import Refusal
+from onboard.links.planning import Message
 from onboard.links.records import BEAM_PLAN
-from onboard.links.wire import decode, encode
+from onboard.links.wire import decode
 from onboard.runtime.payload import Payload
 
+_PLANNING = ("grouping", "solve", "plan")
 
-class SlotSource(Protocol):
-    label: str
-    synthetic: bool
-    slots: int
-    slot_s: float
-    settings: Settings
-    beam_table: BeamTable
-    cache_table: CacheTable
 
-    def request(self, slot: int) -> SlotRequest: ...
-
-    def deliver(self, plan: SlotPlan) -> None:
-        """Send data by the last request's plan, which shapes the requests to come."""
+def _columns() -> dict[str, array]:
+    return defaultdict(partial(array, "d"))
 
 
 @dataclass
 class Flight:
-    times_s: list[float]
-    stages_s: dict[str, array] = field(default_factory=lambda: defaultdict(partial(array, "d")))
-    requests: list[bytes] = field(default_factory=list)  # the first few, to play again
+    """A row a slot. Where two satellites answer, their times are added, and the longer preparation counts."""
+
+    times_s: list[float] = field(default_factory=list)
+    joint: list[bool] = field(default_factory=list)
+    stages_s: dict[str, array] = field(default_factory=_columns)
+    prepares_s: list[float] = field(default_factory=list)  # empty with the pipeline off
+    prepare_stages_s: dict[str, array] = field(default_factory=_columns)
+    unprepared_slots: int = 0
     iterations: int = 0
     busy_beams: int = 0
+    setup: list[Cue] = field(default_factory=list)  # what came before the first slot
+    cues: list[list[Cue]] = field(default_factory=list)  # of the first few slots, to play again
 
 
-def configuration_of(source: SlotSource) -> Configure:
-    return Configure(settings=source.settings, beams=source.beam_table, cache=source.cache_table)
+@dataclass
+class _Slot:
+    number: int
+    time_s: float = 0.0
+    joint: bool = False
+    unprepared: bool = False
+    stages_s: Counter = field(default_factory=Counter)
+    prepare_s: float | None = None
+    prepare_stages_s: Counter = field(default_factory=Counter)
 
 
-def fly(payload: Payload, source: SlotSource, keep: int = 0) -> Flight:
-    """Time every slot. Making a request and delivering its plan are outside the time."""
-    payload.configure(configuration_of(source))
-    assert payload.planner is not None
-    watch = Stopwatch()
-    flight = Flight(watch.times_s)
-    for slot in range(source.slots):
-        request = encode(source.request(slot))
-        plan = decode(watch.time(payload.answer, request))
-        if not isinstance(plan, SlotPlan):
-            raise FlareError(f"the payload did not plan slot {slot}: {plan}")
-        stages_s = payload.planner.stages_s
-        for stage, time_s in {**stages_s, "messages": watch.times_s[-1] - sum(stages_s.values())}.items():
-            flight.stages_s[stage].append(time_s)
-        beams = np.frombuffer(plan.beams, BEAM_PLAN)
-        flight.iterations += int(beams["iterations"].sum())
-        flight.busy_beams += int(np.count_nonzero(beams["power_w"]))
-        if slot < keep:
-            flight.requests.append(request)
-        source.deliver(plan)
-    return flight
+class TimedSatellites:
+    """`ask` times each answer. Making a request and using its answer are outside the time."""
+
+    def __init__(self, keep: int = 0) -> None:
+        self._flight, self._keep, self._watch = Flight(), keep, Stopwatch()
+        self._payloads = Payload(), Payload()
+        self._ahead_s: tuple[Counter, ...] = Counter(), Counter()  # the stages of each one's preparation
+        self._slot: _Slot | None = None
+
+    def ask(self, satellite: int, body: bytes) -> Message:
+        payload, flight = self._payloads[satellite], self._flight
+        began_s = perf_counter()
+        encoded = payload.answer(body)
+        time_s = perf_counter() - began_s
+        if isinstance(reply := decode(encoded), Turn):
+            self._count(satellite, reply, time_s)
+        elif isinstance(reply, Refusal) or (isinstance(reply, InEffect) and self._slot):
+            cause = reply.reason if isinstance(reply, Refusal) else "it was made for other settings"
+            raise FlareError(f"the payload refused a message in slot {len(flight.times_s)}: {cause}")
+        if self._slot is None:
+            flight.setup.append(Cue(satellite, body))
+        elif len(flight.times_s) < self._keep:
+            flight.cues[-1].append(Cue(satellite, body))
+        self._watch.rest()
+        payload.between_requests()
+        self._ahead_s[satellite].update(_take_stages(payload))
+        return reply
+
+    def end(self) -> Flight:
+        self._end_slot()
+        return self._flight
+
+    def _count(self, satellite: int, turn: Turn, time_s: float) -> None:
+        flight, slot = self._flight, self._slot
+        if slot is None or slot.number != turn.slot:
+            self._end_slot()
+            slot = self._slot = _Slot(turn.slot)
+            if len(flight.times_s) < self._keep:
+                flight.cues.append([])
+        slot.time_s += 0.0 if turn.preparing else time_s
+        slot.stages_s.update(_take_stages(self._payloads[satellite]))
+        if turn.prepare_s is not None:
+            if turn.prepare_s >= (slot.prepare_s or 0.0):
+                slot.prepare_s, slot.prepare_stages_s = turn.prepare_s, self._ahead_s[satellite].copy()
+            self._ahead_s[satellite].clear()
+        if turn.plan:
+            slot.joint |= turn.plan_id != 0
+            slot.unprepared |= not turn.plan.prepared
+        if turn.plan and turn.leading:
+            beams = np.frombuffer(turn.plan.beams, BEAM_PLAN)
+            flight.iterations += int(beams["iterations"].sum())
+            flight.busy_beams += int(np.count_nonzero(beams["power_w"]))
+
+    def _end_slot(self) -> None:
+        flight, slot, self._slot = self._flight, self._slot, None
+        if slot is None:
+            return
+        flight.times_s.append(slot.time_s)
+        flight.joint.append(slot.joint)
+        for stage in (*_PLANNING, "correction"):
+            flight.stages_s[stage].append(slot.stages_s[stage])
+        flight.stages_s["messages"].append(slot.time_s - slot.stages_s.total())
+        if slot.prepare_s is not None:
+            flight.prepares_s.append(slot.prepare_s)
+            flight.unprepared_slots += slot.unprepared
+            flight.prepare_stages_s["prediction"].append(slot.prepare_s - slot.prepare_stages_s.total())
+            for stage in _PLANNING:
+                flight.prepare_stages_s[stage].append(slot.prepare_stages_s[stage])
+
+
+def _take_stages(payload: Payload) -> Counter:
+    stages_s: Counter = Counter()
+    for planner in filter(None, (payload.planner, payload.handover.joint_planner)):
+        stages_s.update(planner.take_stages_s())
+    return stages_s
+
+
+def fly(source: SlotSource, keep: int = 0) -> Flight:
+    """Time every slot, and keep the messages of the first `keep`."""
+    satellites = TimedSatellites(keep)
+    source.play(satellites.ask)
+    return satellites.end()
 
 
 def slot_result(source: SlotSource, flight: Flight, budget_s: float) -> SlotResult:
+    times_s, joint, settings = np.array(flight.times_s), np.array(flight.joint), source.settings
+    planner = {name: getattr(settings, name) for name in ("method", "precoder", "grouping")}
     return SlotResult(
         source=source.label,
         synthetic=source.synthetic,
-        planner={name: getattr(source.settings, name) for name in ("method", "precoder", "grouping")},
+        planner=planner | {"pipeline": "on" if settings.pipeline else "off"},
         time=summarise(flight.times_s, budget_s),
-        stages={stage: summarise(times_s) for stage, times_s in flight.stages_s.items()},
+        stages={stage: summarise(each) for stage, each in flight.stages_s.items()},
         mean_iterations=flight.iterations / max(flight.busy_beams, 1),
+        alone=summarise(times_s[~joint].tolist(), budget_s) if not joint.all() else None,
+        joint=summarise(times_s[joint].tolist(), budget_s) if joint.any() else None,
+        prepare_s=summarise(flight.prepares_s, source.slot_s) if flight.prepares_s else None,
+        prepare_stages={stage: summarise(each) for stage, each in flight.prepare_stages_s.items()},
+        unprepared_slots=flight.unprepared_slots,
     )

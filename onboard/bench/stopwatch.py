@@ -23,8 +23,11 @@ class Stopwatch:
         result = call(*arguments)
         ended_s = time.perf_counter()
         self.times_s.append(ended_s - started_s)
-        collect_garbage_if_due()
-        if ended_s - self._rested_s > WORK_S:
-            time.sleep(REST_SHARE * (ended_s - self._rested_s))
-            self._rested_s = time.perf_counter()
+        self.rest()
         return result
+
+    def rest(self) -> None:
+        collect_garbage_if_due()
+        if (worked_s := time.perf_counter() - self._rested_s) > WORK_S:
+            time.sleep(REST_SHARE * worked_s)
+            self._rested_s = time.perf_counter()

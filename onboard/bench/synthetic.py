@@ -4,23 +4,26 @@ The satellite stands still, and users get the rates that were planned.
 """
 
 import numpy as np
+from msgspec.structs import replace
 
 from onboard.bench import draws
-from onboard.limits import CHANNEL_USE_S
+from onboard.bench.sources import SoloSource
+from onboard.handover.messages import Pairing
+from onboard.limits import CHANNEL_USE_S, SLOT_S
 from onboard.links.planning import BeamTable, CacheTable, SlotPlan, SlotRequest
 from onboard.links.records import GROUP_PLAN, IDLE, INDEX, REQUEST
 
-SLOT_S = 300 * CHANNEL_USE_S
 BEAM_TERMINALS = (8, 7, 6, 6, 5, 5, 4, 4)  # as the balanced design shares them out
+PILOT_S = draws.PAYLOAD.antennas * CHANNEL_USE_S
 FILES = 200
 ZIPF_EXPONENT = 0.8
 
 
-class SyntheticSlots:
+class SyntheticSlots(SoloSource):
     label = "synthetic slots like the default scenario's"
     synthetic = True
     slot_s = SLOT_S
-    settings = draws.PAYLOAD
+    settings = replace(draws.PAYLOAD, pipeline=True)
 
     def __init__(self, slots: int, seed: int) -> None:
         self.slots = slots
@@ -45,12 +48,15 @@ class SyntheticSlots:
         self._requests["propagation_s"] = ranges_m[user_beam] / draws.LIGHT_M_PER_S
         self._renew_requests()
 
+    def pairing(self) -> Pairing:
+        return replace(super().pairing(), slot_s=SLOT_S, window_s=SLOT_S - PILOT_S)
+
     def request(self, slot: int) -> SlotRequest:
         fresh = draws.complex_normal(self._rng, *self._scattered.shape)
         self._scattered = draws.CORRELATION * self._scattered + np.sqrt(1 - draws.CORRELATION**2) * fresh
         return SlotRequest(
             slot=slot,
-            efficiency=draws.EFFICIENCY,
+            efficiency=1 - PILOT_S / SLOT_S,
             channels=(draws.rician(self._scattered) * self._paths).tobytes(),
             requests=self._requests.tobytes(),
             beam_gains=self._gains.tobytes(),

@@ -5,7 +5,17 @@ from collections.abc import Iterator, Sequence
 import msgspec
 
 from onboard.bench.options import samples_needed
-from onboard.bench.results import BenchResult, Histogram, PeerRow, Quality, SolverRow, Timing, Verdict
+from onboard.bench.results import (
+    BenchResult,
+    Histogram,
+    KernelRow,
+    PeerRow,
+    Quality,
+    SlotResult,
+    SolverRow,
+    Timing,
+    Verdict,
+)
 from onboard.limits import CHANNEL_USE_S
 
 EMULATED = "EMULATED: the processor is emulated, so these times say nothing about a real board."
@@ -51,19 +61,15 @@ def _sections(result: BenchResult) -> Iterator[str]:
     yield _quality_section(names, result.solvers)
     if result.peers:
         yield _peer_section(result.peers)
-    if slot := result.slot:
-        rows = [["whole slot", *_time_cells(slot.time)]]
-        rows += [[f"  {stage}", *_time_cells(timing)] for stage, timing in slot.stages.items()]
-        planner = ", ".join(f"{name} {value}" for name, value in slot.planner.items())
-        yield (
-            f"The slot, bytes to bytes, on {slot.source}\n"
-            f"With {planner}; {slot.mean_iterations:.1f} iterations a beam\n" + table(("", *TIME_HEADS), rows)
-        )
+    if result.correction_peers:
+        yield _kernel_section(result.correction_peers)
+    if result.slot:
+        yield _slot_section(result.slot)
     if paced := result.paced:
         rows = [["wake-up lateness", *_time_cells(paced.lateness)], ["compute", *_time_cells(paced.compute)]]
-        rehearsal = "with a rehearsal" if paced.rehearsed else "with no room for a rehearsal"
-        heading = f"Paced, after sleeping to each {paced.period_s * 1e3:.0f} ms, {rehearsal}"
-        yield f"{heading}\n" + table(("", *TIME_HEADS), rows)
+        yield f"Paced, after sleeping to each {paced.period_s * 1e3:.0f} ms\n" + table(
+            ("", *TIME_HEADS), rows
+        )
     if result.board and (trip := result.board.round_trip):
         rows = [["round trip", *_time_cells(trip)]]
         yield "The network to the board, which no figure above includes\n" + table(("", *TIME_HEADS), rows)
@@ -135,6 +141,35 @@ def _peer_section(peers: list[PeerRow]) -> str:
     )
 
 
+def _kernel_section(rows: list[KernelRow]) -> str:
+    cells = [[r.library, microseconds(r.time_s), f"{r.speedup:,.1f}", f"{r.largest_error:.0e}"] for r in rows]
+    return (
+        f"The correction's precoding kernel, on {rows[0].subbands} subbands of {rows[0].users} users, "
+        "in single precision\n" + table(("", "us", "over ours", "error"), cells)
+    )
+
+
+def slot_timings(slot: SlotResult) -> list[tuple[str, Timing]]:
+    """Each row of the slot's table, with its stages set in below it."""
+    rows = [("after the pilots", slot.time), *((f"  {name}", each) for name, each in slot.stages.items())]
+    if slot.alone and slot.joint:
+        rows += [("one satellite", slot.alone), ("joint, both added", slot.joint)]
+    if slot.prepare_s:
+        rows += [("preparation", slot.prepare_s), *((f"  {n}", t) for n, t in slot.prepare_stages.items())]
+    return [(name, timing) for name, timing in rows if timing.worst_s]
+
+
+def _slot_section(slot: SlotResult) -> str:
+    planner = ", ".join(f"{name} {value}" for name, value in slot.planner.items())
+    unprepared = f"; unprepared slots: {slot.unprepared_slots:,}" if slot.prepare_s else ""
+    rows = [[name, *_time_cells(timing)] for name, timing in slot_timings(slot)]
+    return (
+        f"The slot, bytes to bytes, on {slot.source}\n"
+        f"With {planner}; {slot.mean_iterations:.1f} iterations a beam{unprepared}\n"
+        + table(("", *TIME_HEADS), rows)
+    )
+
+
 def _histogram(histogram: Histogram, budget_s: float) -> str:
     lows_s, highs_s, tallest = histogram.edges_s[:-1], histogram.edges_s[1:], max(histogram.counts)
     rows = [
@@ -154,11 +189,18 @@ def verdict_line(verdict: Verdict) -> str:
         return f"{microseconds(time_s)} us ({_cu(time_s)} c.u.)"
 
     where = "at worst" if verdict.percentile == 100 else f"at p{verdict.percentile:g}"
-    outcome, relation = ("PASS", "within") if verdict.met else ("MISS", "over")
+    outcome = "PASS" if verdict.met else "MISS"
+    relation = "within" if verdict.time_s <= verdict.budget_s else "over"
     line = (
         f"{outcome}: {verdict.subject} takes {both(verdict.time_s)} {where}, "
         f"{relation} the budget of {both(verdict.budget_s)}."
     )
+    if verdict.prepare_s is not None and verdict.prepare_budget_s is not None:
+        relation = "within" if verdict.prepare_s <= verdict.prepare_budget_s else "over"
+        line += (
+            f" Preparing it takes {microseconds(verdict.prepare_s)} us, "
+            f"{relation} the {microseconds(max(verdict.prepare_budget_s, 0.0))} us that are left of a slot."
+        )
     if verdict.met and verdict.paced_time_s is not None and verdict.paced_time_s > verdict.budget_s:
         line += (
             f"\nWaking from sleep it takes {both(verdict.paced_time_s)} {where}, which is over the budget."

@@ -38,6 +38,9 @@ class Actions:
     def set_power_sharing(self, power_sharing: str) -> None:
         self._set(power_sharing=power_sharing)
 
+    def set_pipeline(self, on: bool) -> None:
+        self._set(pipeline=on)
+
     def set_power(self, power_w: float | None = None, power_dbw: float = 0.0) -> None:
         self._set(power_w=power_w or 10 ** (power_dbw / 10))
 

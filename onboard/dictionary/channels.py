@@ -3,9 +3,7 @@
 from onboard.choices import FLIGHT_METHODS, GROUPINGS, POWER_SHARINGS, PRECODERS, SCHEDULES
 from onboard.dictionary.entries import Field
 from onboard.handover.messages import ROLES, SCHEMES, STAGES
-from onboard.limits import CHANNEL_USE_S
-
-SLOT_S = 300 * CHANNEL_USE_S
+from onboard.limits import SLOT_S
 
 _LINK_STATES = ("none", "up", "down")
 
@@ -25,6 +23,7 @@ SUBJECTS: dict[str, tuple[Field, ...]] = {
         Field("grouping", str, "How groups share subbands", choices=GROUPINGS),
         Field("schedule", str, "How subbands are scheduled", choices=SCHEDULES),
         Field("power_sharing", str, "How beams share the power", choices=POWER_SHARINGS),
+        Field("pipeline", bool, "Each slot is prepared ahead, and corrected after its pilots"),
         Field("power_w", float, "The satellite's power budget", "W"),
         Field("power_dbw", float, "The same", "dBW"),
         Field("deadline_s", float, "The limit on a slot's planning", "s"),
@@ -63,6 +62,10 @@ SUBJECTS: dict[str, tuple[Field, ...]] = {
         Field("compute_p50_s", float, "The median compute time of the last 500 slots", "s"),
         Field("compute_p99_s", float, "Their 99th percentile", "s", high=SLOT_S),
         Field("compute_max_s", float, "The longest of any slot", "s"),
+        Field("prepare_p50_s", float, "The median time to prepare one of the last 500 slots", "s"),
+        Field("prepare_p99_s", float, "Their 99th percentile", "s", high=SLOT_S),
+        Field("prepare_max_s", float, "The longest for any slot", "s"),
+        Field("unprepared_slots", int, "Slots planned in full, since their preparation was missing or void"),
         Field("deadline_misses", int, "Slots whose planning took longer than 300 channel uses"),
         Field("slots_skipped", int, "Slots that were lost, or overtaken by a newer one"),
     ),

@@ -30,6 +30,9 @@ _COMMANDS = (
         Field("power_sharing", str, "", choices=POWER_SHARINGS),
     ),
     _setter(
+        "set_pipeline", "Prepare each slot ahead, or plan it in full after its pilots.", Field("on", bool, "")
+    ),
+    _setter(
         "set_power",
         "Set the whole satellite's power budget.",
         Field("power_w", float, "", "W", 0.001, 100_000),

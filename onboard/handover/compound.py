@@ -15,7 +15,7 @@ from onboard.errors import InputError
 from onboard.handover.messages import Csi
 from onboard.links.control import Configure
 from onboard.links.planning import Settings, SlotPlan, SlotRequest
-from onboard.links.records import BEAM_PLAN, COMPLEX
+from onboard.links.records import BEAM_PLAN, COMPLEX, REAL
 from onboard.planner import SlotPlanner
 from onboard.solver.packing import Packed, Solution
 
@@ -33,11 +33,17 @@ def table_checksum(held: Configure) -> int:
 
 def plan_id(plan: SlotPlan) -> int:
     """Never 0, which stands for a plan that has no other half."""
+    if plan.prepared:  # the slot waits for this, and the beams' latencies already depend on all the rest
+        return 1 + zlib.crc32(plan.beams, plan.slot % 2**32)
     return 1 + zlib.crc32(plan.precoders, zlib.crc32(plan.groups, plan.slot % 2**32))
 
 
 def _joint_settings(settings: Settings, distributed: bool) -> Settings:
     return replace(settings, precoder="zf-distributed") if distributed else settings
+
+
+def _efficiency(request: SlotRequest, lost_share: float) -> float:
+    return max(request.efficiency - lost_share, request.efficiency / 20)
 
 
 class CompoundPlanner:
@@ -71,10 +77,26 @@ class CompoundPlanner:
         """The slot's problem, for a plan that will lose this share of the slot to link delay."""
         return self.planner.pose(self._compound_request(request, csi, lost_share))
 
+    def prepare(
+        self, foreseen: SlotRequest, latest: SlotRequest, csi: Csi, lost_share: float, ageing: float
+    ) -> None:
+        """Plan the slot that `csi` predicts, so that `halves` has only to correct it."""
+        if not csi.channels:
+            raise InputError("the departing satellite sent no CSI")
+        compound = self._compound_request(foreseen, csi, lost_share)
+        compound.csi_error_variance += ageing
+        self.planner.corrector.partner_gains[:] = np.frombuffer(compound.beam_gains, REAL)[::2]
+        self.planner.prepare(compound, latest, csi.channels)
+
     def halves(
         self, request: SlotRequest, csi: Csi, lost_share: float, ageing: float = 0.0
     ) -> tuple[SlotPlan, SlotPlan, int]:
         """The departing satellite's half, the entering one's, and the plan's id. `ageing` is CSI error."""
+        if self.planner.prepared_slot == request.slot:
+            error = self._csi_error(request, csi) + ageing
+            own = self.planner.correct(request, _efficiency(request, lost_share), error)
+            departing = self._departing_half(own, self.planner.corrector.partner_precoders(own), csi.power_w)
+            return departing, own, plan_id(own)
         compound = self._compound_request(request, csi, lost_share)
         compound.csi_error_variance += ageing
         return self.split(self.planner.plan(compound), csi.power_w)
@@ -91,25 +113,34 @@ class CompoundPlanner:
         if csi.power_w != self._departing_power_w:
             self._departing_power_w = csi.power_w
             self.planner.set_first_power(csi.power_w)
-        other_gain, own_gain, ratio = sum(other_gains), sum(own_gains), csi.power_w / self.settings.power_w
-        error = csi.error_variance * other_gain + request.csi_error_variance * own_gain
+        ratio = csi.power_w / self.settings.power_w
+        total = max(sum(other_gains) * ratio + sum(own_gains), 1e-300)
+        self._error_weights = sum(other_gains) / total, sum(own_gains) / total
         # The gains scale the leakage, and so go with the power.
         gains = [gain for a, b in zip(other_gains, own_gains, strict=True) for gain in (a * ratio, b)]
         return SlotRequest(
             slot=request.slot,
-            efficiency=max(request.efficiency - lost_share, request.efficiency / 20),
+            efficiency=_efficiency(request, lost_share),
             channels=np.concatenate([other, own], axis=1).tobytes(),
             requests=request.requests,
             beam_gains=self._both_gains.pack(*gains),
             feeder_delay_s=request.feeder_delay_s,
-            csi_error_variance=error / max(other_gain * ratio + own_gain, 1e-300),
+            csi_error_variance=self._csi_error(request, csi),
         )
 
     def split(self, plan: SlotPlan, departing_power_w: float) -> tuple[SlotPlan, SlotPlan, int]:
         precoders = np.frombuffer(plan.precoders, COMPLEX).reshape(-1, 2, self.settings.antennas)
-        departing = replace(plan, precoders=precoders[:, 0].tobytes())
-        if departing_power_w != self.settings.power_w:
-            beams = np.frombuffer(bytearray(plan.beams), BEAM_PLAN)
-            beams["power_w"] *= departing_power_w / self.settings.power_w
-            departing.beams = beams.tobytes()
+        departing = self._departing_half(plan, precoders[:, 0].tobytes(), departing_power_w)
         return departing, replace(plan, precoders=precoders[:, 1].tobytes()), plan_id(plan)
+
+    def _csi_error(self, request: SlotRequest, csi: Csi) -> float:
+        other, own = self._error_weights
+        return csi.error_variance * other + request.csi_error_variance * own
+
+    def _departing_half(self, plan: SlotPlan, precoders: bytes, power_w: float) -> SlotPlan:
+        half = replace(plan, precoders=precoders)
+        if power_w != self.settings.power_w:
+            beams = np.frombuffer(bytearray(plan.beams), BEAM_PLAN)
+            beams["power_w"] *= power_w / self.settings.power_w
+            half.beams = beams.tobytes()
+        return half

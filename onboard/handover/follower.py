@@ -4,10 +4,10 @@ from msgspec.structs import replace
 
 from onboard.handover.alternation import Side
 from onboard.handover.context import Context
-from onboard.handover.forecast import Forecaster
 from onboard.handover.layout import check_half, own_channels, packed_tables, reals
 from onboard.handover.messages import BenchSlot, Csi, Half, Heard, Powers, Scheme
 from onboard.prediction import Forecast
+from onboard.prediction.forecaster import Forecaster
 
 
 class Follower:
@@ -37,8 +37,7 @@ class Follower:
     def send_ahead(self, request: BenchSlot, scheme: Scheme) -> None:
         """The next slot's CSI crosses during this one, so that no plan waits for it."""
         slot = request.slot + 1
-        if not self._context.pairing.pilots_from_both and self._forecaster.observed:
-            forecast = self._forecaster.predict(slot)
+        if forecast := self._forecaster.forecast(slot):
             self._promised = slot, forecast
             channels = b"" if scheme == "distributed" else forecast.channels.tobytes()
             self._send(request, slot, channels, forecast.relative_variance, scheme)

@@ -1,9 +1,14 @@
 """Arrays that came from the partner, checked before a kernel or the transmitter sees them."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from onboard.errors import InputError
+from onboard.handover.kernels.power import is_within
 from onboard.handover.messages import Powers
+from onboard.jit import bind_entry
 from onboard.limits import MAX_BEAM_USERS
 from onboard.links.planning import Settings, SlotPlan
 from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL
@@ -52,12 +57,16 @@ def packed_tables(opening: Powers) -> tuple[np.ndarray, np.ndarray]:
     return beams, groups
 
 
+@cache
+def power_check() -> Callable[[bytes, bytes, float], bool]:
+    return bind_entry(is_within, (), b"", b"", 0.0)
+
+
 def check_half(plan: SlotPlan, settings: Settings) -> None:
     """A satellite answers for its own power, whoever made the plan."""
-    groups, precoders = _rows(plan.groups, GROUP_PLAN), _rows(plan.precoders, COMPLEX)
-    budget_w = settings.power_w * (1 + 1e-7)
-    _require(len(precoders) == len(groups) * settings.antennas)
+    groups, rest = divmod(len(plan.groups), GROUP_PLAN.itemsize)
     _require(
-        np.vdot(precoders, precoders).real <= budget_w
-        and _rows(plan.beams, BEAM_PLAN)["power_w"].sum() <= budget_w
+        rest == len(plan.beams) % BEAM_PLAN.itemsize == 0
+        and len(plan.precoders) == groups * settings.antennas * COMPLEX.itemsize
+        and power_check()(plan.precoders, plan.beams, settings.power_w * (1 + 1e-7))
     )

@@ -33,11 +33,25 @@ class Leader:
         self._gateway_silent_slots = 0
         self._exchange = 0
 
-    def prepare(self, scheme: Scheme) -> CompoundPlanner:
+    def planner_for(self, scheme: Scheme) -> CompoundPlanner:
         held, distributed = self._context.host.in_effect, scheme == "distributed"
         if self.compound is None or not self.compound.follow(held, distributed):
             self.compound = CompoundPlanner(held, distributed)
         return self.compound
+
+    @property
+    def busy(self) -> bool:
+        """Whether it has yet to plan for this slot."""
+        return self._waiting is not None or self._to_bridge is not None
+
+    def prepare(self, foreseen: SlotRequest, latest: SlotRequest) -> None:
+        """Plan the next slot of the joint scheme, once the partner's CSI for it has come."""
+        csi, compound = self._ahead.get(foreseen.slot), self.planner_for("joint")
+        if csi and csi.table == self._context.table and compound.planner.prepared_slot != foreseen.slot:
+            delay_s, ageing = (
+                (latest.isl_delay_s, latest.csi_ageing) if isinstance(latest, BenchSlot) else (0, 0)
+            )
+            compound.prepare(foreseen, latest, csi, self._share(delay_s), ageing)
 
     def keep(self, csi: Csi, slot: int) -> bool:
         if not slot <= csi.slot <= slot + 2 or csi.slot in self._ahead:
@@ -63,7 +77,9 @@ class Leader:
                 self.go_alone()
             elif scheme == "joint":
                 lost_share = self._share(request.isl_delay_s)
-                self._commit(*self.prepare(scheme).halves(request, csi, lost_share, request.csi_ageing), 1)
+                self._commit(
+                    *self.planner_for(scheme).halves(request, csi, lost_share, request.csi_ageing), 1
+                )
                 if context.pairing.bridge and lost_share > _WORTH_A_BRIDGE:
                     # Planned once the half is on its way, and sent while it crosses.
                     self._to_bridge, context.turn.wake_s = request, request.elapsed_s
@@ -192,7 +208,7 @@ class Leader:
 
     def _open(self, request: BenchSlot, csi: Csi) -> None:
         """It knows only its own channels, and so groups the terminals by those."""
-        self._poser = compound = self.prepare("distributed")
+        self._poser = compound = self.planner_for("distributed")
         self._posed = compound.pose(request, csi, self._share(3 * request.isl_delay_s))
         beams, groups, _ = self._posed[0]
         if not len(groups):

@@ -9,12 +9,12 @@ from onboard.handover.isl import DirectLink
 from onboard.handover.messages import BenchSlot, Heard, Pairing, Role, Turn, Wake
 from onboard.handover.party import Party
 from onboard.handover.stages import MOST_REPEATS, UNDER_WAY
+from onboard.limits import SLOT_S
 from onboard.links.planning import SlotPlan, SlotRequest
 from onboard.links.records import BEAM_PLAN, IDLE, INDEX
 
 POLL_S = 0.005
 
-_SLOT_S = 0.02
 _QUIET_S = 0.5  # with no request for this long, slots are counted by the clock
 _LINGER_SLOTS = 2 * MOST_REPEATS  # to answer a partner whose acknowledgements were lost
 _OFFER_SLOTS = 150
@@ -65,9 +65,11 @@ class LonePair:
         return turn.plan or self._silence(request.slot)
 
     def between_slots(self) -> None:
+        if self.party.owed:
+            self._carry(self.party.wake(Wake(slot=self.party.stages.slot, elapsed_s=0.0)))
         self._drain()
         if (now_s := time.monotonic()) >= self._next_tick_s:
-            self._next_tick_s = now_s + _SLOT_S
+            self._next_tick_s = now_s + SLOT_S
             empty = SlotRequest(
                 slot=self.party.stages.slot + 1, efficiency=1.0, channels=b"", requests=b"", beam_gains=b""
             )

@@ -6,8 +6,8 @@ from typing import TypeVar
 from onboard.errors import InputError
 from onboard.handover.alternation import kernels
 from onboard.handover.context import Host
-from onboard.handover.forecast import Forecaster
 from onboard.handover.isl import Dialler, DirectLink, Listener
+from onboard.handover.layout import power_check
 from onboard.handover.lone import POLL_S, LonePair, lone_pairing
 from onboard.handover.messages import (
     SCHEMES,
@@ -33,6 +33,7 @@ from onboard.links.planning import BeamTable, Message, SlotPlan, SlotRequest
 from onboard.links.records import REQUEST
 from onboard.links.service import IDLE_WAIT_S
 from onboard.planner import SlotPlanner
+from onboard.prediction.forecaster import Forecaster
 
 Asked = TypeVar("Asked", BenchSlot, Wake)
 
@@ -41,6 +42,7 @@ _LINK_DOWN_SLOTS = 5
 
 def warm_up() -> None:
     kernels()
+    power_check()
     Forecaster()
 
 
@@ -58,6 +60,10 @@ class Handover:
     @property
     def joint_planner(self) -> SlotPlanner | None:
         return self._party.joint_planner if self._party else None
+
+    def party_for(self, request: SlotRequest | None) -> Party | None:
+        """The party that takes this kind of slot. With none, it is the planner's alone."""
+        return self._party if self._lone or request is None or isinstance(request, BenchSlot) else None
 
     def start(
         self, scheme: Scheme | None = None, partner_url: str | None = None, slots: int | None = None
@@ -141,12 +147,18 @@ class Handover:
             return OpenIsl(host=request.host, port=listener.port)
         return self._in_effect()
 
-    def answer_slot(self, request: SlotRequest) -> Turn | InEffect | SlotPlan | None:
-        """None where the slot is the planner's alone."""
-        if isinstance(request, BenchSlot):
-            if self._party is None or self._lone or request.revision != self._host.revision:
-                return self._in_effect()
-            return self._turn(self._party.take_slot, request)
+    def turn_away(self, request: BenchSlot) -> InEffect | None:
+        """The answer to a slot that was made for another configuration, or for a pairing that it lacks."""
+        if self._party is None or self._lone or request.revision != self._host.revision:
+            return self._in_effect()
+        return None
+
+    def take_turn(self, request: BenchSlot) -> Turn:
+        assert self._party
+        return self._turn(self._party.take_slot, request)
+
+    def answer_slot(self, request: SlotRequest) -> SlotPlan | None:
+        """For a slot from no bench. None where it is the planner's alone."""
         self._last_request = request
         if self._lone is None:
             return None
@@ -161,10 +173,6 @@ class Handover:
 
     def between_slots(self) -> float:
         """A bounded piece of work. Returns the seconds within which it wants to be called again."""
-        if self._party is None:
-            return IDLE_WAIT_S
-        self.predictor.study()
-        self._party.prepare()
         if self._lone is None:
             return IDLE_WAIT_S
         if self._lone.open:

@@ -121,6 +121,17 @@ class Pairing(Message, kw_only=True):
     patience_s: float = 0.008  # how long past its due time a frame is waited for
     fine_tune: bool = True
     bridge: bool = True  # in the joint scheme
+    # With the slot's length, the satellite sets its own margins: a request's `efficiency` is then all that
+    # the pilots leave, and its `csi_ageing` is not read.
+    slot_s: float | None = None
+    assumed_s: float | None = None  # the processing time that is charged, if it is not the measured one
+
+
+class ByClock(Struct):
+    """All that a satellite's clock decides about a slot."""
+
+    efficiency: float  # that it aims for
+    prepared: bool | None  # its preparation was ready in time; None leaves that to the clock
 
 
 class BenchSlot(SlotRequest, kw_only=True):
@@ -132,6 +143,7 @@ class BenchSlot(SlotRequest, kw_only=True):
     isl_delay_s: float = 0.0
     feeder_delays_s: tuple[float, float] = (0.0, 0.0)  # by role
     csi_ageing: float = 0.0  # the relative error variance that CSI gains while a joint plan crosses its links
+    by_clock: ByClock | None = None  # a replay imposes the run's
 
 
 class Wake(Message, kw_only=True):
@@ -182,6 +194,9 @@ class Turn(Message, kw_only=True):
     predicted: bytes = b""  # that CSI, for the bench to score
     events: list[str] = []  # noqa: RUF012 (changes of stage and their causes, in words)
     orders: list[Order] = []  # noqa: RUF012 (requests with the effect of all that came since the last turn)
+    by_clock: ByClock | None = None  # in the answer to a slot
+    prepare_s: float | None = None  # likewise, with the pipeline on: spent on the slot before its pilots
+    preparing: bool = False  # this turn's own time is the next slot's preparation
     slot: int = 0  # this and the next repeat the request's, so that a late turn can be placed
     elapsed_s: float = 0.0
     compute_s: float = 0.0  # stays last, to be stamped after encoding

@@ -1,6 +1,7 @@
 """One satellite's side of one pairing. It touches no socket or clock: each input is answered by a `Turn`."""
 
 from collections import deque
+from contextlib import suppress
 
 from msgspec.structs import replace
 
@@ -8,7 +9,6 @@ from onboard.errors import InputError
 from onboard.handover.compound import shared_parts, table_checksum
 from onboard.handover.context import PEER_LINK, Context, Host
 from onboard.handover.follower import Follower
-from onboard.handover.forecast import LEARNING_SLOTS, TUNING_SLOTS, Forecaster
 from onboard.handover.leader import Leader
 from onboard.handover.messages import (
     Abort,
@@ -28,8 +28,11 @@ from onboard.handover.messages import (
 )
 from onboard.handover.stages import UNDER_WAY, Stages
 from onboard.links.control import Configure
-from onboard.links.planning import Message
+from onboard.links.planning import Message, SlotRequest
 from onboard.planner import SlotPlanner
+from onboard.prediction.forecaster import LEARNING_SLOTS, TUNING_SLOTS, Forecaster
+
+_JOINT_MARGIN = 0.9  # minimum rates are aimed at in this share of the time, since a joint plan's CSI has aged
 
 
 class Party:
@@ -45,7 +48,9 @@ class Party:
         self._revision = -1
         self._shared: tuple = ()
         self._scheduled = True
+        self._served = False  # this slot, as the departing satellite and alone
         self._early: deque[Half | Powers] = deque(maxlen=4)  # for a slot whose request has yet to come
+        self.owed: BenchSlot | None = None  # the slot in whose idle part the next one's CSI is to be sent
 
     @property
     def scheme(self) -> Scheme:
@@ -54,6 +59,11 @@ class Party:
     @property
     def joint_planner(self) -> SlotPlanner | None:
         return self._leader.compound.planner if self._leader.compound else None
+
+    @property
+    def busy(self) -> bool:
+        """Whether this slot has work left that comes before the next one's preparation."""
+        return self.owed is not None or self._leader.busy
 
     def take_slot(self, request: BenchSlot) -> Turn:
         if request.requests:
@@ -80,11 +90,15 @@ class Party:
                 self.frames_ignored += not self._take(PEER_LINK.decode(wake.body), wake)
             except InputError:
                 self.frames_ignored += 1
+        elif wake.slot == self.stages.slot and self.owed:
+            self._forecaster.study()
+            self._follower.send_ahead(self.owed, self.scheme)
+            self.owed, self.context.turn.preparing = None, True
         elif wake.slot == self.stages.slot:
             self._leader.time_out(wake.partner)
         return self._finish()
 
-    def prepare(self) -> None:
+    def build_joint_planner(self) -> None:
         """Between slots: build what the joint period will need."""
         if (
             self._pairing.role == "entering"
@@ -92,9 +106,23 @@ class Party:
             and self.scheme in ("joint", "distributed")
         ):
             try:
-                self._leader.prepare(self.scheme)
+                self._leader.planner_for(self.scheme)
             except InputError as error:
                 self.stages.abort(str(error))
+
+    def may_plan_next(self) -> bool:
+        """Whether it expects to make a plan of its own in the next slot."""
+        stages = self.stages
+        if self._pairing.role == "departing":
+            return self._served and self._in_view(stages.slot + 1)
+        return stages.stage in ("joint", "alone") or bool(
+            stages.stage == "ready" and stages.terms and stages.slot + 1 >= stages.terms.first_slot
+        )
+
+    def prepare_joint(self, foreseen: SlotRequest, latest: SlotRequest) -> None:
+        if self._pairing.role == "entering" and self.scheme == "joint" and self.stages.shares(foreseen.slot):
+            with suppress(InputError):  # it is found again in the slot, which is then planned alone
+                self._leader.prepare(foreseen, latest)
 
     def _refresh(self) -> None:
         self.context.turn = Turn()
@@ -107,10 +135,8 @@ class Party:
         self._shared, self.context.table = shared, table_checksum(held)
         if held.safe_mode:
             self.stages.abort("safe mode")
-        if self._pairing.role == "departing":
-            self._forecaster.fit(held.beams, self.context.settings.antennas)
-            if self.context.table != before:
-                self.stages.on("beam table changed")
+        if self._pairing.role == "departing" and self.context.table != before:
+            self.stages.on("beam table changed")
 
     def _in_view(self, slot: int) -> bool:
         rises, sets = self._pairing.partner_from_slot, self._pairing.sets_at_slot
@@ -121,6 +147,7 @@ class Party:
     def _begin(self, request: BenchSlot) -> None:
         stages, pairing, slot = self.stages, self._pairing, request.slot
         self._refresh()
+        self.owed, self._served = None, False
         self._leader.end_slot()
         stages.unanswered += self._follower.waiting and self.scheme != "centralized"
         self._follower.end_slot()
@@ -153,11 +180,23 @@ class Party:
     def _enter(self, request: BenchSlot) -> None:
         stages, turn = self.stages, self.context.turn
         turn.leading = stages.stage in ("joint", "alone") and self._in_view(request.slot)
+        if self._pairing.slot_s and stages.stage in ("ready", "joint"):
+            self._allow_for_ageing(request, self._pairing.slot_s)
         if turn.leading and stages.stage == "joint":
             stages.unanswered += self.scheme != "centralized" and not self._leader.has_heard(request.slot)
             self._leader.lead(request, self.scheme)
         elif turn.leading and self._host.planner:
             turn.plan = self._host.planner.plan(request)
+
+    def _allow_for_ageing(self, request: BenchSlot, slot_s: float) -> None:
+        self._watch(request)
+        wait_s = 2 * max(request.feeder_delays_s) if self.scheme == "centralized" else request.isl_delay_s
+        request.csi_ageing = self._forecaster.ageing(wait_s / slot_s, request.csi_error_variance)
+        request.efficiency *= _JOINT_MARGIN
+
+    def _watch(self, request: BenchSlot) -> None:
+        if not self.context.settings.pipeline:  # which watches every slot
+            self._forecaster.watch(request, self._host.in_effect)
 
     def _depart(self, request: BenchSlot) -> None:
         stages, pairing, slot = self.stages, self._pairing, request.slot
@@ -167,19 +206,24 @@ class Party:
         rises, under_way = pairing.partner_from_slot, stages.stage in UNDER_WAY
         if under_way or (rises is not None and slot >= rises - LEARNING_SLOTS):
             soon = pairing.offer_slot is not None and slot >= pairing.offer_slot - TUNING_SLOTS
-            self._forecaster.watch(
-                request, pairing.fine_tune and (soon or under_way) and stages.stage != "joint"
+            self._watch(request)
+            self._forecaster.tuning_wanted = (
+                pairing.fine_tune and (soon or under_way) and stages.stage != "joint"
             )
             stages.events += self._forecaster.news()
         if request.partner in ("absent", "idle") and self._host.planner:
             self.context.turn.leading, self.context.turn.plan = True, self._host.planner.plan(request)
+            self._served = True
         elif stages.shares(slot):
             self._follower.follow(request, self.scheme)
             early, self._early = self._early, deque(maxlen=self._early.maxlen)
             for message in early:
                 self._take(message, Wake(slot=slot, elapsed_s=request.elapsed_s, partner=request.partner))
-        if stages.shares(slot + 1):
-            self._follower.send_ahead(request, self.scheme)
+        if stages.shares(slot + 1) and not pairing.pilots_from_both:
+            if self.context.settings.pipeline:
+                self.owed = request
+            else:
+                self._follower.send_ahead(request, self.scheme)
 
     def _take(self, message: Message, wake: Wake) -> bool:
         """Whether the frame was of any use."""
@@ -242,6 +286,8 @@ class Party:
     def _finish(self) -> Turn:
         turn, stages = self.context.turn, self.stages
         turn.stage = stages.stage
+        if self.owed:
+            turn.wake_s = self.owed.elapsed_s
         if stages.events:
             turn.events, stages.events = stages.events, []
         return turn

@@ -1,11 +1,12 @@
 """How kernels are written, compiled and cached."""
 
-from onboard.jit.entries import compile_entry, new_record
+from onboard.jit.entries import bind_entry, compile_entry, new_record
 from onboard.jit.linking import kernel
-from onboard.jit.primitives import abs2, clip, expm1, log1p, now_s, real_dot, span, times
+from onboard.jit.primitives import abs2, clip, expm1, log1p, now_s, real_dot, span, times, view
 
 __all__ = [
     "abs2",
+    "bind_entry",
     "clip",
     "compile_entry",
     "expm1",
@@ -16,4 +17,5 @@ __all__ = [
     "real_dot",
     "span",
     "times",
+    "view",
 ]

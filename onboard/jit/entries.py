@@ -6,7 +6,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -19,7 +19,10 @@ from onboard.jit.linking import FAST_MATH
 
 _PACKAGE = Path(__file__).parents[1]
 # Besides the files of their own folder, kernels take code and constants from these.
-_SHARED_SOURCES = ("jit/*.py", "limits.py", "links/records.py", "solver/packing.py")
+_SHARED_SOURCES = ("jit/*.py", "limits.py", "links/records.py", "links/rules.py", "solver/packing.py")
+_CACHE_LINE_BYTES = 64
+
+_entries: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 
 @cache
@@ -71,9 +74,11 @@ def _relocated(function: Any, folder: Path) -> Callable[..., Any]:
     return FunctionType(function.__code__.replace(co_filename=str(copy)), function.__globals__)
 
 
-def new_record(fields: np.dtype) -> np.ndarray:
-    """An array of one record, whose fields kernels can read as attributes even when interpreted."""
-    record = np.zeros(1, fields)
+def new_record(fields: np.dtype, count: int = 1) -> np.ndarray:
+    """An array of zeroed records, whose fields kernels can read as attributes even when interpreted."""
+    # Aligned, so that no vector straddles two cache lines.
+    memory = np.zeros(count * fields.itemsize + _CACHE_LINE_BYTES, np.uint8)
+    record = np.ndarray(count, fields, memory, -memory.ctypes.data % _CACHE_LINE_BYTES)
     return record.view(np.recarray) if numba.config.DISABLE_JIT else record  # type: ignore[attr-defined]
 
 
@@ -95,3 +100,14 @@ def compile_entry(function: Callable[..., Any], *examples: Any) -> Callable[...,
         entry.compile(tuple(map(numba.typeof, examples)))
     entry.disable_compile()
     return entry
+
+
+def bind_entry(function: Callable[..., Any], arrays: tuple, *examples: Any) -> Callable[..., Any]:
+    """`function` compiled, with its first arguments bound. The later ones must be of the examples' types.
+
+    It skips Numba's dispatch, which would look up the type of every argument at every call.
+    """
+    if function not in _entries:
+        entry: Any = compile_entry(function, *arrays, *examples)
+        _entries[function] = entry if entry is function else entry.get_overload(entry.signatures[0])
+    return partial(_entries[function], *arrays)

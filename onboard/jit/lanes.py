@@ -175,7 +175,7 @@ _define(operator.invert, lambda code, a: [code.builder.not_(a[0])], "mask")
 class _Parts(AttributeTemplate):
     key = _Vector
 
-    def generic_resolve(self, vector: _Vector, name: str) -> Any:
+    def generic_resolve(self, vector: _Vector, name: str) -> Any:  # type: ignore[override]
         return vector.of("real") if vector.kind == "complex" and name in ("real", "imag") else None
 
 

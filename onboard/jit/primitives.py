@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic, lower_builtin, overload, type_callable
 
 from onboard.jit.linking import kernel
 
@@ -35,6 +35,25 @@ def _read_clock(typing_context: Any) -> Any:
 @overload(now_s, jit_options={"_nrt": False})  # type: ignore[typeddict-unknown-key]
 def _now_s_compiled():  # type: ignore[no-untyped-def]
     return lambda: _read_clock()  # type: ignore[call-arg]
+
+
+def view(data: bytes, dtype: np.dtype) -> np.ndarray:
+    """`np.frombuffer`, which Numba cannot compile without reference counts. A part of an item is left out."""
+    return np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+
+
+type_callable(view)(lambda _context: lambda data, dtype: types.Array(dtype.dtype, 1, "C", readonly=True))
+
+
+@lower_builtin(view, types.Buffer, types.DType)
+def _view_compiled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0])
+    array = context.make_array(signature.return_type)(context, builder)
+    size = cgutils.intp_t(context.get_abi_sizeof(context.get_data_type(signature.return_type.dtype)))
+    start = builder.bitcast(data.data, array.data.type)
+    shape = [builder.udiv(data.nitems, size)]
+    context.populate_array(array, data=start, shape=shape, strides=[size], itemsize=size, meminfo=None)
+    return array._getvalue()
 
 
 @kernel

@@ -25,6 +25,7 @@ class Settings(Message, kw_only=True):
     schedule: Schedule = "weighted"  # arrival grouping is always "even"
     power_sharing: PowerSharing = "need"
     deadline_s: float | None = None  # for the whole slot's planning
+    pipeline: bool = False  # prepare each slot ahead; off for a sender that does not know of it
 
 
 class BeamTable(Message, kw_only=True):
@@ -63,4 +64,6 @@ class SlotPlan(Message, kw_only=True):
     groups: bytes  # GROUP_PLAN [groups]
     precoders: bytes  # COMPLEX [groups, antennas]
     beams: bytes  # BEAM_PLAN [beams]
+    prepared: bool = False  # it was made ahead, and only corrected after the pilots
+    prepare_s: float | None = None  # spent on the slot before its pilots, unless a `Turn` reports that
     compute_s: float = 0.0  # on the satellite's own clock; stays last, to be stamped after encoding

@@ -42,3 +42,8 @@ BEAM_PLAN = np.dtype(
     ],
     align=True,
 )
+
+
+def raw(array: np.ndarray) -> memoryview:
+    """A view of its bytes."""
+    return array.reshape(-1).view(np.uint8).data

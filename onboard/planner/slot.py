@@ -1,43 +1,26 @@
-"""The slot planner: three compiled calls on arrays that are allocated once."""
+"""The slot planner: three compiled calls on arrays that are allocated once, after the pilots or ahead."""
 
 import math
-from collections.abc import Callable
 from functools import cache, partial
+from time import perf_counter
 
 import numpy as np
 
 from onboard.choices import FLIGHT_METHODS, PRECODERS
+from onboard.correction import Corrector
 from onboard.errors import InputError
-from onboard.jit import compile_entry, new_record, now_s
+from onboard.jit import bind_entry, new_record, now_s
 from onboard.links.planning import BeamTable, CacheTable, Settings, SlotPlan, SlotRequest
-from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL, REQUEST
+from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL, REQUEST, raw
+from onboard.links.rules import FAULTS, LINK_SETTINGS, check_numbers, misfit
 from onboard.planner.checks import check_beam_table, check_cache_table, check_settings
+from onboard.planner.kernels.demand import count_sent, foresee_requests
 from onboard.planner.kernels.stages import finish_slot, pose_slot
-from onboard.planner.kernels.state import FAULTS, SPOT, STATE, TERMINAL
+from onboard.planner.kernels.state import SPOT, STATE, TERMINAL
 from onboard.solver.native import solver
 from onboard.solver.packing import BEAM, GROUP, Packed, Solution, blank_solution
 
-_COPIED_SETTINGS = (
-    "antennas",
-    "bandwidth_hz",
-    "power_w",
-    "noise_w_per_hz",
-    "leakage",
-    "min_rate_bps_per_hz",
-    "backhaul_bps",
-)
-
-_compiled: dict[Callable, Callable] = {}
-
-
-def _bind(stage: Callable, arrays: tuple, *later: object) -> Callable:
-    if stage not in _compiled:
-        _compiled[stage] = compile_entry(stage, *arrays, *later)
-    return partial(_compiled[stage], *arrays)
-
-
-def _raw(array: np.ndarray) -> memoryview:
-    return array.reshape(-1).view(np.uint8).data
+STAGES = ("grouping", "solve", "plan", "correction")
 
 
 class SlotPlanner:
@@ -54,8 +37,8 @@ class SlotPlanner:
         check_cache_table(cache_table)
         self._state = state = new_record(STATE)
         state["satellites"], state["first_power_ratio"] = satellites, 1.0
+        check_settings(settings, satellites)
         self.settings = settings
-        self.retune(settings)
         users, beams = len(beam_table.user_beam), len(beam_table.radius_km)
         spots, terminals = np.zeros(beams, SPOT), np.zeros(users, TERMINAL)
         spots["first_terminal"] = IDLE
@@ -63,7 +46,11 @@ class SlotPlanner:
             if beam != IDLE:
                 terminals["next_in_beam"][user] = spots["first_terminal"][beam]
                 spots["first_terminal"][beam] = user
-        uncached_bits = np.array(cache_table.file_bits, float) * (1 - np.array(cache_table.cached_fraction))
+        file_bits = np.array(cache_table.file_bits, float)
+        self._files = state["files"] = len(file_bits)
+        state["mean_file_bits"] = file_bits.sum() / max(self._files, 1)
+        # Past the library's end, each terminal has a file that stands for a request that is yet to be made.
+        uncached_bits = np.append(file_bits * (1 - np.array(cache_table.cached_fraction)), np.zeros(users))
 
         shape = (users, settings.antennas * satellites)
         self._problem = problem = Packed(
@@ -72,20 +59,31 @@ class SlotPlanner:
         self._solution = solution = blank_solution(problem)
         inputs = np.zeros(shape, COMPLEX), np.zeros(users, REQUEST), np.zeros((beams, satellites), REAL)
         outputs = np.zeros(users, INDEX), np.zeros(users, GROUP_PLAN), np.zeros(beams, BEAM_PLAN)
-        self._inputs = tuple(map(_raw, inputs))
-        self._outputs = tuple(map(_raw, (*outputs, solution.precoders)))
+        self._inputs = tuple(map(raw, inputs))
+        self._outputs = tuple(map(raw, (*outputs, solution.precoders)))
         self._precoder_bytes = shape[1] * COMPLEX.itemsize
 
         tables = (state, spots, terminals, uncached_bits)
-        self._pose = _bind(
-            pose_slot, (*tables, *problem, solution.multipliers, outputs[1], *inputs), 1.0, 0.0, 0.0
+        self._pose = bind_entry(
+            pose_slot, (*tables, *problem, solution.multipliers, outputs[1], *inputs), 1.0, 0.0, 0.0, 0
         )
         self._solve_natively = partial(solver(), *problem, *solution)
         results = (solution.beams, solution.groups, solution.multipliers, problem.groups, inputs[1])
-        self._finish = _bind(finish_slot, (spots, terminals, *results, *outputs))
+        self._finish = bind_entry(finish_slot, (spots, terminals, *results, *outputs))
         self._warm_start = terminals["multiplier"], solution.beams["tilt"]
-        self._terminals, self._marks_s = terminals, (0.0, 0.0, 0.0, 0.0)
-        self._last_request: SlotRequest | None = None
+        self._terminals, self._stages_s = terminals, dict.fromkeys(STAGES, 0.0)
+
+        self.prepared_slot: int | None = None
+        self._unprepared_start: list[np.ndarray] = []  # the warm start that the preparation began from
+        self._rows = np.zeros(users, np.int64)
+        self.corrector = Corrector(
+            problem, solution, outputs[1], self._rows, uncached_bits[: self._files], satellites
+        )
+        sent_bits, self._foreseen = np.zeros(users), np.zeros(users, REQUEST)
+        self._count_sent = bind_entry(count_sent, (sent_bits,), b"", b"", 0.0)
+        arrays = state, uncached_bits, sent_bits, self._foreseen
+        self._foresee = bind_entry(foresee_requests, arrays, b"", 0.0, 0.0)
+        self.retune(settings)
 
     def retune(self, settings: Settings) -> None:
         """Take other settings for the same antennas, and keep the warm start."""
@@ -93,11 +91,13 @@ class SlotPlanner:
         satellites = int(state["satellites"])
         check_settings(settings, satellites)
         assert settings.antennas == self.settings.antennas
+        self.discard()
+        self.corrector.retune(settings)
         self.settings = settings
         self._precoder = PRECODERS.index(settings.precoder)
         self._budget_s = math.inf if settings.deadline_s is None else settings.deadline_s
         self._osqp_layout: tuple | None = None
-        for name in _COPIED_SETTINGS:
+        for name in LINK_SETTINGS:
             state[name] = getattr(settings, name)
         state["weighted"] = settings.schedule == "weighted"
         state["by_need"] = settings.power_sharing == "need"
@@ -105,37 +105,64 @@ class SlotPlanner:
         state["by_channel"] = settings.grouping == "channel"
         state["zero_forcing"] = settings.precoder != "optimal"
 
-    @property
-    def stages_s(self) -> dict[str, float]:
-        """How long the last slot spent in each stage."""
-        start, posed, solved, end = self._marks_s
-        return {"grouping": posed - start, "solve": solved - posed, "plan": end - solved}
+    def take_stages_s(self) -> dict[str, float]:
+        """The time spent in each stage since this was last called."""
+        spent_s, self._stages_s = self._stages_s, dict.fromkeys(STAGES, 0.0)
+        return spent_s
 
     def plan(self, request: SlotRequest) -> SlotPlan:
-        start = now_s()
-        beams = self._pose_rows(request)
-        posed = now_s()
-        if self.settings.method == "native":
-            self._solve_natively(beams, self._precoder, start + self._budget_s, False)
-        else:
-            self._solve_on_osqp(beams, start + self._budget_s)
-        solved = now_s()
+        """Correct the plan that was prepared for this slot, or make one in full."""
+        if self.prepared_slot == request.slot:
+            return self.correct(request, request.efficiency, request.csi_error_variance)
+        self._solve(request, self._files)
+        solved_s = perf_counter()
         plan = self.finish(request.slot)
-        self._marks_s, self._last_request = (start, posed, solved, now_s()), request
+        self._stages_s["plan"] += perf_counter() - solved_s
         return plan
 
-    def rehearse(self, slot: int) -> None:
-        """If this slot was its last, plan it again only to warm the caches. No later plan changes."""
-        request = self._last_request
-        if request and request.slot == slot and self.settings.method == "native":
-            kept = [part.copy() for part in self._warm_start]
-            self.plan(request)
-            for part, before in zip(self._warm_start, kept, strict=True):
+    def prepare(self, foreseen: SlotRequest, latest: SlotRequest, partner_channels: bytes = b"") -> None:
+        """Plan a slot on its predicted CSI and requests. `latest` is a real request, as `correct` takes."""
+        self.discard()
+        start = [part.copy() for part in self._warm_start]
+        beams = self._solve(foreseen, self._files + len(self._rows))
+        solved_s = perf_counter()
+        self._finish()
+        self.prepared_slot, self._unprepared_start = foreseen.slot, start
+        self._rows[:] = self._terminals["row"]
+        self.corrector.load(beams, partner_channels)
+        if latest.channels:  # solving has pushed the correction out of the caches
+            self.corrector.correct(latest, 1.0, 0.0)
+        self._stages_s["plan"] += perf_counter() - solved_s
+
+    def correct(self, request: SlotRequest, efficiency: float, csi_error: float) -> SlotPlan:
+        began_s = perf_counter()
+        plan = self.corrector.correct(request, efficiency, csi_error)
+        self._stages_s["correction"] += perf_counter() - began_s
+        self.prepared_slot = None
+        return plan
+
+    def discard(self) -> None:
+        """Drop a preparation that was not used. No later plan shows that it was made."""
+        if self.prepared_slot is not None:
+            self.prepared_slot = None
+            for part, before in zip(self._warm_start, self._unprepared_start, strict=True):
                 part[:] = before
+
+    def foresee_requests(
+        self, request: SlotRequest, sent: list[tuple[SlotPlan, float]], slot_s: float
+    ) -> bytes | None:
+        """The next slot's, once each plan's rates have held for its seconds. None for a misfit."""
+        if len(request.requests) != self._foreseen.nbytes:
+            return None
+        for plan, seconds in sent:
+            if len(plan.user_group) % INDEX.itemsize == len(plan.groups) % GROUP_PLAN.itemsize == 0:
+                self._count_sent(plan.user_group, plan.groups, seconds)
+        self._foresee(request.requests, slot_s, request.feeder_delay_s)
+        return self._foreseen.tobytes()
 
     def pose(self, request: SlotRequest) -> tuple[Packed, Solution]:
         """The slot's problem, and the arrays that another solver fills before `finish`. Both are views."""
-        return self._views(self._pose_rows(request))
+        return self._views(self._pose_rows(request, self._files))
 
     def finish(self, slot: int) -> SlotPlan:
         groups = self._finish()
@@ -154,25 +181,34 @@ class SlotPlanner:
 
     def forget(self) -> None:
         """Start the next slot cold, so that its plan depends on its request alone."""
+        self.discard()
         for part in self._warm_start:
             part[:] = 0
         self._osqp_layout = None
 
-    def _pose_rows(self, request: SlotRequest) -> int:
+    def _solve(self, request: SlotRequest, files: int) -> int:
+        start = now_s()
+        beams = self._pose_rows(request, files)
+        posed = now_s()
+        if self.settings.method == "native":
+            self._solve_natively(beams, self._precoder, start + self._budget_s, False)
+        else:
+            self._solve_on_osqp(beams, start + self._budget_s)
+        self._stages_s["grouping"] += posed - start
+        self._stages_s["solve"] += now_s() - posed
+        return beams
+
+    def _pose_rows(self, request: SlotRequest, files: int) -> int:
+        self.discard()
         channels, requests, beam_gains = self._inputs
         try:
             channels[:], requests[:], beam_gains[:] = request.channels, request.requests, request.beam_gains
         except ValueError:
             users, antennas = self._problem.channels.shape
-            raise InputError(
-                f"the request's arrays do not fit {users} terminals, {antennas} antennas "
-                f"and {len(self._problem.beams)} beams"
-            ) from None
-        if not 0 < request.efficiency <= 1:
-            raise InputError(f"efficiency must be above 0 and at most 1, not {request.efficiency}")
-        if not (0 <= request.feeder_delay_s < math.inf and 0 <= request.csi_error_variance < math.inf):
-            raise InputError("the feeder delay and the CSI error must be finite and at least 0")
-        beams = self._pose(request.efficiency, request.feeder_delay_s, request.csi_error_variance)
+            raise misfit(users, antennas, len(self._problem.beams)) from None
+        numbers = request.efficiency, request.feeder_delay_s, request.csi_error_variance
+        check_numbers(*numbers)
+        beams = self._pose(*numbers, files)
         if beams < 0:
             raise InputError(FAULTS[beams])
         return beams

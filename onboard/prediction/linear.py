@@ -23,6 +23,7 @@ _TRUST_SLOTS = 1024
 _REFRESH_EVERY = 16
 _LEAST_LOADING = 1e-4
 _MAX_FILTERS = 64
+_EVERY_SLOT = 2**PATTERN_SLOTS - 1
 _UNRELATED_VARIANCE = 2.0
 
 
@@ -35,6 +36,9 @@ class Filter(NamedTuple):
 class LinearPredictor:
     def __init__(self) -> None:
         self.ready = False
+        self.change = self.innovation = (
+            0.0  # over one slot: the mean square, and what cannot be predicted of it
+        )
         self._counts = np.zeros(len(_OFFSETS))
         # Differences are summed in place of products: they are small, and so precise, where r is flat.
         self._differences = np.zeros(len(_OFFSETS))
@@ -102,6 +106,8 @@ class LinearPredictor:
             self._drift = max(0.0, (growth / np.diff((_FAR_LAGS**2).mean(axis=1))).item())
         self._filters.clear()
         self.ready = True
+        self.change = 2 * float((self._covariance[0] - self._covariance[1]).real)
+        self.innovation = self.variance(_EVERY_SLOT, 1)
 
     def _between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """E[z*(i) z(j)] for each slot i of `first` and j of `second`."""

@@ -13,9 +13,9 @@ from onboard import dictionary
 from onboard.commands.actions import Actions
 from onboard.commands.commander import Commander
 from onboard.console import note
-from onboard.dictionary.channels import SLOT_S
 from onboard.errors import FlareError, InputError
 from onboard.handover.messages import UseModel
+from onboard.limits import SLOT_S
 from onboard.links.control import Configure
 from onboard.links.operations import Chunk, Command, GetTable, GetTelemetry, Greeting, Hello, Inquiry, Receipt
 from onboard.links.planning import Message
@@ -156,11 +156,16 @@ class CommandedPayload(Payload):
         )
         if now_s >= self.sampler.due_s and self._slack.first_free_s(now_s) == now_s:
             self.sampler.sample(now_s)
-        if self._slack.take_rehearsal(self.uptime_s()):
-            self.rehearse()
         due_s = self._slack.first_free_s(max(now_s, min(command_due_s, self.sampler.due_s)))
-        due_s = min(due_s, self.test_source.due_s, self._slack.rehearsal_s)
+        due_s = min(
+            due_s, self.test_source.due_s, self._slack.preparation_s if self.pipeline.due else math.inf
+        )
         return min(due_s - self.uptime_s(), wait_s, IDLE_WAIT_S)
+
+    def may_prepare(self) -> bool:
+        """At once in lock-step. A paced slot's comes late, after the commands that would make it void."""
+        self.pipeline.paced = self.granted is not None or self.test_source.due_s < math.inf
+        return not self.pipeline.paced or self.uptime_s() >= self._slack.preparation_s
 
     def reset_counters(self) -> None:
         self.figures.reset()
@@ -176,14 +181,14 @@ class CommandedPayload(Payload):
 
     def _count_slots(self, source: str) -> None:
         while self.flown:
-            slot, plan, compute_s = self.flown.popleft()
+            slot, plan, compute_s, prepare_s = self.flown.popleft()
             if source != self._last_source:
                 self._last_source, self.figures.last_slot = source, None
             if source == "rig":
                 self.test_source.stop("a rig is sending slots")
             if slot != self.figures.last_slot:
-                self._slack.slot_ended(self.uptime_s(), compute_s)
-            self.figures.count(slot, plan, compute_s)
+                self._slack.slot_ended(self.uptime_s(), compute_s, prepare_s or 0.0)
+            self.figures.count(slot, plan, compute_s, prepare_s)
             if plan and compute_s > SLOT_S:
                 self.events.add("deadline_missed", f"slot {slot} took {compute_s * 1e3:.1f} ms")
 

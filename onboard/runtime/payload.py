@@ -11,19 +11,21 @@ from msgspec.structs import replace
 
 from onboard.errors import InputError
 from onboard.handover.machine import Handover
-from onboard.handover.messages import HANDOVER_REQUESTS, Turn
+from onboard.handover.messages import HANDOVER_REQUESTS, BenchSlot, Pairing, Turn
 from onboard.links.control import Configure, GetStatus, SetRealTime, Status
 from onboard.links.keys import Keys
 from onboard.links.planning import Message, Settings, SlotPlan, SlotRequest
 from onboard.links.records import IDLE, REQUEST
 from onboard.links.service import Service
-from onboard.links.wire import PAYLOAD_LINK, decode, encode
+from onboard.links.wire import PAYLOAD_LINK, encode
 from onboard.planner import SlotPlanner
 from onboard.planner.checks import check_beam_table, check_cache_table, check_settings
 from onboard.runtime.machine import describe_machine
+from onboard.runtime.pipeline import Pipeline
 from onboard.runtime.realtime import Granted, real_time
 
 _MSGPACK_FLOAT = struct.Struct(">d")
+_BEFORE_LAST_FLOAT = -_MSGPACK_FLOAT.size
 _UNCOUNTED_SLOTS = 8
 
 
@@ -33,68 +35,78 @@ class Payload(Service):
     def __init__(self) -> None:
         super().__init__(PAYLOAD_LINK)
         self.planner: SlotPlanner | None = None
-        self.in_effect = Configure(settings=Settings(), beams_off=[], safe_mode=False)
+        self.in_effect = Configure(settings=Settings(pipeline=True), beams_off=[], safe_mode=False)
         self.revision = 0
         self.keys: Keys | None = None  # for any link that it opens itself
         self.machine = describe_machine()
         self.granted: Granted | None = None
-        # The slot, its plan and its compute time, left here to be counted after the plan has gone.
-        self.flown: deque[tuple[int, SlotPlan | None, float]] = deque(maxlen=_UNCOUNTED_SLOTS)
+        # The slot, its plan, and its compute and preparation times, to be counted after the plan has gone.
+        self.flown: deque[tuple[int, SlotPlan | None, float, float | None]] = deque(maxlen=_UNCOUNTED_SLOTS)
         self.due_slot = math.inf  # `before_slot` is called from this one on
         self._slots = 0
-        self._last_slot: tuple[SlotRequest, Message] | None = None
         self._unserved: np.ndarray | None = None  # by terminal, unless all are served
         self._real_time = ExitStack()
         self.handover = Handover(self)
+        self.pipeline = Pipeline(self, self.handover)
 
     def handle(self, request: Message, received_s: float) -> bytes:
-        if isinstance(request, HANDOVER_REQUESTS):
-            return self._timed(self.reply_in_handover(request), received_s)
         if not isinstance(request, SlotRequest):
-            return encode(self.reply_to(request))
+            if not isinstance(request, HANDOVER_REQUESTS):
+                return encode(self.reply_to(request))
+            reply = self.reply_in_handover(request)
+            return self._timed(reply, reply.plan, received_s) if isinstance(reply, Turn) else encode(reply)
         if request.slot >= self.due_slot:
             self.before_slot(request.slot)
         if self._unserved is not None:
             request = _without_requests(request, self._unserved)
         if self.planner is None:
             return self.refuse("unconfigured", "it has no beam table and cache table yet")
-        answer = self.handover.answer_slot(request) or self.planner.plan(request)
-        self._last_slot = request, answer
-        return self._timed(answer, received_s, request.slot)
+        if not isinstance(request, BenchSlot):
+            self.pipeline.begin(request, received_s)
+            plan = self.handover.answer_slot(request) or self.planner.plan(request)
+            plan.prepare_s = self.pipeline.prepare_s
+            return self._timed(plan, plan, received_s)
+        if in_effect := self.handover.turn_away(request):
+            return encode(in_effect)
+        by_clock = self.pipeline.begin_benched(request, received_s)
+        turn = self.handover.take_turn(request)
+        turn.by_clock, turn.prepare_s = by_clock, self.pipeline.prepare_s
+        return self._timed(turn, turn.plan, received_s, request.slot)
 
     def between_requests(self) -> float:
-        return self.handover.between_slots()
+        wait_s = self.handover.between_slots()
+        if self.may_prepare():
+            self.pipeline.prepare()
+        return wait_s
 
-    def rehearse(self) -> None:
-        """Go through the last slot again, to no effect: a core that has idled has lost its caches."""
-        if self._last_slot:
-            request, answer = self._last_slot
-            decode(encode(request))
-            for planner in filter(None, (self.planner, self.handover.joint_planner)):
-                planner.rehearse(request.slot)
-            encode(answer)
+    def may_prepare(self) -> bool:
+        return True
 
     def close(self) -> None:
         self.handover.close()
 
-    def _timed(self, answer: Message, received_s: float, slot: int | None = None) -> bytes:
-        if not isinstance(answer, SlotPlan | Turn):
-            return encode(answer)
+    def _timed(
+        self, answer: SlotPlan | Turn, plan: SlotPlan | None, received_s: float, slot: int | None = None
+    ) -> bytes:
         # compute_s includes the encoding, so it is written over the last field afterwards.
-        body = encode(answer)[: -_MSGPACK_FLOAT.size]
+        body = encode(answer)[:_BEFORE_LAST_FLOAT]
         compute_s = perf_counter() - received_s
-        if plan := answer.plan if isinstance(answer, Turn) else answer:
+        self.pipeline.answers.append((answer, compute_s))
+        if plan:
             self._slots += 1
-            self.flown.append((plan.slot, plan, compute_s))
+            self.flown.append((plan.slot, plan, compute_s, self.pipeline.prepare_s))
         elif slot is not None:  # it is silent, or waits for its partner
-            self.flown.append((slot, None, compute_s))
+            self.flown.append((slot, None, compute_s, self.pipeline.prepare_s))
         return body + _MSGPACK_FLOAT.pack(compute_s)
 
     def before_slot(self, slot: int) -> None:
         """The last chance for what must be in effect by this slot."""
 
     def reply_in_handover(self, request: Message) -> Message:
-        return self.handover.handle(request)
+        reply = self.handover.handle(request)
+        if isinstance(request, Pairing):
+            self.pipeline.restart(request)
+        return reply
 
     def reply_to(self, request: Message) -> Message:
         if isinstance(request, Configure):

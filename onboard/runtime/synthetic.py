@@ -6,8 +6,8 @@ import numpy as np
 
 from onboard.bench import draws
 from onboard.bench.synthetic import SyntheticSlots
-from onboard.dictionary.channels import SLOT_S
 from onboard.errors import InputError
+from onboard.limits import SLOT_S
 from onboard.links.control import Configure
 from onboard.links.planning import BeamTable, CacheTable, SlotRequest
 from onboard.links.records import COMPLEX, REQUEST
@@ -69,7 +69,9 @@ class SyntheticSource:
     def _lay_out(self, beams: BeamTable, cache: CacheTable, antennas: int) -> None:
         rng = self._rng = np.random.default_rng(_SEED)
         terminals = len(beams.user_beam)
-        self._gains = draws.large_scale_gain(1e3 * np.array(beams.radius_km), np.array(_RANGE_M))
+        self._gains = draws.large_scale_gain(
+            1e3 * np.array(beams.radius_km), np.array(_RANGE_M), len(beams.radius_km)
+        )
         sines = rng.uniform(-0.5, 0.5, (terminals, 1))
         self._paths = np.sqrt(self._gains[beams.user_beam, None]) * np.exp(
             -1j * np.pi * sines * np.arange(antennas)

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from onboard.dictionary.channels import SLOT_S
+from onboard.limits import SLOT_S
 from onboard.links.control import Configure
 from onboard.links.operations import Value
 from onboard.links.planning import SlotPlan
@@ -13,6 +13,25 @@ from onboard.links.records import GROUP_PLAN, IDLE, INDEX, REAL
 
 _TIMED_SLOTS, _RATED_SLOTS = 500, 4
 _FLOOR_TOLERANCE = 1 - 1e-3
+
+
+class _Times:
+    def __init__(self) -> None:
+        self._recent_s: deque[float] = deque(maxlen=_TIMED_SLOTS)
+        self._longest_s = 0.0
+
+    def add(self, time_s: float) -> None:
+        self._recent_s.append(time_s)
+        self._longest_s = max(self._longest_s, time_s)
+
+    def values(self, name: str) -> dict[str, Value]:
+        if not (times_s := sorted(self._recent_s)):
+            return {}
+        return {
+            f"{name}_p50_s": times_s[len(times_s) // 2],
+            f"{name}_p99_s": times_s[math.ceil(0.99 * len(times_s)) - 1],
+            f"{name}_max_s": self._longest_s,
+        }
 
 
 class SlotFigures:
@@ -25,9 +44,8 @@ class SlotFigures:
         self.reset()
 
     def reset(self) -> None:
-        self.slots = self.misses = self.skipped = 0
-        self._compute_s: deque[float] = deque(maxlen=_TIMED_SLOTS)
-        self._longest_s = 0.0
+        self.slots = self.misses = self.skipped = self.unprepared = 0
+        self._compute, self._prepare = _Times(), _Times()
 
     def follow(self, in_effect: Configure) -> None:
         """Plans from before a change say nothing about what follows it."""
@@ -44,8 +62,11 @@ class SlotFigures:
             "cached_bits": float(cached @ cache.file_bits) if cache else 0.0,
         }
 
-    def count(self, slot: int, plan: SlotPlan | None, compute_s: float) -> None:
-        """In a handover, a slot can come first without its plan, and then with it."""
+    def count(self, slot: int, plan: SlotPlan | None, compute_s: float, prepare_s: float | None) -> None:
+        """In a handover, a slot can come first without its plan, and then with it.
+
+        `prepare_s` is None while the pipeline is off.
+        """
         if self.last_slot is not None and slot > self.last_slot:
             self.skipped += slot - self.last_slot - 1
         self.last_slot = slot
@@ -56,19 +77,20 @@ class SlotFigures:
         self.slots += 1
         self.misses += compute_s > SLOT_S
         self._plans.append(plan)
-        self._compute_s.append(compute_s)
-        self._longest_s = max(self._longest_s, compute_s)
+        self._compute.add(compute_s)
+        if prepare_s is not None:
+            self._prepare.add(prepare_s)
+            self.unprepared += not plan.prepared
 
     def values(self, flowing: bool) -> dict[str, Value]:
-        times_s = sorted(self._compute_s)
         return {
             **self._tables,
             **(self._rates() if flowing and self._plans else {}),
             "slot": self.last_slot,
             "slots": self.slots,
-            "compute_p50_s": times_s[len(times_s) // 2] if times_s else None,
-            "compute_p99_s": times_s[math.ceil(0.99 * len(times_s)) - 1] if times_s else None,
-            "compute_max_s": self._longest_s if times_s else None,
+            **self._compute.values("compute"),
+            **self._prepare.values("prepare"),
+            "unprepared_slots": self.unprepared,
             "deadline_misses": self.misses,
             "slots_skipped": min(self.skipped, 2**63),
         }

@@ -13,8 +13,8 @@ import pytest
 from hil.recording.entries import PlanRecord
 from hil.recording.reader import read_entries
 from onboard.links.records import BEAM_PLAN
-from tests.boards.emulated import emulated_python
-from tests.boards.sshd import CHECKOUT, free_port, ssh_board
+from tests.boards.emulated import emulated_board
+from tests.boards.sshd import CHECKOUT
 
 FOLDER = os.environ.get("FLARE_ARM_FOLDER")
 TOLERANCE = 1e-3
@@ -43,15 +43,8 @@ print(json.dumps(model.run(["prediction"], window, np.arange(len(adjustment)), a
 
 @pytest.fixture(scope="module")
 def board():
-    """Its folder is kept, so a second run installs and compiles only what has changed."""
-    folder = Path(FOLDER).absolute()
-    python = emulated_python(folder / "system")
-    version = subprocess.check_output([python, "-V"], text=True).split()[1]
-    with ssh_board(folder, python) as board:
-        board.flare("bundle", "--arch", "aarch64", "--python", version, "--out", folder / "bundle")
-        print(board.deploy("--bundle", folder / "bundle", "--bind", f"tcp://127.0.0.1:{free_port()}").stderr)
+    with emulated_board(Path(FOLDER).absolute()) as board:
         yield board
-        board.deploy("--stop")
 
 
 def here_and_there(board, program, *arguments):

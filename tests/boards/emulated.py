@@ -4,8 +4,9 @@ import os
 import shlex
 import shutil
 import subprocess
+from contextlib import contextmanager
 
-from tests.boards.sshd import write_script
+from tests.boards.sshd import free_port, ssh_board, write_script
 
 _CORE = """\
 processor\t: {}
@@ -20,6 +21,20 @@ CPU revision\t: 3
 """
 
 
+@contextmanager
+def emulated_board(folder):
+    """With this checkout deployed. Its folder is kept, so a second time it compiles only what has changed."""
+    python = emulated_python(folder / "system")
+    version = subprocess.check_output([python, "-V"], text=True).split()[1]
+    with ssh_board(folder, python) as board:
+        board.flare("bundle", "--arch", "aarch64", "--python", version, "--out", folder / "bundle")
+        board.deploy("--bundle", folder / "bundle", "--bind", f"tcp://127.0.0.1:{free_port()}")
+        try:
+            yield board
+        finally:
+            board.deploy("--stop")
+
+
 def emulated_python(folder):
     """Its `python3`. A folder that is already built is used as it is."""
     root, launcher = folder / "root", folder / "root" / "usr" / "bin" / "python3"
@@ -27,10 +42,10 @@ def emulated_python(folder):
         return launcher
     for part in ("root", "qemu", "apt"):
         shutil.rmtree(folder / part, ignore_errors=True)
-    system = _apt(folder / "apt" / "arm64", "APT::Architecture=arm64", "APT::Architectures=arm64")
+    system = private_apt(folder / "apt" / "arm64", "APT::Architecture=arm64", "APT::Architectures=arm64")
     system("install", "--download-only", "--no-install-recommends", "python3-venv", "libstdc++6", "libgomp1")
     # From Debian 13 and Ubuntu 24.10 the static emulator is in qemu-user, on which this package depends.
-    _apt(folder / "apt" / "native")(
+    private_apt(folder / "apt" / "native")(
         "install", "--download-only", "--no-install-recommends", "qemu-user-static"
     )
     for source, target in (("arm64", root), ("native", folder / "qemu")):
@@ -55,7 +70,7 @@ def emulated_python(folder):
     return launcher
 
 
-def _apt(folder, *settings):
+def private_apt(folder, *settings):
     """An apt-get with private lists and nothing installed, which leaves this machine's own alone."""
     for part in ("lists/partial", "cache/archives/partial"):
         (folder / part).mkdir(parents=True)
@@ -65,8 +80,9 @@ def _apt(folder, *settings):
         f"-o{option}" for option in (*settings, *places, "Debug::NoLocking=1", "APT::Sandbox::User=root")
     ]
 
-    def run(*words):
-        subprocess.run(["apt-get", "-qq", "--yes", *options, *words], check=True)
+    def run(*words, program="apt-get"):
+        quiet = ["-qq", "--yes"] if program == "apt-get" else []
+        return subprocess.check_output([program, *quiet, *options, *words], cwd=folder, text=True)
 
     run("update")
     return run

@@ -23,9 +23,9 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def write_script(path, body):
+def write_script(path, body, interpreter="/bin/sh"):
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(f"#!/bin/sh\n{body}\n")
+    path.write_text(f"#!{interpreter}\n{body}\n")
     path.chmod(0o755)
     return path
 

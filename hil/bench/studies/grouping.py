@@ -10,18 +10,17 @@ from models.scenario import Scenario
 from onboard.bench.results import percentile_s
 from onboard.bench.slots import fly
 from onboard.console import note
-from onboard.runtime.payload import Payload
 from onboard.runtime.realtime import real_time
 
 
-def grouping_study(payload: Payload, scenario: Scenario) -> Study:
+def grouping_study(scenario: Scenario) -> Study:
     figures = {}
     for grouping in ("arrival", "channel"):
         note(f"flying with {grouping} grouping")
-        # With the even schedule on both sides, the difference is the grouping's alone.
-        planner = replace(scenario.planner, grouping=grouping, schedule="even")
+        # With the even schedule and no pipeline on both sides, the difference is the grouping's alone.
+        planner = replace(scenario.planner, grouping=grouping, schedule="even", pipeline=False)
         source = ScenarioSlots(replace(scenario, planner=planner))
-        figures[grouping] = _figures(payload, source)
+        figures[grouping] = _figures(source)
     rows: list[Row] = []
     for name, arrival in figures["arrival"].items():
         channel = figures["channel"][name]
@@ -31,9 +30,9 @@ def grouping_study(payload: Payload, scenario: Scenario) -> Study:
     return Study(study="grouping", description=description, rows=rows)
 
 
-def _figures(payload: Payload, source: ScenarioSlots) -> dict[str, float | None]:
+def _figures(source: ScenarioSlots) -> dict[str, float | None]:
     with real_time():
-        flight = fly(payload, source)
+        flight = fly(source)
     beams, deliveries_s = np.concatenate(source.beam_plans), source.deliveries_s
     latencies_s = beams["latency_s"][np.isfinite(beams["latency_s"])]
     return {

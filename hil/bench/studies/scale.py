@@ -14,9 +14,8 @@ import numpy as np
 
 from hil.bench.studies.result import Row, Study, microseconds
 from onboard.bench.results import percentile_s
-from onboard.bench.slots import configuration_of, fly
+from onboard.bench.slots import fly
 from onboard.console import note
-from onboard.links.control import Configure
 from onboard.runtime.payload import Payload
 from onboard.runtime.realtime import collector_paused
 from onboard.runtime.startup import warm_payload
@@ -33,12 +32,12 @@ TURN_SLOTS = 100
 class _Recording(NamedTuple):
     beams: int
     terminals: int
-    configuration: Configure
+    setup: list[bytes]
     requests: list[bytes]
 
 
-def scale_study(payload: Payload, scenario: "Scenario") -> Study:
-    base = _record(payload, scenario)
+def scale_study(scenario: "Scenario") -> Study:
+    base = _record(scenario)
     larger = replace(
         scenario,
         beams=replace(scenario.beams, count=FACTOR * scenario.beams.count),
@@ -46,7 +45,7 @@ def scale_study(payload: Payload, scenario: "Scenario") -> Study:
         # The assumed processing time stays that of the smaller payload, so both carry data alike.
         frame=replace(scenario.frame, processing_uses=scenario.frame.processing_uses / FACTOR),
     )
-    recordings = base, _record(payload, larger)
+    recordings = base, _record(larger)
     smaller, tenfold = map(_figures, recordings, _time_in_turns(recordings))
     rows: list[Row] = []
     for name, large in tenfold.items():
@@ -56,37 +55,42 @@ def scale_study(payload: Payload, scenario: "Scenario") -> Study:
     return Study(study="scale", description="The slot, bytes to bytes, at ten times the size", rows=rows)
 
 
-def _record(payload: Payload, scenario: "Scenario") -> _Recording:
+def _record(scenario: "Scenario") -> _Recording:
     # Imported here, so that the process whose memory is measured does not load the world's models.
     from hil.bench.scenario import ScenarioSlots
 
     source = ScenarioSlots(scenario)
     source.slots = min(source.slots, TIMED_SLOTS)
     note(f"flying {source.slots:,} slots of {source.label}")
-    table, requests = source.beam_table, fly(payload, source, keep=source.slots).requests
-    return _Recording(len(table.radius_km), len(table.user_beam), configuration_of(source), requests)
+    table, flight = source.beam_table, fly(source, keep=source.slots)
+    setup, requests = [cue.body for cue in flight.setup], [cue.body for (cue,) in flight.cues]
+    return _Recording(len(table.radius_km), len(table.user_beam), setup, requests)
 
 
-def _time_in_turns(recordings: Sequence[_Recording]) -> list[list[float]]:
-    """Replayed in short turns, so that a machine whose speed drifts treats both sizes alike."""
+def _time_in_turns(recordings: Sequence[_Recording]) -> list[list[tuple[float, float]]]:
+    """Each slot's answer, and the work after it. In short turns, since a machine's speed drifts."""
     payloads = [Payload() for _ in recordings]
-    times_s: list[list[float]] = [[] for _ in recordings]
+    times_s: list[list[tuple[float, float]]] = [[] for _ in recordings]
     for payload, recording in zip(payloads, recordings, strict=True):
-        payload.configure(recording.configuration)
+        for request in recording.setup:
+            payload.answer(request)
     with collector_paused():
         for first in range(0, len(recordings[0].requests), TURN_SLOTS):
             for payload, recording, times in zip(payloads, recordings, times_s, strict=True):
                 for request in recording.requests[first : first + TURN_SLOTS]:
                     began_s = perf_counter()
                     payload.answer(request)
-                    times.append(perf_counter() - began_s)
+                    answered_s = perf_counter()
+                    payload.between_requests()
+                    times.append((answered_s - began_s, perf_counter() - answered_s))
     return times_s
 
 
-def _figures(recording: _Recording, times_s: list[float]) -> dict[str, float | None]:
+def _figures(recording: _Recording, both_s: list[tuple[float, float]]) -> dict[str, float | None]:
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as fresh:
-        measuring = fresh.submit(_memory_bytes, recording.configuration, recording.requests[:MEMORY_SLOTS])
+        measuring = fresh.submit(_memory_bytes, recording.setup + recording.requests[:MEMORY_SLOTS])
         allocated, resident = measuring.result()
+    times_s, prepares_s = zip(*both_s, strict=True)
     return {
         "beams": recording.beams,
         "terminals": recording.terminals,
@@ -94,18 +98,20 @@ def _figures(recording: _Recording, times_s: list[float]) -> dict[str, float | N
         "mean_us": 1e6 * float(np.mean(times_s)),
         "p50_us": microseconds(percentile_s(times_s, 50)),
         "p99_us": microseconds(percentile_s(times_s, 99)),
+        "prepare_p50_us": microseconds(percentile_s(prepares_s, 50)),
+        "prepare_p99_us": microseconds(percentile_s(prepares_s, 99)),
         "planner_peak_kb": allocated / 1e3,
         "process_peak_mb": resident and resident / 1e6,
     }
 
 
-def _memory_bytes(configuration: Configure, requests: list[bytes]) -> tuple[int, int | None]:
+def _memory_bytes(requests: list[bytes]) -> tuple[int, int | None]:
     """The most that planning allocates, and the peak resident size of a process that only plans."""
     payload = warm_payload()
     tracemalloc.start()
-    payload.configure(configuration)
     for request in requests:
         payload.answer(request)
+        payload.between_requests()
     # getrusage's peak would include the parent's, which survives the exec.
     status = Path("/proc/self/status")
     peak = re.search(rb"VmHWM:\s*(\d+) kB", status.read_bytes()) if status.exists() else None

@@ -5,16 +5,10 @@ import math
 import numpy as np
 
 from onboard.jit import kernel, span
+from onboard.links.rules import noise_with_leakage
 from onboard.planner.kernels.state import State
 
 ROUNDS = 2
-
-
-@kernel
-def noise_w_per_hz(state: State, spot: np.void) -> float:
-    """Thermal noise, and the leakage of every other beam."""
-    others_w = max(state.power_w - spot["power_w"], 0.0)
-    return state.noise_w_per_hz + state.leakage * spot["gain"] * others_w / state.bandwidth_hz
 
 
 @kernel
@@ -48,7 +42,7 @@ def share_power(state: State, spots: np.ndarray) -> None:
         for m in span(0, len(spots)):
             spot = spots[m]
             if spot["groups"]:
-                noise_w = noise_w_per_hz(state, spot) * state.bandwidth_hz
+                noise_w = noise_with_leakage(state, spot["gain"], spot["power_w"]) * state.bandwidth_hz
                 sinr = spot["power_w"] * spot["strength"] / noise_w
                 relief = min(1 + state.leakage * spot["gain"] * spot["power_w"] / noise_w, 2.0)
                 # The derivative is held above a half, so that a faint beam is not starved for being faint.

@@ -4,21 +4,13 @@ import numpy as np
 
 from onboard.jit import kernel, span
 from onboard.links.records import IDLE
+from onboard.links.rules import BAD_GAIN, check_request, is_gain, min_rate_bps, noise_with_leakage
 from onboard.planner.kernels.groups import form_groups, list_groups
 from onboard.planner.kernels.partition import estimate_rates, fill_in_order, improve_partition, place_groups
 from onboard.planner.kernels.schedule import schedule, waive_floors
-from onboard.planner.kernels.sharing import noise_w_per_hz, share_power
-from onboard.planner.kernels.state import BAD_GAIN, BAD_REQUEST, UNKNOWN_FILE, State
+from onboard.planner.kernels.sharing import share_power
+from onboard.planner.kernels.state import State
 from onboard.planner.kernels.subbands import compare_groups
-
-
-@kernel
-def _check_request(request: np.void, files: int) -> int:
-    if not IDLE <= request["file"] < np.int64(files):
-        return UNKNOWN_FILE
-    bits, waited, propagation = request["remaining_bits"], request["waited_s"], request["propagation_s"]
-    sound = min(bits, waited, propagation) >= 0 and bits + waited + propagation < 1e30
-    return 0 if sound or request["file"] == IDLE else BAD_REQUEST
 
 
 @kernel
@@ -56,18 +48,19 @@ def pose_slot(
     efficiency: float,
     feeder_delay_s: float,
     csi_error: float,
+    files: int,
 ) -> int:
     """Pack a beam for each spot that has a group. Return how many, or one of FAULTS."""
     state = states[0]
     for u in span(0, len(terminals)):
-        terminals[u]["group"] = IDLE
-        fault = _check_request(requests[u], len(uncached_bits))
+        terminals[u]["group"] = terminals[u]["row"] = IDLE
+        fault = check_request(requests[u], files)
         if fault < 0:
             return fault
     for m in span(0, len(spots)):
         spots[m]["gain"] = 0.0
         for gain in beam_gains[m]:
-            if not 0 <= gain < 1e100:
+            if not is_gain(gain):
                 return BAD_GAIN
             spots[m]["gain"] += gain
         form_groups(spots[m], terminals, requests, channels)
@@ -78,7 +71,7 @@ def pose_slot(
         spot, count = spots[m], spots[m]["groups"]
         if count == 0:
             continue
-        power, noise = spot["power_w"], noise_w_per_hz(state, spot)
+        power, noise = spot["power_w"], noise_with_leakage(state, spot["gain"], spot["power_w"])
         beam = beams[beam_row]
         beam["first_group"], beam["groups"] = group_row, count
         beam["antennas"], beam["satellites"] = channels.shape[1], state.satellites
@@ -91,10 +84,7 @@ def pose_slot(
         beam["csi_error_variance"] = csi_error * spot["gain"] / state.satellites
         beam_row += 1
 
-        # The floor is that of the fewest subbands, however many the partition opens.
-        floor = (
-            state.min_rate_bps_per_hz * state.bandwidth_hz / ((count + state.antennas - 1) // state.antennas)
-        )
+        floor = min_rate_bps(state, count)
         list_groups(state, spot, terminals, requests, uncached_bits, power / (noise * state.bandwidth_hz))
         _choose_subbands(state, terminals, channels, count, floor, efficiency)
         first_subband_row = subband_row

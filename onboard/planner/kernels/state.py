@@ -22,6 +22,8 @@ STATE = np.dtype(
         ("leakage", "f8"),
         ("min_rate_bps_per_hz", "f8"),
         ("backhaul_bps", "f8"),
+        ("files", "i8"),  # in the library
+        ("mean_file_bits", "f8"),
         ("nulls", "i8"),  # the users that zero forcing can tell apart
         ("weighted", "?"),
         ("by_need", "?"),
@@ -61,7 +63,7 @@ TERMINAL = np.dtype(
         ("next_leader", "i8"),
         ("strength", "f8"),  # |h|^2
         ("multiplier", "f8"),  # from the last slot, for a warm start
-        ("row", "i8"),  # in the packed problem
+        ("row", "i8"),  # in the packed problem, or IDLE
         ("group", "i8"),
     ],
     align=True,
@@ -80,11 +82,3 @@ SPOT = np.dtype(
     ],
     align=True,
 )
-
-# Why a request is refused, as a negative count of beams.
-FAULTS = {
-    -1: "a terminal asks for a file that is not in the library",
-    -2: "a request's bits or times are negative or not finite",
-    -3: "a beam's gain is negative or not finite",
-}
-UNKNOWN_FILE, BAD_REQUEST, BAD_GAIN = FAULTS

@@ -1,0 +1,1 @@
+"""The compiled correction. Its arithmetic is on vectors in single precision, with a subband in each lane."""

@@ -1,0 +1,134 @@
+"""Directions for the fresh channels, on which every user hears what the prepared plan meant it to."""
+
+from typing import Any
+
+import numpy as np
+
+from onboard.correction.kernels.tables import Record
+from onboard.jit import kernel, span
+from onboard.jit.lanes import (
+    ComplexLanes,
+    Lanes,
+    conjugate,
+    filled,
+    greater,
+    lesser,
+    load,
+    root,
+    squared,
+    store,
+    where,
+)
+
+_FAINTEST_GAIN = 1e-12
+
+
+@kernel
+def inner(x: np.ndarray, y: np.ndarray, size: int) -> ComplexLanes:
+    """x^H y, of two arrays [size] of vectors."""
+    total = conjugate(load(x, 0)) * load(y, 0)
+    for n in span(1, size):
+        total += conjugate(load(x, n)) * load(y, n)
+    return total
+
+
+@kernel
+def _factor_gram(rows: np.ndarray, users: int, antennas: int, factor: np.ndarray) -> None:
+    """L L^H = H^H H + ridge."""
+    for u in span(0, users):
+        ridge = load(rows[u].ridge)
+        pivot = 1 + ridge
+        for v in span(0, u):
+            entry = inner(rows[u].channel, rows[v].channel, antennas)
+            for p in span(0, v):
+                entry -= load(factor, u, p) * conjugate(load(factor, v, p))
+            entry *= load(factor, v, v).real
+            store(factor, u, v, entry)
+            pivot -= squared(entry)
+        store(factor, u, u, 1 / root(greater(pivot, ridge)))
+
+
+@kernel
+def _align(rows: np.ndarray, users: int, antennas: int, turn: np.ndarray) -> Lanes:
+    """Set each channel's phase against its prediction. Return the least of their squared cosines."""
+    least = filled(load(rows[0].owner), 1)
+    for u in span(0, users):
+        cosine = inner(rows[u].channel, rows[u].predicted, antennas)
+        size = squared(cosine)
+        store(turn, u, where(size > _FAINTEST_GAIN, cosine * (1 / root(size)), 1))
+        least = where(load(rows[u].owner) >= 0, lesser(size, least), least)
+    return least
+
+
+@kernel
+def _solve_mix(rows: np.ndarray, users: int, antennas: int, k: int, kept: Lanes, scratch: Record) -> None:
+    factor, mix = scratch.factor, scratch.mix
+    for u in span(0, users):
+        miss = load(scratch.turn, u) * load(rows[u].response, k)
+        miss -= inner(rows[u].channel, rows[k].prepared_direction, antennas) * kept
+        for v in span(0, u):
+            miss -= load(factor, u, v) * load(mix, v)
+        store(mix, u, miss * load(factor, u, u).real)
+    for back in span(0, users):
+        u: Any = np.uint64(users - 1 - back)
+        entry = load(mix, u)
+        for v in span(u + 1, users):
+            entry -= conjugate(load(factor, v, u)) * load(mix, v)
+        store(mix, u, entry * load(factor, u, u).real)
+
+
+@kernel
+def _point(rows: np.ndarray, users: int, header: Record, k: int, kept: Lanes, mix: np.ndarray) -> None:
+    group, antennas = rows[k], header.antennas * header.satellites
+    length = filled(kept, 0)
+    for n in span(0, antennas):
+        entry = load(group.prepared_direction, n) * kept
+        for u in span(0, users):
+            entry += load(rows[u].channel, n) * load(mix, u)
+        store(group.direction, n, entry)
+        length += squared(entry)
+    sound, scale = (length > _FAINTEST_GAIN) & (length < 1e30), 1 / root(length)
+    first_share = filled(kept, 0)
+    for n in span(0, antennas):
+        entry = where(sound, load(group.direction, n) * scale, load(group.prepared_direction, n))
+        store(group.direction, n, entry)
+        if n < header.antennas:
+            first_share += squared(entry)
+    store(group.first_share, lesser(first_share, 1))
+
+
+@kernel
+def _couple(block: Record, rows: np.ndarray, antennas: int) -> None:
+    """Set C and the noise n so that 1 / SINR_u = (sum_j C_uj p_j + n_u b) / p_k, for u in group k."""
+    first_error, second_error = load(block.error, 0), load(block.error, 1)
+    for u in span(0, block.users):
+        user = rows[u]
+        owner, noise = load(user.owner), load(user.noise)
+        own_gain = filled(noise, 0)
+        for j in span(0, block.groups):
+            gain, is_own = squared(inner(user.channel, rows[j].direction, antennas)), owner == j
+            error = second_error + (first_error - second_error) * load(rows[j].first_share)
+            own_gain = where(is_own, gain, own_gain)
+            store(user.coupling, j, where(is_own, 0, gain) + noise * greater(error, 0))
+        scale = 1 / greater(own_gain, _FAINTEST_GAIN)
+        store(user.relative_noise, noise * scale)
+        for j in span(0, block.groups):
+            store(user.coupling, j, load(user.coupling, j) * scale)
+
+
+@kernel
+def refresh_directions(header: Record, block: Record, rows: np.ndarray, scratch: Record) -> None:
+    """W = c V + H (H^H H + ridge)^-1 (T P^H V - c H^H V), with each column then scaled to unit length.
+
+    H [antennas, users] is the fresh channels, P their predictions and V [antennas, groups] the prepared
+    directions. The diagonal T turns each prediction's phase to its channel's, and c is the least squared
+    cosine between the two. Where channels have only faded, W is V. Where nothing was foreseen, it is
+    regularised zero forcing. It asks nothing of the solver that made V, and treats multicast like the rest.
+    """
+    users, antennas = block.users, header.antennas * header.satellites
+    _factor_gram(rows, users, antennas, scratch.factor)
+    kept = _align(rows, users, antennas, scratch.turn)
+    for k in span(0, block.groups):
+        _solve_mix(rows, users, antennas, k, kept, scratch)
+        _point(rows, users, header, k, kept, scratch.mix)
+    _couple(block, rows, antennas)

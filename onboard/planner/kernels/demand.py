@@ -1,0 +1,44 @@
+"""The next slot's requests, foreseen from this slot's and from the rates that were planned for them."""
+
+import numpy as np
+
+from onboard.jit import span, view
+from onboard.links.records import GROUP_PLAN, IDLE, INDEX, REQUEST
+
+_NEARLY_DONE = 0.1  # of what a slot sends
+
+
+def count_sent(sent_bits: np.ndarray, user_group: bytes, groups: bytes, seconds: float) -> None:
+    """Add what a plan gives each terminal in this long."""
+    rows, plans = view(user_group, INDEX), view(groups, GROUP_PLAN)
+    for u in span(0, min(len(rows), len(sent_bits))):
+        if 0 <= rows[u] < len(plans):
+            sent_bits[u] += plans[rows[u]]["rate_bps"] * seconds
+
+
+def foresee_requests(
+    states: np.ndarray,
+    uncached_bits: np.ndarray,
+    sent_bits: np.ndarray,
+    foreseen: np.ndarray,
+    request_bytes: bytes,
+    slot_s: float,
+    feeder_delay_s: float,
+) -> None:
+    """A terminal that is about done is expected to ask again, for a file past the library's end, of its own.
+
+    That keeps a group ready for whatever it does ask for, or for the rest of the old file.
+    """
+    state, requests = states[0], view(request_bytes, REQUEST)
+    for u in span(0, len(requests)):
+        now, then = requests[u], foreseen[u]
+        known = 0 <= now["file"] < state.files
+        then["file"], then["propagation_s"] = now["file"] if known else IDLE, now["propagation_s"]
+        then["waited_s"] = now["waited_s"] + slot_s
+        fetched_bits = state.backhaul_bps * max(then["waited_s"] - feeder_delay_s, 0.0)
+        on_ground_bits = uncached_bits[now["file"]] - fetched_bits if known else 0.0
+        then["remaining_bits"] = max(now["remaining_bits"] - sent_bits[u], on_ground_bits)
+        if known and on_ground_bits <= 0 and then["remaining_bits"] <= _NEARLY_DONE * sent_bits[u]:
+            then["file"], then["remaining_bits"] = state.files + np.int64(u), state.mean_file_bits
+            then["waited_s"] = 0.0
+        sent_bits[u] = 0.0

@@ -1,0 +1,35 @@
+"""The vector instructions in the correction's cached machine code."""
+
+import re
+import subprocess
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+from onboard.correction.kernels import slot
+from onboard.jit.entries import cache_folder
+
+# Arithmetic on whole registers of single-precision lanes: 256 bits of AVX2, or 128 of NEON.
+_ARITHMETIC = {
+    "x86_64": r"\tv(?:fn?m(?:add|sub)\d+|add|sub|mul|div|sqrt)ps\s.*%[yz]mm",
+    "aarch64": r"\tf(?:mla|mls|add|sub|mul|div|sqrt)\tv\d+\.4s",
+}
+
+
+def vector_arithmetic(architecture, objdump="objdump", cache=None):
+    """Those lines of the disassembly. `cache` is another machine's folder of kernels."""
+    folder = cache_folder(Path(slot.__file__).parent)
+    folder = cache / folder.name if cache else folder
+    cached = max(folder.rglob("*correct_slot*.nbc"), key=lambda path: path.stat().st_mtime).read_bytes()
+    with tempfile.NamedTemporaryFile() as code:
+        code.write(cached[cached.index(b"\x7fELF") :])
+        code.flush()
+        listing = subprocess.check_output([objdump, "-d", "--no-show-raw-insn", code.name], text=True)
+    lines = [line for line in listing.splitlines() if re.search(_ARITHMETIC[architecture], line)]
+    return [" ".join(line.split()[1:]) for line in lines]
+
+
+def describe(architecture, lines):
+    counts = Counter(line.split()[0] for line in lines).most_common()
+    listed = ", ".join(f"{count} {name}" for name, count in counts)
+    return "\n    ".join([f"{architecture}: {listed}. The first few:", *lines[:6]])
