@@ -10,6 +10,7 @@ from onboard.bench import cli as bench_cli
 from onboard.console import exit_code_of
 from onboard.doctor import cli as doctor_cli
 from onboard.links import DEFAULT_URL
+from onboard.threads import one_blas_thread
 
 
 def _serve(arguments: argparse.Namespace) -> None:
@@ -65,5 +66,6 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main() -> None:
+    one_blas_thread()
     arguments = make_parser().parse_args()
     sys.exit(exit_code_of(lambda: arguments.command(arguments)))

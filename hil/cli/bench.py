@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 from onboard.bench.options import HELP, Options
 from onboard.errors import InputError
+from onboard.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from hil.bench.studies.result import Study
@@ -56,6 +57,7 @@ def bench(
     ] = None,
 ) -> None:
     """Time the solvers and the onboard slot against a budget. A miss exits with 1."""
+    one_blas_thread()
     options = Options(
         problem, budget_cu, budget_us, percentile, slots, paced_slots, seconds, peers, seed or 0
     )

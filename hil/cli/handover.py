@@ -1,6 +1,5 @@
 """`flare handover`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ from typer import Argument, Option
 
 from hil.cli.world import AsJson, Overrides
 from onboard.console import note
+from onboard.threads import one_blas_thread
 
 
 def handover(
@@ -29,7 +29,7 @@ def handover(
     as_json: AsJson = False,
 ) -> None:
     """Compare the handover schemes and the paper's baselines, in real runs on the same channels."""
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    one_blas_thread()
     from hil.comparison.runs import TIMINGS
     from hil.comparison.table import RESULTS, compare_schemes, comparison_text
     from models.scenario import load_scenario, with_settings

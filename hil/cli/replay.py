@@ -1,7 +1,6 @@
 """`flare replay`."""
 
 import json
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from onboard.errors import InputError
+from onboard.threads import one_blas_thread
 
 
 def replay(
@@ -34,8 +34,7 @@ def replay(
         raise InputError("--board gives the link and the keys: leave out --link and --keys")
     if keys and not link:
         raise InputError("--keys are for a runtime that is serving already: give its --link")
-    # A slot's arrays are small, and idle BLAS threads would spin on the satellite's core.
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    one_blas_thread()
     from hil.replay.results import replay_figures, replay_text
     from hil.replay.run import replay_run
     from hil.rig.interruption import interruptions

@@ -1,6 +1,5 @@
 """`flare run` and `flare report`."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +9,7 @@ from typer import Argument, Option
 from hil.cli.world import Overrides
 from onboard.console import note
 from onboard.errors import FlareError
+from onboard.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from hil.summary.tally import Tally
@@ -52,8 +52,7 @@ def run(
     ] = None,
 ) -> None:
     """Fly a pass and its handover in closed loop, and write a run folder with a report."""
-    # A slot's arrays are small, and idle BLAS threads would spin on the satellite's core.
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    one_blas_thread()
     from hil.rig.run import fly_pass
     from models.scenario import load_scenario, with_settings
 

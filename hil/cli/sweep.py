@@ -1,6 +1,5 @@
 """`flare sweep`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +9,7 @@ from typer import Argument, Option
 from hil.cli.world import Overrides
 from onboard.console import note
 from onboard.errors import InputError
+from onboard.threads import one_blas_thread
 
 Jobs = Annotated[
     int | None, Option(metavar="N", min=1, max=1024, help="Processes on this machine. Default: one a core.")
@@ -65,7 +65,7 @@ def sweep(
 
 def usable_jobs(jobs: int | None) -> int:
     """Call this before NumPy loads: each process is to keep to one core."""
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    one_blas_thread()
     from onboard.runtime.machine import describe_machine
 
     return jobs or describe_machine().cores

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from hil.cli.world import AsJson, Overrides
 from onboard.console import note
 from onboard.errors import InputError
+from onboard.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import numpy as np
@@ -52,7 +53,7 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Train the CSI predictor, compare it with the paper's CNN, and write it as ONNX."""
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    one_blas_thread()
     import msgspec
 
     import ground.training

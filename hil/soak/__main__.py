@@ -1,12 +1,12 @@
 """`make soak`: a developers' tool, and no part of the public interface."""
 
 import argparse
-import os
 import sys
 from importlib.util import find_spec
 
 from onboard.console import exit_code_of
 from onboard.errors import FlareError, InputError
+from onboard.threads import one_blas_thread
 
 
 def main() -> int:
@@ -21,7 +21,7 @@ def main() -> int:
         raise InputError("--slots must be 1 or more, and --seed and --first-pass 0 or more")
     if not find_spec("psutil"):
         raise FlareError("the soak needs psutil: install flare-leo[dev], or run `make soak`")
-    os.environ.setdefault("OMP_NUM_THREADS", "1")  # idle BLAS threads would spin on the satellites' core
+    one_blas_thread()
     from hil.soak.run import soak
 
     return soak(arguments.slots, arguments.seed, arguments.first_pass)

@@ -1,9 +1,9 @@
 """Getting a payload ready to fly, so that nothing compiles in mid-run."""
 
-import os
 from typing import TYPE_CHECKING
 
 from onboard.console import note
+from onboard.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from onboard.runtime.payload import Payload
@@ -12,8 +12,7 @@ COMPILING = "compiling the solver for this processor; this takes up to a minute,
 
 
 def warm_payload() -> "Payload":
-    # The kernels use one core, and a library's idle threads would spin beside them.
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    one_blas_thread()
     from numba.core import event
 
     class CompileNotice(event.Listener):

@@ -1,7 +1,5 @@
 """Directions for the fresh channels, on which every user hears what the prepared plan meant it to."""
 
-from typing import Any
-
 import numpy as np
 
 from onboard.correction.kernels.tables import Record
@@ -70,7 +68,7 @@ def _solve_mix(rows: np.ndarray, users: int, antennas: int, k: int, kept: Lanes,
             miss -= load(factor, u, v) * load(mix, v)
         store(mix, u, miss * load(factor, u, u).real)
     for back in span(0, users):
-        u: Any = np.uint64(users - 1 - back)
+        u = np.uint64(users - 1 - back)  # type: ignore[assignment]
         entry = load(mix, u)
         for v in span(u + 1, users):
             entry -= conjugate(load(factor, v, u)) * load(mix, v)
