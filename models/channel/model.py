@@ -70,11 +70,6 @@ class ChannelModel:
         scattered = fading.between(self._scattered[offset], later, correlations, fresh)
         return fading.rician(scattered, channel.rician_factor_db)[:, None] * self._unfaded[offset]
 
-    def ageing(self, wait_s: float) -> float:
-        """The mean squared change of a channel over this wait, relative to its power."""
-        correlation = float(self._correlations(np.array(wait_s / self._scenario.slot_s)))
-        return 2 * (1 - correlation) / (1 + 10 ** (self._scenario.channel.rician_factor_db / 10))
-
     def mean_powers(self, slot: int) -> np.ndarray:
         """The large-scale gain beta [terminals]."""
         self.slot(slot)

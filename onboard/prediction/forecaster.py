@@ -67,7 +67,7 @@ class Forecaster(Predictor):
         """
         if not (self._fitted and self._linear.ready):
             return 0.0
-        rough = max(self._linear.innovation - csi_error, 0.0)
+        rough = max(self._linear.innovation - 2 * csi_error, 0.0)  # the pilots' noise is no ageing
         smooth = max(self._linear.change - 2 * csi_error - rough, 0.0)
         share = min(wait_slots, 1.0)
         return share * (rough + share * smooth)

@@ -15,7 +15,7 @@ from onboard.solver.packing import Packed, Solution
 _AT_FLOOR = 1.02  # a rate prepared up to this multiple of its minimum is taken to be that minimum
 _OUT_OF_REACH = 0.5  # one prepared under this multiple was given up, and is not held
 _SPARE_SHARE = 0.7  # of the power above the minimum rates, the most that one fade may take
-_LEAST_RIDGE = 1e-5  # for single precision
+_LEAST_RIDGE = 1e-4  # for single precision
 _ZERO_FORCING_RIDGE = 0.01  # of the one that noise would justify
 
 

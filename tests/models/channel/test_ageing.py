@@ -23,5 +23,5 @@ def test_the_channel_ages_within_a_slot_as_its_fading_does(settings, correlation
     power = np.vdot(now, now).real
     assert np.vdot(now, later).real / power == pytest.approx(correlation, abs=0.015)
     assert np.vdot(later, later).real / power == pytest.approx(1, abs=0.03)
-    assert np.vdot(later - now, later - now).real / power == pytest.approx(model.ageing(0.006), rel=0.1)
+    assert np.vdot(later - now, later - now).real / power == pytest.approx(2 - 2 * correlation, rel=0.1)
     np.testing.assert_allclose(model.aged(5, 0.0), model.slot(5).channels, rtol=1e-6)

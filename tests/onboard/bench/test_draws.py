@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
 
-from onboard.bench.draws import KINDS, draw_problem, previous_slot
+from models import geo
+from models.channel import gains
+from models.scenario import Scenario
+from models.world import payload_settings
+from onboard.bench.draws import KINDS, PAYLOAD, draw_problem, large_scale_gain, previous_slot
+from onboard.links.rules import LINK_SETTINGS
 
 
 def snrs_db(problem):
@@ -19,11 +24,21 @@ def test_a_seed_fixes_the_beams_however_many_are_drawn():
     assert not np.array_equal(many[0], other[0])
 
 
+@pytest.mark.parametrize(("radius_km", "range_km"), [(25.0, 550.0), (100.0, 800.0), (200.0, 1100.0)])
+def test_the_link_budget_is_the_default_scenarios(radius_km, range_km):
+    scenario = Scenario()
+    overhead_km = geo.surface_km(0.0, 0.0) + range_km * geo.unit_vectors(0.0, 0.0)
+    path_gain = gains.paths(overhead_km[None], [0.0], [0.0], scenario.payload.carrier_hz)[1].item()
+    modelled = gains.antenna_gain(scenario, radius_km) * path_gain
+    assert large_scale_gain(radius_km * 1e3, range_km * 1e3) == pytest.approx(modelled, rel=5e-3, abs=0)
+    for name in LINK_SETTINGS:
+        assert getattr(PAYLOAD, name) == pytest.approx(getattr(payload_settings(scenario), name), 1e-6, 0)
+
+
 @pytest.mark.parametrize("kind", KINDS)
-def test_signal_to_noise_ratios_are_those_of_the_default_link(kind):
-    assert np.median(snrs_db(draw_problem(kind, 30, 0))) == pytest.approx(
-        55 if kind == "strong" else 25, abs=3
-    )
+def test_only_the_strong_kind_has_a_far_higher_signal_to_noise_ratio(kind):
+    expected_db = 58 if kind == "strong" else 28
+    assert np.median(snrs_db(draw_problem(kind, 30, 0))) == pytest.approx(expected_db, abs=3)
 
 
 @pytest.mark.parametrize(

@@ -39,16 +39,16 @@ def test_a_quick_plan_that_misses_a_floor_is_not_the_best():
 
 
 def test_pacing_keeps_compute_apart_from_lateness():
-    paced = Paced(period_s=0.001, usual_compute_s=0.003)
-    paced.run(lambda _: time.sleep(0.003), pytest.fail, slots=3)
-    assert (len(paced.lateness_s), paced.rehearsed) == (3, False)
+    paced = Paced(period_s=0.001)
+    paced.run(lambda _: time.sleep(0.003), slots=3)
+    assert len(paced.lateness_s) == 3
     assert min(paced.lateness_s) >= 0
     assert min(paced.compute_s) >= 0.003
 
 
-def test_each_paced_slot_follows_a_rehearsal_whose_overrun_is_lateness():
-    calls, paced = [], Paced(period_s=0.02, usual_compute_s=1e-4)
-    paced.run(calls.append, lambda: calls.append(time.sleep(0.005)), slots=2)
+def test_each_paced_slot_follows_a_preparation_whose_overrun_is_lateness():
+    calls, paced = [], Paced(period_s=0.02, usual_prepare_s=1e-4)
+    paced.run(calls.append, 2, lambda: calls.append(time.sleep(0.005)))
     assert calls == [None, 0, None, 1]
     assert min(paced.lateness_s) > 0.003
 

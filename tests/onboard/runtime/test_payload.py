@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from onboard.bench.slots import configuration_of
 from onboard.bench.synthetic import SyntheticSlots
 from onboard.errors import InputError
 from onboard.links.client import Client
@@ -67,18 +66,17 @@ def test_a_refused_configuration_leaves_the_old_one_in_force(payload):
 
 
 def plans_of(payload, source, between=lambda: None):
-    payload.configure(configuration_of(source))
+    payload.configure(source.configuration())
     plans = []
     for slot in range(source.slots):
-        plans.append(replace(ask(payload, source.request(slot)), compute_s=0.0))
+        plans.append(replace(ask(payload, source.request(slot)), compute_s=0.0, prepare_s=None))
         source.deliver(plans[-1])
         between()
     return plans
 
 
-def test_neither_a_rehearsal_nor_the_same_settings_again_changes_a_later_plan(payload):
+def test_the_same_settings_again_change_no_later_plan(payload):
     undisturbed = plans_of(Payload(), SyntheticSlots(200, seed=2))
-    assert plans_of(payload, SyntheticSlots(200, seed=2), payload.rehearse) == undisturbed
 
     def retune():
         payload.amend(Configure(settings=payload.in_effect.settings))
@@ -90,9 +88,9 @@ def test_neither_a_rehearsal_nor_the_same_settings_again_changes_a_later_plan(pa
 def test_new_settings_plan_as_if_it_had_started_with_them(payload, change):
     source, fresh = SyntheticSlots(1, seed=2), Payload()
     settings, slot = replace(source.settings, **change), source.request(0)
-    payload.configure(configuration_of(source))
+    payload.configure(source.configuration())
     payload.amend(Configure(settings=settings))
-    fresh.configure(replace(configuration_of(source), settings=settings))
+    fresh.configure(replace(source.configuration(), settings=settings))
     assert ask(payload, slot).precoders == ask(fresh, slot).precoders
 
 
