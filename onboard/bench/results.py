@@ -78,8 +78,8 @@ class SlotResult(Struct, kw_only=True):
     time: Timing  # from the request's bytes to the plan's bytes
     stages: dict[str, Timing]
     mean_iterations: float  # a busy beam
-    alone: Timing | None = None  # `time`, of the slots that one satellite served
-    joint: Timing | None = None  # and of the others, with all of both satellites' answers added
+    alone: Timing | None = None  # `time`, of the slots that one satellite answered
+    joint: Timing | None = None  # and of the others, with both satellites' answers added
     prepare_s: Timing | None = None  # before the pilots; None with the pipeline off
     prepare_stages: dict[str, Timing] = {}
     unprepared_slots: int = 0

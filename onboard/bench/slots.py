@@ -47,7 +47,7 @@ class Flight:
 class _Slot:
     number: int
     time_s: float = 0.0
-    joint: bool = False
+    answered: set[int] = field(default_factory=set)
     unprepared: bool = False
     stages_s: Counter = field(default_factory=Counter)
     prepare_s: float | None = None
@@ -99,8 +99,8 @@ class TimedSatellites:
             if turn.prepare_s >= (slot.prepare_s or 0.0):
                 slot.prepare_s, slot.prepare_stages_s = turn.prepare_s, self._ahead_s[satellite].copy()
             self._ahead_s[satellite].clear()
+        slot.answered.add(satellite)
         if turn.plan:
-            slot.joint |= turn.plan_id != 0
             slot.unprepared |= not turn.plan.prepared
         if turn.plan and turn.leading:
             beams = np.frombuffer(turn.plan.beams, BEAM_PLAN)
@@ -112,7 +112,7 @@ class TimedSatellites:
         if slot is None:
             return
         flight.times_s.append(slot.time_s)
-        flight.joint.append(slot.joint)
+        flight.joint.append(len(slot.answered) > 1)
         for stage in (*_PLANNING, "correction"):
             flight.stages_s[stage].append(slot.stages_s[stage])
         flight.stages_s["messages"].append(slot.time_s - slot.stages_s.total())

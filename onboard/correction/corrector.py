@@ -1,22 +1,20 @@
 """The corrector as Python calls it: one compiled call before the pilots, and one after."""
 
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from onboard.correction.kernels import tables
 from onboard.correction.kernels.layout import lay_out
 from onboard.correction.kernels.slot import correct_slot
-from onboard.errors import InputError
 from onboard.jit import bind_entry, new_record
 from onboard.jit.lanes import SINGLES
 from onboard.limits import MAX_BEAM_USERS
 from onboard.links.planning import Settings, SlotPlan, SlotRequest
-from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, INDEX, REAL, REQUEST, raw
-from onboard.links.rules import FAULTS, LINK_SETTINGS, check_numbers, misfit
+from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, INDEX, REAL
+from onboard.links.rules import LINK_SETTINGS, refusal
 from onboard.solver.packing import Packed, Solution
-
-_GROUP_BYTES = GROUP_PLAN.itemsize
 
 
 @cache
@@ -59,52 +57,57 @@ class Corrector:
         )
         self.tables.header["antennas"], self.tables.header["satellites"] = antennas, satellites
         self.partner_gains = np.zeros(beams, REAL)  # as they count towards leakage
-        self._shape = users, antennas, beams
-        self._sizes = users * antennas * COMPLEX.itemsize, users * REQUEST.itemsize, beams * REAL.itemsize
-
-        outputs = np.zeros(users, INDEX), np.zeros(users, GROUP_PLAN), np.zeros(beams, BEAM_PLAN)
-        precoders = np.zeros((satellites, users, antennas), COMPLEX)
-        self._user_group, self._groups, self._beams = map(raw, outputs)
-        self._precoders, self._precoder_bytes = list(map(raw, precoders)), antennas * COMPLEX.itemsize
-        self._partner_channels = b""
+        self._shape, self._satellites = (users, antennas, beams), satellites
         self._lay_out = bind_entry(
             lay_out, (*self.tables, *problem, *solution, group_plans, terminal_rows), 0
         )
-        bound = (*self.tables, shared_scratch(), uncached_bits, self.partner_gains, *outputs, precoders)
-        self._correct = bind_entry(correct_slot, bound, b"", b"", b"", b"", 1.0, 0.0, 0.0)
+        arrays = (*self.tables, shared_scratch(), uncached_bits, self.partner_gains)
+        self._entry = bind_entry(correct_slot, arrays, *[bytearray()] * 5, *[b""] * 4, 1.0, 0.0, 0.0)
+        self.load(0, 0)
 
     def retune(self, settings: Settings) -> None:
         for name in LINK_SETTINGS:
             self.tables.header[name] = getattr(settings, name)
         self.tables.header["zero_forcing"] = settings.precoder != "optimal"
 
-    def load(self, beams: int, partner_channels: bytes = b"") -> None:
-        """Take up the plan that the first `beams` of the problem have now."""
-        assert len(partner_channels) == self._sizes[0] * (len(self._precoders) - 1)
-        self._partner_channels = partner_channels
-        self._lay_out(beams)
-
-    def correct(self, request: SlotRequest, efficiency: float, csi_error: float) -> SlotPlan:
-        """The plan for this request's CSI and files, with the last satellite's precoders."""
-        channels, requests, gains = request.channels, request.requests, request.beam_gains
-        if (len(channels), len(requests), len(gains)) != self._sizes:
-            raise misfit(*self._shape)
-        check_numbers(efficiency, request.feeder_delay_s, csi_error)
-        first = self._partner_channels or channels
-        groups = self._correct(
-            first, channels, requests, gains, efficiency, request.feeder_delay_s, csi_error
-        )
-        if groups < 0:
-            raise InputError(FAULTS[groups])
-        return SlotPlan(
-            slot=request.slot,
-            user_group=self._user_group.tobytes(),
-            groups=self._groups[: groups * _GROUP_BYTES].tobytes(),
-            precoders=self._precoders[-1][: groups * self._precoder_bytes].tobytes(),
-            beams=self._beams.tobytes(),
+    def load(self, slot: int, beams: int, partner_channels: bytes = b"") -> None:
+        """Take up the plan that the first `beams` of the problem have now, and make its message ready."""
+        users, antennas, all_beams = self._shape
+        groups = self._groups = self._lay_out(beams)
+        row_bytes = antennas * COMPLEX.itemsize
+        sizes = users * INDEX.itemsize, groups * GROUP_PLAN.itemsize, all_beams * BEAM_PLAN.itemsize
+        # The kernel writes into the message's own buffers.
+        buffers: list[Any] = [*map(bytearray, (*sizes, groups * row_bytes))]
+        self.plan = SlotPlan(
+            slot=slot,
+            user_group=buffers[0],
+            groups=buffers[1],
+            beams=buffers[2],
+            precoders=buffers[3],
             prepared=True,
         )
+        self.partner_precoders: Any = bytearray(groups * row_bytes * (self._satellites - 1))
+        self._buffers = buffers[1], buffers[3], self.partner_precoders
+        self._correct = partial(self._entry, *buffers, self.partner_precoders, partner_channels)
 
-    def partner_precoders(self, plan: SlotPlan) -> bytes:
-        """The first satellite's, for the plan that `correct` has just given."""
-        return self._precoders[0][: len(plan.precoders)].tobytes()
+    def warm_up(self, request: SlotRequest) -> None:
+        """Go through the correction, to no effect: solving has pushed it out of the processor's caches."""
+        self._correct(request.channels, request.requests, request.beam_gains, 1.0, 0.0, 0.0)
+
+    def correct(self, request: SlotRequest, efficiency: float, csi_error: float) -> SlotPlan:
+        """Fill `plan` and `partner_precoders` for this request's CSI and files. Once for each `load`."""
+        groups = self._correct(
+            request.channels,
+            request.requests,
+            request.beam_gains,
+            efficiency,
+            request.feeder_delay_s,
+            csi_error,
+        )
+        if groups != self._groups:
+            if groups < 0:
+                raise refusal(groups, efficiency, *self._shape)
+            del self._correct  # its buffers no longer have room for every group
+            for each in self._buffers:
+                del each[len(each) // self._groups * groups :]
+        return self.plan

@@ -43,7 +43,8 @@ def _joint_settings(settings: Settings, distributed: bool) -> Settings:
 
 
 def _efficiency(request: SlotRequest, lost_share: float) -> float:
-    return max(request.efficiency - lost_share, request.efficiency / 20)
+    left, least = request.efficiency - lost_share, request.efficiency / 20.0
+    return left if left > least else least
 
 
 class CompoundPlanner:
@@ -87,6 +88,8 @@ class CompoundPlanner:
         compound.csi_error_variance += ageing
         self.planner.corrector.partner_gains[:] = np.frombuffer(compound.beam_gains, REAL)[::2]
         self.planner.prepare(compound, latest, csi.channels)
+        corrector = self.planner.corrector  # it fills this half too, since they share their buffers
+        self._prepared_half = replace(corrector.plan, precoders=corrector.partner_precoders)
 
     def halves(
         self, request: SlotRequest, csi: Csi, lost_share: float, ageing: float = 0.0
@@ -95,8 +98,9 @@ class CompoundPlanner:
         if self.planner.prepared_slot == request.slot:
             error = self._csi_error(request, csi) + ageing
             own = self.planner.correct(request, _efficiency(request, lost_share), error)
-            departing = self._departing_half(own, self.planner.corrector.partner_precoders(own), csi.power_w)
-            return departing, own, plan_id(own)
+            if csi.power_w == self.settings.power_w:
+                return self._prepared_half, own, plan_id(own)
+            return self._departing_half(own, self._prepared_half.precoders, csi.power_w), own, plan_id(own)
         compound = self._compound_request(request, csi, lost_share)
         compound.csi_error_variance += ageing
         return self.split(self.planner.plan(compound), csi.power_w)

@@ -6,14 +6,13 @@ from onboard.handover.alternation import Side
 from onboard.handover.context import Context
 from onboard.handover.layout import check_half, own_channels, packed_tables, reals
 from onboard.handover.messages import BenchSlot, Csi, Half, Heard, Powers, Scheme
-from onboard.prediction import Forecast
 from onboard.prediction.forecaster import Forecaster
 
 
 class Follower:
     def __init__(self, context: Context, forecaster: Forecaster) -> None:
         self._context, self._forecaster = context, forecaster
-        self._promised: tuple[int, Forecast] | None = None  # a slot, and the CSI that was sent ahead for it
+        self._promised: tuple[int, bytes, str] | None = None  # a slot, its predicted CSI, and the predictor
         self._slot: int | None = None  # the one that waits for its half
         self._channels = b""
         self._exchange = 0
@@ -30,16 +29,15 @@ class Follower:
         if context.pairing.pilots_from_both:
             self._send(request, request.slot, request.channels, request.csi_error_variance, scheme)
         elif self._promised and self._promised[0] == request.slot:
-            forecast = self._promised[1]
-            context.turn.predicted, context.turn.predictor = forecast.channels.tobytes(), forecast.source
+            _, context.turn.predicted, context.turn.predictor = self._promised
             self._channels = self._channels or context.turn.predicted
 
     def send_ahead(self, request: BenchSlot, scheme: Scheme) -> None:
         """The next slot's CSI crosses during this one, so that no plan waits for it."""
         slot = request.slot + 1
         if forecast := self._forecaster.forecast(slot):
-            self._promised = slot, forecast
-            channels = b"" if scheme == "distributed" else forecast.channels.tobytes()
+            self._promised = slot, forecast.channels.tobytes(), forecast.source
+            channels = b"" if scheme == "distributed" else self._promised[1]
             self._send(request, slot, channels, forecast.relative_variance, scheme)
 
     def take_powers(self, powers: Powers) -> bool:
@@ -66,7 +64,8 @@ class Follower:
         if self._exchange and half.exchanges == self._exchange + 1:
             plan = replace(plan, precoders=self._side.precoders.tobytes())
         check_half(plan, context.settings)
-        context.turn.plan, context.turn.plan_id, context.turn.exchanges = plan, half.plan_id, half.exchanges
+        turn = context.turn
+        turn.plan, turn.plan_id, turn.exchanges = plan, half.plan_id, half.exchanges
         context.joint_slots += 1
         self.end_slot()
         return True

@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 
 from onboard.errors import InputError
-from onboard.handover.kernels.power import is_within
+from onboard.handover.kernels.power import is_sound_half
 from onboard.handover.messages import Powers
 from onboard.jit import bind_entry
 from onboard.limits import MAX_BEAM_USERS
 from onboard.links.planning import Settings, SlotPlan
-from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL
+from onboard.links.records import COMPLEX, IDLE, INDEX, REAL
 from onboard.solver.packing import BEAM, GROUP
 
 
@@ -58,15 +58,10 @@ def packed_tables(opening: Powers) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def power_check() -> Callable[[bytes, bytes, float], bool]:
-    return bind_entry(is_within, (), b"", b"", 0.0)
+def power_check() -> Callable[[bytes, bytes, bytes, int, float], bool]:
+    return bind_entry(is_sound_half, (), b"", b"", b"", 0, 0.0)
 
 
 def check_half(plan: SlotPlan, settings: Settings) -> None:
     """A satellite answers for its own power, whoever made the plan."""
-    groups, rest = divmod(len(plan.groups), GROUP_PLAN.itemsize)
-    _require(
-        rest == len(plan.beams) % BEAM_PLAN.itemsize == 0
-        and len(plan.precoders) == groups * settings.antennas * COMPLEX.itemsize
-        and power_check()(plan.precoders, plan.beams, settings.power_w * (1 + 1e-7))
-    )
+    _require(power_check()(plan.groups, plan.precoders, plan.beams, settings.antennas, settings.power_w))

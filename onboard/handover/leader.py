@@ -68,18 +68,20 @@ class Leader:
     def lead(self, request: BenchSlot, scheme: Scheme) -> None:
         context, csi = self._context, self._ahead.get(request.slot)
         self._waiting = request
-        crossings = 3 if scheme == "distributed" else 1
-        in_time = request.elapsed_s + crossings * request.isl_delay_s < _LAST_CALL * context.pairing.window_s
+        lost_share = request.isl_delay_s / context.pairing.window_s
+        crossings = 3.0 if scheme == "distributed" else 1.0
+        in_time = request.elapsed_s / context.pairing.window_s + crossings * lost_share < _LAST_CALL
         try:
             if scheme == "centralized":
                 self._ask_gateway(request)
             elif csi is None or csi.table != context.table or not in_time:
                 self.go_alone()
             elif scheme == "joint":
-                lost_share = self._share(request.isl_delay_s)
-                self._commit(
-                    *self.planner_for(scheme).halves(request, csi, lost_share, request.csi_ageing), 1
-                )
+                compound = self.compound
+                if compound is None or compound.planner.prepared_slot != request.slot:
+                    compound = self.planner_for(scheme)
+                departing, own, plan_id = compound.halves(request, csi, lost_share, request.csi_ageing)
+                self._commit(departing, own, plan_id, 1)
                 if context.pairing.bridge and lost_share > _WORTH_A_BRIDGE:
                     # Planned once the half is on its way, and sent while it crosses.
                     self._to_bridge, context.turn.wake_s = request, request.elapsed_s

@@ -53,7 +53,8 @@ class Handover:
         self.orders = Orders()
         self._host = host
         self._party: Party | None = None
-        self._lone: LonePair | None = None  # None: a bench carries the party's frames
+        self._lone: LonePair | None = None
+        self.benched: Party | None = None  # the party, where a bench carries its frames
         self._lone_beams: BeamTable | None = None
         self._last_request: SlotRequest | None = None
 
@@ -123,12 +124,11 @@ class Handover:
         )
 
     def handle(self, request: Message) -> Message:
-        """Answer one of `HANDOVER_REQUESTS`."""
-        if isinstance(request, Wake) and self._party and not self._lone:
-            return self._turn(self._party.wake, request)
+        """Answer one of `HANDOVER_REQUESTS`, but for a `Wake` that is meant for a benched party."""
         if isinstance(request, Pairing):
             self.close()
             self._party, self._lone = Party(self._host, request, self.predictor), None
+            self.benched = self._party
             self.orders.waiting.clear()
             self.predictor.unfit()
         elif isinstance(request, StartHandover):
@@ -149,13 +149,16 @@ class Handover:
 
     def turn_away(self, request: BenchSlot) -> InEffect | None:
         """The answer to a slot that was made for another configuration, or for a pairing that it lacks."""
-        if self._party is None or self._lone or request.revision != self._host.revision:
+        if self.benched is None or request.revision != self._host.revision:
             return self._in_effect()
         return None
 
     def take_turn(self, request: BenchSlot) -> Turn:
-        assert self._party
-        return self._turn(self._party.take_slot, request)
+        assert self.benched
+        return self._turn(self.benched.take_slot, request)
+
+    def wake(self, request: Wake) -> Turn:
+        return self._turn(self.benched.wake, request)  # type: ignore[union-attr]
 
     def answer_slot(self, request: SlotRequest) -> SlotPlan | None:
         """For a slot from no bench. None where it is the planner's alone."""
@@ -193,7 +196,7 @@ class Handover:
     def _pair_alone(self, role: Role, link: DirectLink) -> None:
         self.close()
         self._party = Party(self._host, lone_pairing(role), self.predictor)
-        self._lone = LonePair(self._party, link)
+        self._lone, self.benched = LonePair(self._party, link), None
         if self._last_request:
             self._party.stages.slot, self._party.requests = (
                 self._last_request.slot,
@@ -202,14 +205,16 @@ class Handover:
             self._lone.expect_slots()
 
     def _in_effect(self) -> InEffect:
-        paired = self._party is not None and self._lone is None
+        paired = self.benched is not None
         return InEffect(configuration=self._host.in_effect, revision=self._host.revision, paired=paired)
 
     def _turn(self, take: Callable[[Asked], Turn], request: Asked) -> Turn:
-        orders = list(self.orders.waiting)
+        orders = list(self.orders.waiting) if self.orders.waiting else None
         turn = take(request)
-        self.orders.waiting.clear()  # what the turn itself changed is no order
-        turn.orders, turn.slot, turn.elapsed_s = orders, request.slot, request.elapsed_s
+        turn.slot, turn.elapsed_s = request.slot, request.elapsed_s
+        if self.orders.waiting:
+            self.orders.waiting.clear()  # what the turn itself changed is no order
+            turn.orders = orders or []
         for event in turn.events:
             self.on_event(event)
         return turn

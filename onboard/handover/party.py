@@ -1,6 +1,7 @@
 """One satellite's side of one pairing. It touches no socket or clock: each input is answered by a `Turn`."""
 
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 
 from msgspec.structs import replace
@@ -16,6 +17,7 @@ from onboard.handover.messages import (
     BenchSlot,
     Csi,
     Half,
+    Heard,
     Node,
     Offer,
     Pairing,
@@ -48,7 +50,7 @@ class Party:
         self._revision = -1
         self._shared: tuple = ()
         self._scheduled = True
-        self._served = False  # this slot, as the departing satellite and alone
+        self._served = False  # this slot, alone
         self._early: deque[Half | Powers] = deque(maxlen=4)  # for a slot whose request has yet to come
         self.owed: BenchSlot | None = None  # the slot in whose idle part the next one's CSI is to be sent
 
@@ -81,6 +83,36 @@ class Party:
         """Let a slot's time pass in which there is nothing to plan."""
         self._begin(request)
         return self._finish()
+
+    def routine(self, turn: Turn, partner: Heard) -> Callable[[BenchSlot], None] | None:
+        """What fills the next slot's `turn` as `take_slot` would, if this is heard of the partner.
+
+        None unless that slot only carries on from this one.
+        """
+        stages, slot, departing = self.stages, turn.slot, self._pairing.role == "departing"
+        if (
+            (slot, self._revision) != (stages.slot + 1, self._host.revision)
+            or (self.busy or self._follower.waiting or self._early or not self._in_view(slot))
+            or (stages.stage != "alone" and (stages.stage, self.scheme) != ("joint", "joint"))
+            or self._offer_is_due(slot, partner)
+            or not stages.is_steady(slot, partner, True)
+            or (departing and self._learns(slot) and self._forecaster.has_news)
+            or (departing and self._learns(slot) and self._tunes(slot) != self._forecaster.tuning_wanted)
+        ):
+            return None
+        if stages.stage == "alone":
+            action = self._serve_alone if not departing or partner in ("absent", "idle") else None
+        elif departing:
+            action = self._follow if stages.shares(slot + 1) and not self._pairing.pilots_from_both else None
+        else:
+            action = self._lead if self._leader.has_heard(slot) else None
+        turn.stage, context = stages.stage, self.context
+
+        def serve(request: BenchSlot) -> None:
+            context.turn, stages.slot, self.requests = turn, slot, request.requests
+            action(request)  # type: ignore[misc]
+
+        return action and serve
 
     def wake(self, wake: Wake) -> Turn:
         self._refresh()
@@ -126,8 +158,7 @@ class Party:
 
     def _refresh(self) -> None:
         self.context.turn = Turn()
-        held = self._host.in_effect
-        if self._revision == self._host.revision or not held.beams:
+        if self._revision == self._host.revision or not (held := self._host.in_effect).beams:
             return
         self._revision, before = self._host.revision, self.context.table
         if (shared := shared_parts(held)) == self._shared:
@@ -152,17 +183,11 @@ class Party:
         stages.unanswered += self._follower.waiting and self.scheme != "centralized"
         self._follower.end_slot()
         self._scheduled |= request.partner == "absent"  # so that a partner that comes back gets an offer
-        if pairing.offer_slot is not None and pairing.sets_at_slot is not None and self._scheduled:
-            due = pairing.role == "departing" and pairing.offer_slot <= slot < pairing.sets_at_slot
-            if (
-                due
-                and stages.stage == "alone"
-                and request.partner == "idle"
-                and not self._host.in_effect.safe_mode
-            ):
-                self._scheduled, stages.slot = False, slot
-                first_slot = max(slot + pairing.lead_slots, pairing.sets_at_slot - pairing.joint_slots)
-                stages.start(pairing.scheme, min(first_slot, pairing.sets_at_slot), pairing.sets_at_slot)
+        if self._offer_is_due(slot, request.partner):
+            assert pairing.sets_at_slot is not None
+            self._scheduled, stages.slot = False, slot
+            first_slot = max(slot + pairing.lead_slots, pairing.sets_at_slot - pairing.joint_slots)
+            stages.start(pairing.scheme, min(first_slot, pairing.sets_at_slot), pairing.sets_at_slot)
         if kind := stages.begin_slot(slot, request.partner, self._in_view(slot)):
             self.context.send(self._partner, self._signal(kind))
 
@@ -178,76 +203,106 @@ class Party:
         )
 
     def _enter(self, request: BenchSlot) -> None:
-        stages, turn = self.stages, self.context.turn
-        turn.leading = stages.stage in ("joint", "alone") and self._in_view(request.slot)
-        if self._pairing.slot_s and stages.stage in ("ready", "joint"):
-            self._allow_for_ageing(request, self._pairing.slot_s)
-        if turn.leading and stages.stage == "joint":
-            stages.unanswered += self.scheme != "centralized" and not self._leader.has_heard(request.slot)
-            self._leader.lead(request, self.scheme)
-        elif turn.leading and self._host.planner:
-            turn.plan = self._host.planner.plan(request)
-
-    def _allow_for_ageing(self, request: BenchSlot, slot_s: float) -> None:
-        self._watch(request)
-        wait_s = 2 * max(request.feeder_delays_s) if self.scheme == "centralized" else request.isl_delay_s
-        request.csi_ageing = self._forecaster.ageing(wait_s / slot_s, request.csi_error_variance)
-        request.efficiency *= _JOINT_MARGIN
-
-    def _watch(self, request: BenchSlot) -> None:
-        if not self.context.settings.pipeline:  # which watches every slot
-            self._forecaster.watch(request, self._host.in_effect)
+        stage, in_view = self.stages.stage, self._in_view(request.slot)
+        if stage in ("ready", "joint"):
+            self._watch(request)
+        if in_view and stage == "joint":
+            self.stages.unanswered += self.scheme != "centralized" and not self._leader.has_heard(
+                request.slot
+            )
+            self._lead(request)
+        elif in_view and stage == "alone":
+            self._serve_alone(request)
+        elif stage == "ready":  # the first joint slot is prepared from this request
+            self._allow_for_ageing(request, self.scheme)
 
     def _depart(self, request: BenchSlot) -> None:
-        stages, pairing, slot = self.stages, self._pairing, request.slot
+        stages, slot = self.stages, request.slot
         if not self._in_view(slot):
             return
-        # A handover can be commanded whenever the partner is in view.
-        rises, under_way = pairing.partner_from_slot, stages.stage in UNDER_WAY
-        if under_way or (rises is not None and slot >= rises - LEARNING_SLOTS):
-            soon = pairing.offer_slot is not None and slot >= pairing.offer_slot - TUNING_SLOTS
+        if self._learns(slot):
             self._watch(request)
-            self._forecaster.tuning_wanted = (
-                pairing.fine_tune and (soon or under_way) and stages.stage != "joint"
-            )
+            self._forecaster.tuning_wanted = self._tunes(slot)
             stages.events += self._forecaster.news()
-        if request.partner in ("absent", "idle") and self._host.planner:
-            self.context.turn.leading, self.context.turn.plan = True, self._host.planner.plan(request)
-            self._served = True
+        if request.partner in ("absent", "idle"):
+            self._serve_alone(request)
         elif stages.shares(slot):
             self._follower.follow(request, self.scheme)
             early, self._early = self._early, deque(maxlen=self._early.maxlen)
             for message in early:
                 self._take(message, Wake(slot=slot, elapsed_s=request.elapsed_s, partner=request.partner))
-        if stages.shares(slot + 1) and not pairing.pilots_from_both:
+        if stages.shares(slot + 1) and not self._pairing.pilots_from_both:
             if self.context.settings.pipeline:
                 self.owed = request
             else:
                 self._follower.send_ahead(request, self.scheme)
 
+    def _serve_alone(self, request: BenchSlot) -> None:
+        turn, self._served = self.context.turn, True
+        turn.leading, turn.plan = True, self._host.planner.plan(request)  # type: ignore[union-attr]
+
+    def _lead(self, request: BenchSlot) -> None:
+        scheme, self.context.turn.leading = self.scheme, True
+        self._allow_for_ageing(request, scheme)
+        self._leader.lead(request, scheme)
+
+    def _follow(self, request: BenchSlot) -> None:
+        self._follower.follow(request, "joint")
+        self.owed, self.context.turn.wake_s = request, request.elapsed_s
+
+    def _allow_for_ageing(self, request: BenchSlot, scheme: Scheme) -> None:
+        if slot_s := self._pairing.slot_s:
+            wait_s = 2 * max(request.feeder_delays_s) if scheme == "centralized" else request.isl_delay_s
+            request.csi_ageing = self._forecaster.ageing(wait_s / slot_s)
+            request.efficiency *= _JOINT_MARGIN
+
+    def _offer_is_due(self, slot: int, partner: Heard) -> bool:
+        pairing = self._pairing
+        return (
+            self._scheduled
+            and (pairing.role, self.stages.stage, partner) == ("departing", "alone", "idle")
+            and pairing.offer_slot is not None
+            and pairing.sets_at_slot is not None
+            and pairing.offer_slot <= slot < pairing.sets_at_slot
+            and not self._host.in_effect.safe_mode
+        )
+
+    def _learns(self, slot: int) -> bool:
+        """A handover can be commanded whenever the partner is in view, and needs a history of CSI."""
+        rises = self._pairing.partner_from_slot
+        return self.stages.stage in UNDER_WAY or (rises is not None and slot >= rises - LEARNING_SLOTS)
+
+    def _tunes(self, slot: int) -> bool:
+        pairing, stage = self._pairing, self.stages.stage
+        soon = pairing.offer_slot is not None and slot >= pairing.offer_slot - TUNING_SLOTS
+        return pairing.fine_tune and (soon or stage in UNDER_WAY) and stage != "joint"
+
+    def _watch(self, request: BenchSlot) -> None:
+        if not self.context.settings.pipeline:  # which watches every slot
+            self._forecaster.watch(request, self._host.in_effect)
+
     def _take(self, message: Message, wake: Wake) -> bool:
         """Whether the frame was of any use."""
         stages, entering = self.stages, self._pairing.role == "entering"
-        if isinstance(message, Signal):
-            return self._take_signal(message)
         used = False
-        if isinstance(message, Csi) and entering:
-            used = self._leader.keep(message, max(stages.slot, wake.slot))
-        elif isinstance(message, Half | Powers) and not entering and _slot_of(message) > stages.slot:
-            self._early.append(message)
-            used = True
-        elif isinstance(message, Powers):
-            used = (
-                self._leader.take_powers(message, wake.elapsed_s)
-                if entering
-                else self._follower.take_powers(message)
-            )
-        elif isinstance(message, Half):
+        if type(message) is Half and (entering or message.plan.slot <= stages.slot):
             used = (
                 self._leader.take_half(message, stages.slot)
                 if entering
                 else self._follower.take_half(message, wake.partner)
             )
+        elif isinstance(message, Signal):
+            return self._take_signal(message)
+        elif isinstance(message, Csi) and entering:
+            used = self._leader.keep(message, max(stages.slot, wake.slot))
+            self.context.turn.preparing = message.slot > wake.slot and self.context.settings.pipeline
+        elif isinstance(message, Powers) and entering:
+            used = self._leader.take_powers(message, wake.elapsed_s)
+        elif isinstance(message, Powers) and message.slot <= stages.slot:
+            used = self._follower.take_powers(message)
+        elif isinstance(message, Half | Powers):
+            self._early.append(message)
+            used = True
         if used:
             stages.unanswered = 0
         return used
@@ -291,7 +346,3 @@ class Party:
         if stages.events:
             turn.events, stages.events = stages.events, []
         return turn
-
-
-def _slot_of(message: Half | Powers) -> int:
-    return message.plan.slot if isinstance(message, Half) else message.slot

@@ -4,6 +4,7 @@ No agreement over a lossy link can be certain, so the stages never decide alone 
 satellite leads by sending the pilots, and the departing one yields only when the terminals hear them.
 """
 
+from copy import copy
 from dataclasses import dataclass, field
 
 from onboard.handover.messages import (
@@ -111,6 +112,13 @@ class Stages:
             due = Release if self.stage == "releasing" else Abort if self._is_aborted() else None
         self.unanswered += due is not None
         return due
+
+    def is_steady(self, slot: int, partner: Heard, in_view: bool) -> bool:
+        """Whether `begin_slot` would only move on, with no event and no signal."""
+        trial = copy(self)
+        trial.events = []
+        signal = trial.begin_slot(slot, partner, in_view)
+        return not (signal or trial.events or self.events or self._repeats_left)
 
     def abort_signal(self) -> Abort:
         assert self._aborted

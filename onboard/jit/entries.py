@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import binding as llvm
 
 from onboard.files import write_atomically
 from onboard.jit.linking import FAST_MATH
@@ -65,6 +66,16 @@ def _configured(**settings: Any) -> Iterator[None]:
         vars(numba.config).update(earlier)
 
 
+@contextmanager
+def _without_runtime_unrolling() -> Iterator[None]:
+    """LLVM's option holds for the whole process, so a user's own compiled code gets it back."""
+    llvm.set_option("", "-unroll-runtime=false")
+    try:
+        yield
+    finally:
+        llvm.set_option("", "-unroll-runtime=true")
+
+
 def _relocated(function: Any, folder: Path) -> Callable[..., Any]:
     """Numba files compiled code under its source's path. A copy in `folder` lets every install share it."""
     source = Path(function.__code__.co_filename)
@@ -87,8 +98,9 @@ def compile_entry(function: Callable[..., Any], *examples: Any) -> Callable[...,
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     folder = cache_folder(Path(function.__code__.co_filename).parent)
-    # The loops are a few elements long: vectorising them costs time, both compiling and running.
+    # The loops are a few elements long: vectorising or unrolling them costs time, both compiling and running.
     with (
+        _without_runtime_unrolling(),
         _configured(CACHE_DIR=str(folder), LOOP_VECTORIZE=0),
         open(folder / "lock" if folder else os.devnull) as lock,
     ):

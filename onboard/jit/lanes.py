@@ -290,7 +290,7 @@ def nearest_whole(x: Lanes) -> Lanes:
     return np.rint(x)
 
 
-def load(array: np.ndarray, *index: int) -> Any:
+def load(array: np.ndarray, *index: Any) -> Any:
     """The vector at `array[index]`: real if one axis is left, and complex if two are."""
     found = array[index]
     return found.copy() if found.ndim == 1 else found[0] + 1j * found[1]

@@ -15,6 +15,8 @@ from numba.extending import lower_builtin, type_callable
 # Reordering is allowed, but NaN and infinity keep their meaning: the safeguards test for them.
 FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
+_inlined: set[Callable[..., Any]] = set()
+
 
 class _LinkOnlyLibrary(codegen.JITCodeLibrary):
     def _optimize_final_module(self) -> None:
@@ -29,6 +31,7 @@ def _translate(function: Callable[..., Any], argument_types: tuple) -> Any:
     flags: Any = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt = False  # kernels allocate nothing, so they need no reference counts
+    flags.forceinline = function in _inlined
     flags.error_model = "numpy"
     flags.fastmath = cpu.FastMathOptions(FAST_MATH)
     contexts = cpu_target.typing_context, cpu_target.target_context
@@ -52,3 +55,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     type_callable(function)(lambda _context: signature_for)
     lower_builtin(function, types.VarArg(types.Any))(call)
     return function
+
+
+def inlined_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` that is copied into each caller, so that its constant arguments unroll its loops."""
+    _inlined.add(function)
+    return kernel(function)

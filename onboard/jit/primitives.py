@@ -42,7 +42,7 @@ def view(data: bytes, dtype: np.dtype) -> np.ndarray:
     return np.frombuffer(data, dtype, len(data) // dtype.itemsize)
 
 
-type_callable(view)(lambda _context: lambda data, dtype: types.Array(dtype.dtype, 1, "C", readonly=True))
+type_callable(view)(lambda _context: lambda data, dtype: types.Array(dtype.dtype, 1, "C", not data.mutable))
 
 
 @lower_builtin(view, types.Buffer, types.DType)

@@ -23,25 +23,26 @@ LINK_SETTINGS = (
 )
 
 # Why a request is refused, as a kernel returns it in place of a count.
-FAULTS = {
+_FAULTS = {
     -1: "a terminal asks for a file that is not in the library",
     -2: "a request's bits or times are negative or not finite",
     -3: "a beam's gain is negative or not finite",
+    -4: "efficiency must be above 0 and at most 1, not {}",
+    -5: "the feeder delay and the CSI error must be finite and at least 0",
+    -6: "the request's arrays do not fit {1} terminals, {2} antennas and {3} beams",
 }
-UNKNOWN_FILE, BAD_REQUEST, BAD_GAIN = FAULTS
+UNKNOWN_FILE, BAD_REQUEST, BAD_GAIN, BAD_EFFICIENCY, BAD_NUMBER, MISFIT = _FAULTS
 
 
-def misfit(terminals: int, antennas: int, beams: int) -> InputError:
-    return InputError(
-        f"the request's arrays do not fit {terminals} terminals, {antennas} antennas and {beams} beams"
-    )
+def refusal(fault: int, efficiency: float, terminals: int, antennas: int, beams: int) -> InputError:
+    return InputError(_FAULTS[fault].format(efficiency, terminals, antennas, beams))
 
 
-def check_numbers(efficiency: float, feeder_delay_s: float, csi_error: float) -> None:
-    if not 0.0 < efficiency <= 1.0:
-        raise InputError(f"efficiency must be above 0 and at most 1, not {efficiency}")
-    if not (0.0 <= feeder_delay_s < math.inf and 0.0 <= csi_error < math.inf):
-        raise InputError("the feeder delay and the CSI error must be finite and at least 0")
+@kernel
+def check_numbers(efficiency: float, feeder_delay_s: float, csi_error: float) -> int:
+    if not 0 < efficiency <= 1:
+        return BAD_EFFICIENCY
+    return 0 if 0 <= feeder_delay_s < math.inf and 0 <= csi_error < math.inf else BAD_NUMBER
 
 
 @kernel

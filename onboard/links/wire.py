@@ -19,7 +19,8 @@ MAX_MESSAGE_BYTES = 32 * 2**20  # a slot at every limit in `onboard.limits` take
 # The header keeps this layout in every version, so that a mismatch can be reported.
 HEADER = struct.Struct("<5sBQQ")
 
-encode = msgspec.msgpack.Encoder().encode
+_encoder = msgspec.msgpack.Encoder()
+encode, encode_into = _encoder.encode, _encoder.encode_into
 
 
 class Codec:

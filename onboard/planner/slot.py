@@ -8,11 +8,10 @@ import numpy as np
 
 from onboard.choices import FLIGHT_METHODS, PRECODERS
 from onboard.correction import Corrector
-from onboard.errors import InputError
 from onboard.jit import bind_entry, new_record, now_s
 from onboard.links.planning import BeamTable, CacheTable, Settings, SlotPlan, SlotRequest
 from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL, REQUEST, raw
-from onboard.links.rules import FAULTS, LINK_SETTINGS, check_numbers, misfit
+from onboard.links.rules import LINK_SETTINGS, MISFIT, refusal
 from onboard.planner.checks import check_beam_table, check_cache_table, check_settings
 from onboard.planner.kernels.demand import count_sent, foresee_requests
 from onboard.planner.kernels.stages import finish_slot, pose_slot
@@ -129,9 +128,8 @@ class SlotPlanner:
         self._finish()
         self.prepared_slot, self._unprepared_start = foreseen.slot, start
         self._rows[:] = self._terminals["row"]
-        self.corrector.load(beams, partner_channels)
-        if latest.channels:  # solving has pushed the correction out of the caches
-            self.corrector.correct(latest, 1.0, 0.0)
+        self.corrector.load(foreseen.slot, beams, partner_channels)
+        self.corrector.warm_up(latest)
         self._stages_s["plan"] += perf_counter() - solved_s
 
     def correct(self, request: SlotRequest, efficiency: float, csi_error: float) -> SlotPlan:
@@ -204,13 +202,12 @@ class SlotPlanner:
         try:
             channels[:], requests[:], beam_gains[:] = request.channels, request.requests, request.beam_gains
         except ValueError:
-            users, antennas = self._problem.channels.shape
-            raise misfit(users, antennas, len(self._problem.beams)) from None
-        numbers = request.efficiency, request.feeder_delay_s, request.csi_error_variance
-        check_numbers(*numbers)
-        beams = self._pose(*numbers, files)
+            beams = MISFIT
+        else:
+            beams = self._pose(request.efficiency, request.feeder_delay_s, request.csi_error_variance, files)
         if beams < 0:
-            raise InputError(FAULTS[beams])
+            users, antennas = self._problem.channels.shape
+            raise refusal(beams, request.efficiency, users, antennas, len(self._problem.beams))
         return beams
 
     def _views(self, beams: int) -> tuple[Packed, Solution]:

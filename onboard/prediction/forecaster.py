@@ -23,6 +23,7 @@ class Forecaster(Predictor):
         self._serving: tuple = (None,)
         self._unobserved: tuple[SlotRequest, Configure] | None = None
         self._unstudied = False
+        self._csi_error = self._rough = self._smooth = 0.0
         super().__init__(1, 1)
         self._observed = 0
         self._fitted: tuple[BeamTable, int] | None = None
@@ -39,6 +40,7 @@ class Forecaster(Predictor):
         """Start afresh at the next slot, so that no flight depends on the one before it."""
         self._fitted = self._unobserved = None
         self._unstudied = self.tuning_wanted = False
+        self._rough = self._smooth = 0.0
 
     def watch(self, request: SlotRequest, held: Configure) -> None:
         """Note a slot. The work waits for `forecast` or `study`."""
@@ -59,23 +61,26 @@ class Forecaster(Predictor):
             if wanted and self.tuning is None and self._observed >= _LEAST_TUNING_HISTORY:
                 self.start_fine_tuning()
             self.step()
+            noise = 2 * self._csi_error  # the pilots' own, which is no ageing
+            self._rough = max(self._linear.innovation - noise, 0.0)
+            self._smooth = max(self._linear.change - noise - self._rough, 0.0)
 
-    def ageing(self, wait_slots: float, csi_error: float) -> float:
+    def ageing(self, wait_slots: float) -> float:
         """The mean squared change of a channel over part of a slot, relative to its power, as measured.
 
         What can be predicted of a slot's change grows with the square of the wait, and the rest linearly.
         """
-        if not (self._fitted and self._linear.ready):
-            return 0.0
-        rough = max(self._linear.innovation - 2 * csi_error, 0.0)  # the pilots' noise is no ageing
-        smooth = max(self._linear.change - 2 * csi_error - rough, 0.0)
-        share = min(wait_slots, 1.0)
-        return share * (rough + share * smooth)
+        share = wait_slots if wait_slots < 1.0 else 1.0
+        return share * (self._rough + share * self._smooth)
+
+    @property
+    def has_news(self) -> bool:
+        return self.tuning is not self._told and self.tuning is not None and bool(self.status.model)
 
     def news(self) -> list[str]:
         """How the fine-tuning stands, once for each change."""
         tuning = self.tuning
-        if tuning is self._told or tuning is None or not self.status.model:
+        if tuning is None or not self.has_news:
             return []
         self._told = tuning
         measured = tuning.error_before is not None and tuning.error_after is not None
@@ -97,6 +102,7 @@ class Forecaster(Predictor):
             self.forget()
             self._observed = 0
         self._last_slot, self._unstudied = request.slot, True
+        self._csi_error = request.csi_error_variance if request.csi_error_variance >= 0 else 0.0
         if len(request.channels) == shape[0] * shape[1] * COMPLEX.itemsize:
             self.observe(request.slot, np.frombuffer(request.channels, COMPLEX).reshape(shape))
             self._observed += 1

@@ -11,21 +11,20 @@ from msgspec.structs import replace
 
 from onboard.errors import InputError
 from onboard.handover.machine import Handover
-from onboard.handover.messages import HANDOVER_REQUESTS, BenchSlot, Pairing, Turn
+from onboard.handover.messages import HANDOVER_REQUESTS, BenchSlot, Pairing, Turn, Wake
 from onboard.links.control import Configure, GetStatus, SetRealTime, Status
 from onboard.links.keys import Keys
 from onboard.links.planning import Message, Settings, SlotPlan, SlotRequest
 from onboard.links.records import IDLE, REQUEST
 from onboard.links.service import Service
-from onboard.links.wire import PAYLOAD_LINK, encode
+from onboard.links.wire import PAYLOAD_LINK, encode, encode_into
 from onboard.planner import SlotPlanner
 from onboard.planner.checks import check_beam_table, check_cache_table, check_settings
 from onboard.runtime.machine import describe_machine
 from onboard.runtime.pipeline import Pipeline
 from onboard.runtime.realtime import Granted, real_time
 
-_MSGPACK_FLOAT = struct.Struct(">d")
-_BEFORE_LAST_FLOAT = -_MSGPACK_FLOAT.size
+_stamp, _LAST_FLOAT = struct.Struct(">d").pack_into, -8  # as MessagePack has it
 _UNCOUNTED_SLOTS = 8
 
 
@@ -43,37 +42,48 @@ class Payload(Service):
         # The slot, its plan, and its compute and preparation times, to be counted after the plan has gone.
         self.flown: deque[tuple[int, SlotPlan | None, float, float | None]] = deque(maxlen=_UNCOUNTED_SLOTS)
         self.due_slot = math.inf  # `before_slot` is called from this one on
-        self._slots = 0
+        self._slots, self._body = 0, bytearray()
         self._unserved: np.ndarray | None = None  # by terminal, unless all are served
         self._real_time = ExitStack()
         self.handover = Handover(self)
         self.pipeline = Pipeline(self, self.handover)
 
     def handle(self, request: Message, received_s: float) -> bytes:
-        if not isinstance(request, SlotRequest):
-            if not isinstance(request, HANDOVER_REQUESTS):
-                return encode(self.reply_to(request))
-            reply = self.reply_in_handover(request)
-            return self._timed(reply, reply.plan, received_s) if isinstance(reply, Turn) else encode(reply)
+        # Comparing types is several times cheaper than `isinstance`, and the transmitter is waiting.
+        if type(request) is BenchSlot:
+            plain = request.slot < self.due_slot and self._unserved is None
+            if plain and (turn := self.pipeline.take_routine(request, received_s)):
+                return self._timed(turn, turn.plan, received_s, request.slot)
+            return self._handle_slot(request, received_s)
+        if type(request) is Wake and self.handover.benched:
+            self.pipeline.routine, turn = None, self.handover.wake(request)
+            return self._timed(turn, turn.plan, received_s)
+        if isinstance(request, SlotRequest):
+            return self._handle_slot(request, received_s)
+        handing_over = isinstance(request, HANDOVER_REQUESTS)
+        return encode(self.reply_in_handover(request) if handing_over else self.reply_to(request))
+
+    def _handle_slot(self, request: SlotRequest, received_s: float) -> bytes:
         if request.slot >= self.due_slot:
             self.before_slot(request.slot)
         if self._unserved is not None:
             request = _without_requests(request, self._unserved)
         if self.planner is None:
             return self.refuse("unconfigured", "it has no beam table and cache table yet")
-        if not isinstance(request, BenchSlot):
+        if type(request) is not BenchSlot:
             self.pipeline.begin(request, received_s)
             plan = self.handover.answer_slot(request) or self.planner.plan(request)
-            plan.prepare_s = self.pipeline.prepare_s
+            plan.prepare_s = self.pipeline.slot.prepare_s
             return self._timed(plan, plan, received_s)
         if in_effect := self.handover.turn_away(request):
             return encode(in_effect)
         by_clock = self.pipeline.begin_benched(request, received_s)
         turn = self.handover.take_turn(request)
-        turn.by_clock, turn.prepare_s = by_clock, self.pipeline.prepare_s
+        turn.by_clock, turn.prepare_s = by_clock, self.pipeline.slot.prepare_s
         return self._timed(turn, turn.plan, received_s, request.slot)
 
     def between_requests(self) -> float:
+        self.flown.clear()  # a subclass has counted them by now
         wait_s = self.handover.between_slots()
         if self.may_prepare():
             self.pipeline.prepare()
@@ -89,21 +99,23 @@ class Payload(Service):
         self, answer: SlotPlan | Turn, plan: SlotPlan | None, received_s: float, slot: int | None = None
     ) -> bytes:
         # compute_s includes the encoding, so it is written over the last field afterwards.
-        body = encode(answer)[:_BEFORE_LAST_FLOAT]
+        body, latest = self._body, self.pipeline.slot
+        encode_into(answer, body)
         compute_s = perf_counter() - received_s
-        self.pipeline.answers.append((answer, compute_s))
+        _stamp(body, _LAST_FLOAT, compute_s)
+        latest.answers.append((answer, compute_s))
         if plan:
             self._slots += 1
-            self.flown.append((plan.slot, plan, compute_s, self.pipeline.prepare_s))
+            self.flown.append((plan.slot, plan, compute_s, latest.prepare_s))
         elif slot is not None:  # it is silent, or waits for its partner
-            self.flown.append((slot, None, compute_s, self.pipeline.prepare_s))
-        return body + _MSGPACK_FLOAT.pack(compute_s)
+            self.flown.append((slot, None, compute_s, latest.prepare_s))
+        return bytes(body)
 
     def before_slot(self, slot: int) -> None:
         """The last chance for what must be in effect by this slot."""
 
     def reply_in_handover(self, request: Message) -> Message:
-        reply = self.handover.handle(request)
+        self.pipeline.routine, reply = None, self.handover.handle(request)
         if isinstance(request, Pairing):
             self.pipeline.restart(request)
         return reply

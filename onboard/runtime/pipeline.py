@@ -4,7 +4,9 @@ A preparation follows from the messages alone, whenever it is made. The clock de
 was ready in time, and the efficiency to aim for. Each turn reports those, so that a replay can impose them.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from time import perf_counter
 
 from msgspec.structs import replace
@@ -22,101 +24,149 @@ _RETRY_SLOTS = 50  # while preparations overrun a paced slot, one in this many i
 _OVERRUNS_BELIEVED = 3
 
 
+@dataclass(slots=True)
+class Slot:
+    """The latest slot, and how far the next one's preparation has come."""
+
+    request: SlotRequest | None = None
+    received_s: float = 0.0
+    after_pilots: float = 0.0  # the request's efficiency, before any margin
+    prepare_s: float | None = None  # what its own preparation took, used or not; None with the pipeline off
+    answers: list[tuple[SlotPlan | Turn, float]] = field(default_factory=list)  # with their compute times
+    counted: int = 0  # of those
+    busy_s: float = 0.0  # since the pilots, when all the work so far was done
+    spent_s: float = 0.0  # on the next slot
+    foreseen: SlotRequest | None = None
+    made_under: tuple[int, int] = (-1, -1)  # the configuration's revision, and the predictor's model
+    ready: bool = False
+
+
+@dataclass(slots=True)
+class Routine:
+    """A next slot in which the handover has nothing to decide, with its answer made ready."""
+
+    expected: tuple
+    slot: Slot
+    by_clock: ByClock
+    turn: Turn
+    serve: Callable[[BenchSlot], None]
+
+
 class Pipeline:
     def __init__(self, host: Host, handover: Handover) -> None:
         self.paced = False  # slots come by the wall clock
-        self.prepare_s: float | None = None  # for the latest slot, used or not; None with the pipeline off
-        self.answers: list[tuple[SlotPlan | Turn, float]] = []  # of the latest slot, with their compute times
         self._host, self._handover, self._forecaster = host, handover, handover.predictor
+        self._orders = handover.orders
         self.restart(Pairing(role="departing"))
 
     def restart(self, pairing: Pairing) -> None:
         """For a new flight, whose frame the pairing describes."""
+        self.slot = self._earlier = Slot()
+        self.routine: Routine | None = None
         self._slot_s, self._window_s = pairing.slot_s or SLOT_S, pairing.window_s
         self._margins = Margins(pairing.slot_s, pairing.assumed_s) if pairing.slot_s else None
         self._timed, self._fine_tunes = pairing.assumed_s is None, pairing.fine_tune
-        self._request: SlotRequest | None = None  # the latest
         self._held, self._revision, self._ahead = self._host.in_effect, -1, False
-        self._foreseen: SlotRequest | None = None  # the next
-        self._made_under = (-1, -1)  # the configuration's revision, and the predictor's model
-        self._ready_slot: int | None = None
-        self._after_pilots = self._received_s = self._busy_s = self._spent_s = 0.0
-        self._counted = self._frames = self._overruns = 0
-        self.answers = []
+        self._frames = self._overruns = 0
+
+    def take_routine(self, request: BenchSlot, received_s: float) -> Turn | None:
+        """The answer that `begin_benched` and the handover would give, if the slot is as it was expected."""
+        routine, imposed = self.routine, request.by_clock
+        if (
+            routine is None
+            or routine.expected != (request.slot, request.revision, request.partner, request.efficiency)
+            or self._orders.waiting
+            or request.elapsed_s
+            or not request.requests
+            or (imposed is not None and imposed.prepared is not routine.by_clock.prepared)
+        ):
+            return None
+        slot, turn = routine.slot, routine.turn
+        # The earlier slot is kept, so that this one does not wait while its memory is freed.
+        self.routine, self._earlier, self.slot = None, self.slot, slot
+        slot.request, slot.received_s = request, received_s
+        by_clock = turn.by_clock = imposed or routine.by_clock
+        request.efficiency = by_clock.efficiency
+        self._forecaster.watch(request, self._held)
+        routine.serve(request)
+        return turn
 
     def begin(self, request: SlotRequest, received_s: float, in_time: bool = True) -> bool:
         """Keep or drop the slot's preparation. Returns whether it stands."""
-        revision = self._host.revision
-        prepared = (
-            in_time
-            and self._ready_slot == request.slot
-            and self._counted == len(self.answers)
-            and self._made_under == (revision, self._forecaster.activations)
-        )
+        last = self.slot
+        prepared = in_time and self._stands() and last.request is not None
+        prepared = prepared and last.request.slot + 1 == request.slot  # type: ignore[union-attr]
         if not prepared:
             self._discard()
-        if self._revision != revision:
+        if self._revision != self._host.revision:
             self._follow_configuration()
         if self._ahead:
             self._forecaster.watch(request, self._held)
-            self.prepare_s = self._spent_s
-        self._request, self._received_s, self._after_pilots = request, received_s, request.efficiency
-        self._foreseen = self._ready_slot = None
-        self._spent_s = self._busy_s = 0.0
-        self.answers, self._counted = [], 0
+        self.routine, self._earlier = None, last
+        self.slot = Slot(request, received_s, request.efficiency, last.spent_s if self._ahead else None)
         return prepared
 
     def begin_benched(self, request: BenchSlot, received_s: float) -> ByClock:
         """As `begin`, and take the payload's margin off the request's efficiency."""
-        if imposed := request.by_clock:
-            if imposed.prepared:
-                self._prepare_as_flown()
-            prepared = self.begin(request, received_s, imposed.prepared is not False)
-            request.efficiency = imposed.efficiency
-        else:
-            prepared = self.begin(request, received_s)
-            if self._margins and 0.0 < request.efficiency <= 1.0:  # the planner refuses any other
-                request.efficiency = self._margins.efficiency(request.efficiency, prepared)
+        imposed = request.by_clock
+        if imposed and imposed.prepared:
+            self._prepare_as_flown()
+        prepared = self.begin(request, received_s, not imposed or imposed.prepared is not False)
+        request.efficiency = imposed.efficiency if imposed else self._aim(request.efficiency, prepared)
         return ByClock(request.efficiency, prepared)
 
     @property
     def due(self) -> bool:
         """Whether something has happened since `prepare` last ran, and the slot's own work is done."""
-        party = self._party()
-        news = self._counted < len(self.answers) or (
-            party is not None and party.frames_received != self._frames
+        party, unseen = self._party(), self.slot.counted < len(self.slot.answers)
+        return (
+            unseen if party is None else (unseen or party.frames_received != self._frames) and not party.busy
         )
-        return news and not (party and party.busy)
 
     def prepare(self) -> None:
         """Between slots: do whatever can be done for the next one and has not been done yet."""
         if not self.due:
             return
-        began_s, party = perf_counter(), self._party()
-        self._frames = party.frames_received if party else 0
+        began_s, party, slot = perf_counter(), self._party(), self.slot
+        self._earlier, self._frames = slot, party.frames_received if party else 0
         self._count_answers()
         self._forecaster.study()
         if party:
             party.build_joint_planner()
-        request = self._request
         hopeless = self.paced and self._overruns >= _OVERRUNS_BELIEVED
-        made = bool(request and not (hopeless and request.slot % _RETRY_SLOTS) and self._plan_ahead(party))
+        slot.ready = bool(
+            slot.request and not (hopeless and slot.request.slot % _RETRY_SLOTS) and self._plan_ahead(party)
+        )
+        routine = self._foresee_routine(party)
         ended_s = perf_counter()
-        self._spent_s += ended_s - began_s
-        self._busy_s = max(self._busy_s + ended_s - began_s, (ended_s - self._received_s) * self.paced)
-        fits = self._busy_s <= self._window_s or not (self._timed or self.paced)
-        if made:
-            self._overruns = 0 if fits else self._overruns + 1
-        self._ready_slot = request.slot + 1 if request and made and fits else None
+        slot.spent_s += ended_s - began_s
+        slot.busy_s = max(slot.busy_s + ended_s - began_s, (ended_s - slot.received_s) * self.paced)
+        if slot.ready:
+            slot.ready = slot.busy_s <= self._window_s or not (self._timed or self.paced)
+            self._overruns = 0 if slot.ready else self._overruns + 1
+        self.routine = routine if routine and routine.by_clock.prepared == slot.ready else None
+        if self.routine:
+            self.routine.slot.prepare_s = self.routine.turn.prepare_s = slot.spent_s
 
     def _party(self) -> Party | None:
-        return self._handover.party_for(self._request)
+        return self._handover.party_for(self.slot.request)
+
+    def _version(self) -> tuple[int, int]:
+        return self._host.revision, self._forecaster.activations
+
+    def _stands(self) -> bool:
+        slot = self.slot
+        return slot.ready and slot.counted == len(slot.answers) and slot.made_under == self._version()
+
+    def _aim(self, after_pilots: float, prepared: bool) -> float:
+        if self._margins and 0.0 < after_pilots <= 1.0:  # the planner refuses any other
+            return self._margins.efficiency(after_pilots, prepared)
+        return after_pilots
 
     def _follow_configuration(self) -> None:
         held = self._held = self._host.in_effect
         assert held.settings
         self._revision, self._ahead = self._host.revision, held.settings.pipeline
-        self.prepare_s = None
         self._forecaster.mends_misfit = self._ahead and self._fine_tunes
         if self._margins:
             self._margins.start_cold()
@@ -128,62 +178,60 @@ class Pipeline:
 
     def _prepare_as_flown(self) -> None:
         """In the run it was ready, and made after any command that came before this slot."""
-        if self._made_under != (self._host.revision, self._forecaster.activations):
-            self._foreseen = None
+        if self.slot.made_under != self._version():
+            self.slot.foreseen = None
         self._count_answers()
         self._forecaster.study()
-        if self._request and self._plan_ahead(self._party()):
-            self._ready_slot = self._request.slot + 1
+        self.slot.ready = self.slot.request is not None and self._plan_ahead(self._party())
+
+    def _turns(self, first: int = 0) -> list[tuple[Turn, float]]:
+        answers = self.slot.answers[first:]
+        return [(each if isinstance(each, Turn) else Turn(plan=each), time_s) for each, time_s in answers]
 
     def _count_answers(self) -> None:
-        for answer, compute_s in self.answers[self._counted :]:
-            turn = answer if isinstance(answer, Turn) else Turn(plan=answer)
-            self._busy_s = max(self._busy_s, turn.elapsed_s) + compute_s
+        slot = self.slot
+        for turn, compute_s in self._turns(slot.counted):
+            slot.busy_s = max(slot.busy_s, turn.elapsed_s) + compute_s
             if turn.preparing:
-                self._spent_s += compute_s
+                slot.spent_s += compute_s
             elif turn.plan and turn.leading and not turn.plan_id and self._margins:
                 self._margins.add(compute_s, turn.plan.prepared)
-        self._counted = len(self.answers)
+        slot.counted = len(slot.answers)
 
     def _plan_ahead(self, party: Party | None) -> bool:
         """False if the next slot cannot be prepared, or if a change has made its preparation void."""
-        host, request, now = self._host, self._request, self._host.in_effect
-        assert request
+        planner, slot, now = self._host.planner, self.slot, self._host.in_effect
+        assert slot.request
         assert now.settings
-        if not (host.planner and self._ahead and now.settings.pipeline):
+        if not (planner and self._ahead and now.settings.pipeline):
             return False
-        if self._foreseen is None:
-            alone = party is None or party.may_plan_next()
-            same_terminals = replace(now, settings=None) == replace(self._held, settings=None)
+        if slot.foreseen is None:
             self._discard()
-            self._foreseen = self._foresee(request) if same_terminals and alone else None
-            self._made_under = host.revision, self._forecaster.activations
-            if self._foreseen is None:
+            same_terminals = replace(now, settings=None) == replace(self._held, settings=None)
+            if not (same_terminals and (party is None or party.may_plan_next())):
                 return False
+            forecast = self._forecaster.forecast(slot.request.slot + 1)
+            requests = planner.foresee_requests(slot.request, self._sent(slot.request), self._slot_s)
+            if forecast is None or requests is None:
+                return False
+            changes = {"slot": slot.request.slot + 1, "channels": forecast.channels.tobytes()}
+            slot.foreseen, slot.made_under = (
+                replace(slot.request, requests=requests, **changes),
+                self._version(),
+            )
             with suppress(InputError):  # the last request was unsound, and was refused
-                host.planner.prepare(self._foreseen, request)
-        elif self._made_under != (host.revision, self._forecaster.activations):
+                planner.prepare(slot.foreseen, slot.request)
+        elif slot.made_under != self._version():
             return False
         if party:
-            party.prepare_joint(self._foreseen, request)
+            party.prepare_joint(slot.foreseen, slot.request)
         return True
-
-    def _foresee(self, request: SlotRequest) -> SlotRequest | None:
-        planner, forecast = self._host.planner, self._forecaster.forecast(request.slot + 1)
-        assert planner
-        requests = planner.foresee_requests(request, self._sent(request), self._slot_s)
-        if forecast is None or requests is None:
-            return None
-        return replace(
-            request, slot=request.slot + 1, channels=forecast.channels.tobytes(), requests=requests
-        )
 
     def _sent(self, request: SlotRequest) -> list[tuple[SlotPlan, float]]:
         """The slot's plans, each with the seconds at its planned rates that it is likely to be worth."""
-        usable = self._after_pilots - (self._margins.assumed_share if self._margins else 0.0)
+        usable = self.slot.after_pilots - (self._margins.assumed_share if self._margins else 0.0)
         aimed, sent, lost = max(request.efficiency, 1e-9), [], 0.0
-        for answer, _ in self.answers:
-            turn = answer if isinstance(answer, Turn) else Turn(plan=answer)
+        for turn, _ in self._turns():
             if turn.plan:
                 lost = turn.hold_s / self._window_s
                 sent.append(
@@ -192,3 +240,16 @@ class Pipeline:
             if turn.bridge:
                 sent.append((turn.bridge, self._slot_s * lost / aimed))
         return sent
+
+    def _foresee_routine(self, party: Party | None) -> Routine | None:
+        slot, request = self.slot, self.slot.request
+        unchanged = self._ahead and self._revision == self._host.revision
+        if not (unchanged and party and party is self._handover.benched and isinstance(request, BenchSlot)):
+            return None
+        turn = Turn(slot=request.slot + 1)
+        serve = party.routine(turn, request.partner)
+        if serve is None or (slot.foreseen is not None and not slot.ready):
+            return None
+        expected = turn.slot, self._revision, request.partner, slot.after_pilots
+        by_clock = ByClock(self._aim(slot.after_pilots, slot.ready), slot.ready)
+        return Routine(expected, Slot(after_pilots=slot.after_pilots), by_clock, turn, serve)

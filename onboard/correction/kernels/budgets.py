@@ -1,14 +1,14 @@
 """What a beam's subbands share, across their lanes and in double precision: its bandwidth and its power."""
 
 from onboard.correction.kernels.tables import Record, Tables
-from onboard.jit import kernel, span
+from onboard.jit import inlined_kernel, span
 
 POWER_BUDGET = 1 - 1e-5  # the rest covers the rounding of the lanes
 _LEAST_LEVEL, _MOST_LEVEL = 0.02, 1e3
 _LEAST_ELASTIC_WIDTH = 0.1  # of what was prepared
 
 
-@kernel
+@inlined_kernel
 def share_bandwidth(tables: Tables, beam: Record) -> None:
     """A subband of minimum rates takes its `stretch`. The elastic ones share what is left."""
     rigid = elastic = 0.0
@@ -31,7 +31,7 @@ def share_bandwidth(tables: Tables, beam: Record) -> None:
         block.stretch[subband.lane] = subband.width / subband.prepared_width
 
 
-@kernel
+@inlined_kernel
 def spend_power(tables: Tables, beam: Record) -> None:
     """Set the level at which the tighter of the satellites' budgets is just spent."""
     first_fixed = second_fixed = 0.0

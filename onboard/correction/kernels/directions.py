@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from onboard.correction.kernels.tables import Record
-from onboard.jit import kernel, span
+from onboard.correction.kernels.tables import USUAL_ANTENNAS, Record
+from onboard.jit import inlined_kernel, kernel, span
 from onboard.jit.lanes import (
     ComplexLanes,
     Lanes,
@@ -21,7 +21,7 @@ from onboard.jit.lanes import (
 _FAINTEST_GAIN = 1e-12
 
 
-@kernel
+@inlined_kernel
 def inner(x: np.ndarray, y: np.ndarray, size: int) -> ComplexLanes:
     """x^H y, of two arrays [size] of vectors."""
     total = conjugate(load(x, 0)) * load(y, 0)
@@ -30,7 +30,7 @@ def inner(x: np.ndarray, y: np.ndarray, size: int) -> ComplexLanes:
     return total
 
 
-@kernel
+@inlined_kernel
 def _factor_gram(rows: np.ndarray, users: int, antennas: int, factor: np.ndarray) -> None:
     """L L^H = H^H H + ridge."""
     for u in span(0, users):
@@ -46,7 +46,7 @@ def _factor_gram(rows: np.ndarray, users: int, antennas: int, factor: np.ndarray
         store(factor, u, u, 1 / root(greater(pivot, ridge)))
 
 
-@kernel
+@inlined_kernel
 def _align(rows: np.ndarray, users: int, antennas: int, turn: np.ndarray) -> Lanes:
     """Set each channel's phase against its prediction. Return the least of their squared cosines."""
     least = filled(load(rows[0].owner), 1)
@@ -58,7 +58,7 @@ def _align(rows: np.ndarray, users: int, antennas: int, turn: np.ndarray) -> Lan
     return least
 
 
-@kernel
+@inlined_kernel
 def _solve_mix(rows: np.ndarray, users: int, antennas: int, k: int, kept: Lanes, scratch: Record) -> None:
     factor, mix = scratch.factor, scratch.mix
     for u in span(0, users):
@@ -68,16 +68,19 @@ def _solve_mix(rows: np.ndarray, users: int, antennas: int, k: int, kept: Lanes,
             miss -= load(factor, u, v) * load(mix, v)
         store(mix, u, miss * load(factor, u, u).real)
     for back in span(0, users):
-        u = np.uint64(users - 1 - back)  # type: ignore[assignment]
+        u = np.uint64(users - 1 - back)
         entry = load(mix, u)
         for v in span(u + 1, users):
             entry -= conjugate(load(factor, v, u)) * load(mix, v)
         store(mix, u, entry * load(factor, u, u).real)
 
 
-@kernel
-def _point(rows: np.ndarray, users: int, header: Record, k: int, kept: Lanes, mix: np.ndarray) -> None:
-    group, antennas = rows[k], header.antennas * header.satellites
+@inlined_kernel
+def _point(
+    rows: np.ndarray, users: int, antennas: int, own: int, k: int, kept: Lanes, mix: np.ndarray
+) -> None:
+    """`own` is the antennas of one satellite."""
+    group = rows[k]
     length = filled(kept, 0)
     for n in span(0, antennas):
         entry = load(group.prepared_direction, n) * kept
@@ -90,12 +93,12 @@ def _point(rows: np.ndarray, users: int, header: Record, k: int, kept: Lanes, mi
     for n in span(0, antennas):
         entry = where(sound, load(group.direction, n) * scale, load(group.prepared_direction, n))
         store(group.direction, n, entry)
-        if n < header.antennas:
+        if n < own:
             first_share += squared(entry)
     store(group.first_share, lesser(first_share, 1))
 
 
-@kernel
+@inlined_kernel
 def _couple(block: Record, rows: np.ndarray, antennas: int) -> None:
     """Set C and the noise n so that 1 / SINR_u = (sum_j C_uj p_j + n_u b) / p_k, for u in group k."""
     first_error, second_error = load(block.error, 0), load(block.error, 1)
@@ -114,6 +117,16 @@ def _couple(block: Record, rows: np.ndarray, antennas: int) -> None:
             store(user.coupling, j, load(user.coupling, j) * scale)
 
 
+@inlined_kernel
+def _refresh(block: Record, rows: np.ndarray, scratch: Record, antennas: int, own: int) -> None:
+    _factor_gram(rows, block.users, antennas, scratch.factor)
+    kept = _align(rows, block.users, antennas, scratch.turn)
+    for k in span(0, block.groups):
+        _solve_mix(rows, block.users, antennas, k, kept, scratch)
+        _point(rows, block.users, antennas, own, k, kept, scratch.mix)
+    _couple(block, rows, antennas)
+
+
 @kernel
 def refresh_directions(header: Record, block: Record, rows: np.ndarray, scratch: Record) -> None:
     """W = c V + H (H^H H + ridge)^-1 (T P^H V - c H^H V), with each column then scaled to unit length.
@@ -123,10 +136,9 @@ def refresh_directions(header: Record, block: Record, rows: np.ndarray, scratch:
     cosine between the two. Where channels have only faded, W is V. Where nothing was foreseen, it is
     regularised zero forcing. It asks nothing of the solver that made V, and treats multicast like the rest.
     """
-    users, antennas = block.users, header.antennas * header.satellites
-    _factor_gram(rows, users, antennas, scratch.factor)
-    kept = _align(rows, users, antennas, scratch.turn)
-    for k in span(0, block.groups):
-        _solve_mix(rows, users, antennas, k, kept, scratch)
-        _point(rows, users, header, k, kept, scratch.mix)
-    _couple(block, rows, antennas)
+    if header.antennas != USUAL_ANTENNAS:
+        _refresh(block, rows, scratch, header.antennas * header.satellites, header.antennas)
+    elif header.satellites == 1:
+        _refresh(block, rows, scratch, USUAL_ANTENNAS, USUAL_ANTENNAS)
+    else:
+        _refresh(block, rows, scratch, 2 * USUAL_ANTENNAS, USUAL_ANTENNAS)

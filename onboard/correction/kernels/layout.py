@@ -27,7 +27,8 @@ def _list_beam(tables: Tables, problem: Packed, solution: Solution, plans: np.nd
     beam.power_w = posed["power_w"][posed["satellites"] - 1]
     beam.amplitude[0], beam.amplitude[1] = math.sqrt(posed["power_w"][0]), math.sqrt(posed["power_w"][1])
     beam.first_subband = beam.end_subband = a
-    for k in span(posed["first_group"], posed["first_group"] + posed["groups"]):
+    beam.first_group, beam.end_group = posed["first_group"], posed["first_group"] + posed["groups"]
+    for k in span(beam.first_group, beam.end_group):
         group, given = tables.groups[k], problem.groups[k]
         if given["subband"] != last:
             last, subband = given["subband"], tables.subbands[beam.end_subband]
@@ -103,12 +104,8 @@ def _put_unit(
 
 @kernel
 def _fill_groups(tables: Tables, problem: Packed, solution: Solution, beam: Record) -> None:
-    first, end = (
-        tables.subbands[beam.first_subband].first_group,
-        tables.subbands[beam.end_subband - 1].end_group,
-    )
-    fastest, spare = first, 0.0
-    for k in span(first, end):
+    fastest, spare = beam.first_group, 0.0
+    for k in span(beam.first_group, beam.end_group):
         if solution.groups[k]["rate_bps"] > solution.groups[fastest]["rate_bps"]:
             fastest = k
     for a in span(beam.first_subband, beam.end_subband):
@@ -171,8 +168,11 @@ def lay_out(
     group_plans: np.ndarray,
     terminal_rows: np.ndarray,
     count: int,
-) -> None:
-    """Take the first `count` beams. `terminal_rows` gives each terminal's row of `channels`, or IDLE."""
+) -> int:
+    """Take the first `count` beams. `terminal_rows` gives each terminal's row of `channels`, or IDLE.
+
+    Return the number of groups.
+    """
     header = headers[0]
     tables = Tables(header, beams, subbands, groups, users, blocks, rows)
     problem = Packed(posed_beams, posed_groups, channels)
@@ -196,3 +196,4 @@ def lay_out(
         for u in span(0, block.users):
             for k in span(0, block.groups):
                 store(own[u].response, k, inner(own[u].predicted, own[k].prepared_direction, antennas))
+    return np.int64(subbands[listed - 1].end_group) if listed else 0  # type: ignore[return-value]

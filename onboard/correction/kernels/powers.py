@@ -7,7 +7,7 @@ shares. So p = fixed_power + s elastic_power, and one division finds the s that 
 import numpy as np
 
 from onboard.correction.kernels.tables import Record
-from onboard.jit import kernel, span
+from onboard.jit import inlined_kernel, span
 from onboard.jit.lane_math import expm1_lanes, log1p_lanes
 from onboard.jit.lanes import Lanes, filled, greater, in_any_lane, lesser, load, root, store, where
 
@@ -15,7 +15,7 @@ _LEAST_PIVOT = 1e-4  # below it, interference puts the minimum rates out of reac
 _LEAST_STRETCH, _MOST_STRETCH = 0.4, 6.0
 
 
-@kernel
+@inlined_kernel
 def _find_weakest(block: Record, rows: np.ndarray, scratch: Record) -> None:
     """Set each group's `unwanted`, and its row of the system to its weakest user's coupling and noise."""
     groups, width, system = block.groups, load(block.width), scratch.system
@@ -35,22 +35,14 @@ def _find_weakest(block: Record, rows: np.ndarray, scratch: Record) -> None:
                     store(system, k, j, where(weakest, load(user.coupling, j), load(system, k, j)))
 
 
-@kernel
+@inlined_kernel
 def _rate(block: Record, group: Record, unwanted: Lanes) -> Lanes:
     sinr = lesser(greater(load(group.power) / unwanted, 0), 1e36)
     return where(unwanted > 0, load(block.width) * log1p_lanes(sinr), 0)
 
 
-@kernel
-def measure_rates(block: Record, rows: np.ndarray, scratch: Record) -> None:
-    """rate_k = b ln(1 + the least SINR in group k)."""
-    _find_weakest(block, rows, scratch)
-    for k in span(0, block.groups):
-        store(rows[k].rate, _rate(block, rows[k], load(scratch.unwanted, k)))
-
-
-@kernel
-def measure_stretch(block: Record, rows: np.ndarray) -> None:
+@inlined_kernel
+def _measure_stretch(block: Record, rows: np.ndarray) -> None:
     """stretch = (minimum rates / rates)^(3/4), each summed by the groups' powers.
 
     A fade is cheapest to make up mostly by bandwidth, and only for the rest by power.
@@ -64,7 +56,17 @@ def measure_stretch(block: Record, rows: np.ndarray) -> None:
     store(block.stretch, lesser(greater(root(ratio * root(ratio)), _LEAST_STRETCH), _MOST_STRETCH))
 
 
-@kernel
+@inlined_kernel
+def measure_rates(block: Record, rows: np.ndarray, scratch: Record, with_stretch: bool) -> None:
+    """rate_k = b ln(1 + the least SINR in group k)."""
+    _find_weakest(block, rows, scratch)
+    for k in span(0, block.groups):
+        store(rows[k].rate, _rate(block, rows[k], load(scratch.unwanted, k)))
+    if with_stretch:
+        _measure_stretch(block, rows)
+
+
+@inlined_kernel
 def aim_at_floors(block: Record, rows: np.ndarray) -> None:
     """After the widths have moved: keep each group's power density, and find the SINR of its minimum rate."""
     target = expm1_lanes(load(block.floor) / load(block.width))
@@ -76,7 +78,7 @@ def aim_at_floors(block: Record, rows: np.ndarray) -> None:
     store(block.level, 1)
 
 
-@kernel
+@inlined_kernel
 def _pose_system(block: Record, rows: np.ndarray, scratch: Record) -> None:
     """A held group has p_k - target sum_j C_kj p_j = target noise b. Any other has p_k = s base_power."""
     groups, system = block.groups, scratch.system
@@ -92,7 +94,7 @@ def _pose_system(block: Record, rows: np.ndarray, scratch: Record) -> None:
         store(system, k, groups + 1, where(held, 0, base))
 
 
-@kernel
+@inlined_kernel
 def solve_powers(block: Record, rows: np.ndarray, scratch: Record) -> None:
     """Set `fixed_power` and `elastic_power`, and their sums. Who is held is judged at the present powers."""
     _find_weakest(block, rows, scratch)
@@ -126,7 +128,7 @@ def solve_powers(block: Record, rows: np.ndarray, scratch: Record) -> None:
     store(block.elastic_use, 1, second_elastic)
 
 
-@kernel
+@inlined_kernel
 def apply_level(block: Record, rows: np.ndarray) -> None:
     for k in span(0, block.groups):
         power = load(rows[k].fixed_power) + load(block.level) * load(rows[k].elastic_power)

@@ -14,6 +14,7 @@ from onboard.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 
 Record = Any  # one row of a table
 
+USUAL_ANTENNAS = 4  # loops over this many, or two satellites' worth, are also compiled unrolled
 NOBODY = -1.0  # the group of a user that is left out
 
 _REAL = "f4", (SINGLES,)
@@ -49,6 +50,8 @@ BEAM = np.dtype(
         ("spot", "u8"),  # its row of the beam table
         ("first_subband", "u8"),
         ("end_subband", "u8"),
+        ("first_group", "u8"),
+        ("end_group", "u8"),
         ("iterations", "i8"),
         ("power_w", "f8"),  # of the satellite that plans
         ("amplitude", "f8", 2),  # the root of each satellite's power

@@ -6,6 +6,7 @@ from onboard.jit import span, view
 from onboard.links.records import GROUP_PLAN, IDLE, INDEX, REQUEST
 
 _NEARLY_DONE = 0.1  # of what a slot sends
+_MOST_BITS_PER_HZ = 12.0  # a second, for a terminal that another satellite has served
 
 
 def count_sent(sent_bits: np.ndarray, user_group: bytes, groups: bytes, seconds: float) -> None:
@@ -25,9 +26,9 @@ def foresee_requests(
     slot_s: float,
     feeder_delay_s: float,
 ) -> None:
-    """A terminal that is about done is expected to ask again, for a file past the library's end, of its own.
+    """A terminal that may be done gets a file of its own, past the library's end, and so a group of its own.
 
-    That keeps a group ready for whatever it does ask for, or for the rest of the old file.
+    That group is ready for whatever it asks for next, or for the rest of the old file.
     """
     state, requests = states[0], view(request_bytes, REQUEST)
     for u in span(0, len(requests)):
@@ -38,7 +39,9 @@ def foresee_requests(
         fetched_bits = state.backhaul_bps * max(then["waited_s"] - feeder_delay_s, 0.0)
         on_ground_bits = uncached_bits[now["file"]] - fetched_bits if known else 0.0
         then["remaining_bits"] = max(now["remaining_bits"] - sent_bits[u], on_ground_bits)
-        if known and on_ground_bits <= 0 and then["remaining_bits"] <= _NEARLY_DONE * sent_bits[u]:
-            then["file"], then["remaining_bits"] = state.files + np.int64(u), state.mean_file_bits
-            then["waited_s"] = 0.0
+        doubt_bits = sent_bits[u] if sent_bits[u] > 0 else _MOST_BITS_PER_HZ * state.bandwidth_hz * slot_s
+        if known and on_ground_bits <= 0 and then["remaining_bits"] <= doubt_bits:
+            then["file"] = state.files + np.int64(u)
+            if then["remaining_bits"] <= _NEARLY_DONE * sent_bits[u]:
+                then["remaining_bits"], then["waited_s"] = state.mean_file_bits, 0.0
         sent_bits[u] = 0.0

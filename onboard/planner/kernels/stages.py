@@ -4,7 +4,14 @@ import numpy as np
 
 from onboard.jit import kernel, span
 from onboard.links.records import IDLE
-from onboard.links.rules import BAD_GAIN, check_request, is_gain, min_rate_bps, noise_with_leakage
+from onboard.links.rules import (
+    BAD_GAIN,
+    check_numbers,
+    check_request,
+    is_gain,
+    min_rate_bps,
+    noise_with_leakage,
+)
 from onboard.planner.kernels.groups import form_groups, list_groups
 from onboard.planner.kernels.partition import estimate_rates, fill_in_order, improve_partition, place_groups
 from onboard.planner.kernels.schedule import schedule, waive_floors
@@ -50,8 +57,10 @@ def pose_slot(
     csi_error: float,
     files: int,
 ) -> int:
-    """Pack a beam for each spot that has a group. Return how many, or one of FAULTS."""
-    state = states[0]
+    """Pack a beam for each spot that has a group. Return how many, or a fault."""
+    state, fault = states[0], check_numbers(efficiency, feeder_delay_s, csi_error)
+    if fault < 0:
+        return fault
     for u in span(0, len(terminals)):
         terminals[u]["group"] = terminals[u]["row"] = IDLE
         fault = check_request(requests[u], files)

@@ -66,7 +66,7 @@ class Case:
         self.fresh[:, :-own] = self.predicted[:, :-own]
         plan = planner.plan(self.request(self.fresh[:, -own:], self.fresh_files))
         assert plan.prepared
-        halves = [planner.corrector.partner_precoders(plan), plan.precoders][-self.satellites :]
+        halves = [planner.corrector.partner_precoders, plan.precoders][-self.satellites :]
         return Planned(self, plan, np.hstack([np.frombuffer(h, COMPLEX).reshape(-1, own) for h in halves]))
 
     def planned_in_full(self, channels):

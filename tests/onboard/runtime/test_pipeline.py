@@ -173,10 +173,11 @@ def test_the_ageing_that_it_measures_is_near_the_true_one(settings):
     for slot in range(200):
         csi = channel.slot(slot).estimate.tobytes()
         request = SlotRequest(slot=slot, efficiency=1.0, channels=csi, requests=b"", beam_gains=b"")
+        request.csi_error_variance = scenario.channel.csi_error
         forecaster.watch(request, Configure(settings=Settings(), beams=beams))
     changes = [abs(channel.aged(slot, SLOT_S / 4) - channel.slot(slot).channels) ** 2 for slot in range(200)]
     true = np.mean(changes / channel.mean_powers(100)[:, None])
-    assert 0.6 < forecaster.ageing(0.25, scenario.channel.csi_error) / true < 1.6
+    assert 0.6 < forecaster.ageing(0.25) / true < 1.6
 
 
 @pytest.mark.parametrize("settings", [[], ["doppler_hz=20"], ["aod=geometric", "schedule=even"]])
