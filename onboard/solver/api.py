@@ -6,7 +6,7 @@ from importlib import import_module
 from onboard.choices import METHODS, PRECODERS, index_of
 from onboard.errors import InputError
 from onboard.jit import now_s
-from onboard.solver.native import solver
+from onboard.solver.native import entry
 from onboard.solver.packing import Solution, blank_solution
 from onboard.solver.plan import Plan
 from onboard.solver.problem import Problem
@@ -38,12 +38,12 @@ def solve(
         raise InputError(f"warm_start takes a Plan, not {type(warm_start).__name__}: use Plan.load(path)")
     packed = problem._packed
     if method == "native":
-        solve_beams = solver()
+        solve_beams = entry()
         deadline = math.inf if deadline_s is None else now_s() + deadline_s
         solution = blank_solution(packed)
         if warm_start is not None:
             _carry_over(warm_start, problem, solution)
-        solve_beams(*packed, *solution, len(packed.beams), code, deadline, True)
+        solve_beams(*packed, *solution, len(packed.beams), code, deadline, True, True)
     else:
         index_of("method", method, METHODS)
         earlier = warm_start._solution if warm_start and _same_shape(warm_start, problem) else None

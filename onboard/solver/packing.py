@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy import ndarray
 
 if TYPE_CHECKING:
     from onboard.solver.problem import Beam
@@ -51,6 +52,9 @@ BEAM_RESULT = np.dtype(
 )
 
 GROUP_RESULT = np.dtype([("bandwidth_hz", "f8"), ("rate_bps", "f8")], align=True)
+
+_COMPLEX, _REAL = np.dtype(np.complex128), np.dtype(np.float64)
+_BEAM_BYTES, _GROUP_BYTES = BEAM_RESULT.itemsize, GROUP_RESULT.itemsize
 
 # Why a solver stopped.
 STOPS = ("converged", "deadline", "iteration_limit")
@@ -100,10 +104,16 @@ def pack(beams: Sequence["Beam"], efficiency: float) -> Packed:
 
 def blank_solution(packed: Packed) -> Solution:
     """Zeros in the shape of the problem's plan."""
-    groups, (users, antennas) = len(packed.groups), packed.channels.shape
-    return Solution(
-        np.zeros(len(packed.beams), BEAM_RESULT),
-        np.zeros(groups, GROUP_RESULT),
-        np.zeros((groups, antennas), np.complex128),
-        np.zeros(users),
+    beams, groups, (users, antennas) = len(packed.beams), len(packed.groups), packed.channels.shape
+    # One allocation: four calls of `np.zeros` would take as long as solving a beam.
+    groups_at = beams * _BEAM_BYTES
+    precoders_at = groups_at + groups * _GROUP_BYTES
+    multipliers_at = precoders_at + groups * antennas * 16
+    memory = bytearray(multipliers_at + users * 8)
+    arrays = (
+        ndarray(beams, BEAM_RESULT, memory),
+        ndarray(groups, GROUP_RESULT, memory, groups_at),
+        ndarray((groups, antennas), _COMPLEX, memory, precoders_at),
+        ndarray(users, _REAL, memory, multipliers_at),
     )
+    return tuple.__new__(Solution, arrays)

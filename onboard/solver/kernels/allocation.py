@@ -2,44 +2,29 @@
 
 import math
 
-from onboard.jit import abs2, kernel, span, times
+from onboard.jit import kernel, log1p, span, times
 from onboard.solver.kernels.balance import freedom_at, price_subband, rebalance, step_totals
-from onboard.solver.kernels.linalg import dot
+from onboard.solver.kernels.gram import get_vector, place
 from onboard.solver.kernels.workspace import (
+    DIRECTIONS,
     TINY,
     Workspace,
     all_groups,
     all_subbands,
     antennas,
     groups_in,
-    members,
     out_of_time,
     user_bounds,
 )
 
 TOLERANCE = 2e-6
 MOST_STEPS = 40
+MOST_HOLDS = 3
 
 
 @kernel
 def rate_tolerance(ws: Workspace) -> float:
     return TOLERANCE * ws.coarseness**2
-
-
-@kernel
-def measure_directions(ws: Workspace) -> None:
-    """Scale each direction to unit length, and set `norm` and `gain`."""
-    for a in all_subbands(ws):
-        first, end = user_bounds(ws, a)
-        for k in groups_in(ws, a):
-            direction, norm = ws.direction[k], ws.norm[k]
-            scale = 1 / math.sqrt(dot(direction, direction, ws.antennas).real)
-            norm[0] = norm[1] = 0
-            for n in antennas(ws):
-                direction[n] = times(direction[n], scale)
-                norm[ws.satellite[n]] += abs2(direction[n])
-            for u in span(first, end):
-                ws.gain[u, k] = abs2(dot(ws.channel[u], direction, ws.antennas))
 
 
 @kernel
@@ -68,25 +53,36 @@ def fit_budgets(ws: Workspace) -> None:
 
 
 @kernel
-def _evaluate_downlink(ws: Workspace, a: int) -> None:
+def _evaluate_downlink(ws: Workspace, a: int, priced: bool) -> None:
+    """Set each group's true `sinr`; if `priced`, also all that a step needs."""
+    first, count = ws.first_group[a], ws.first_group[a + 1] - ws.first_group[a]
+    (top, lane), offset = place(ws, a), user_bounds(ws, a)[0]
     noise = 1.0
-    for k in groups_in(ws, a):
-        noise += ws.power[k] * _error_gain(ws, k)
-    for k in groups_in(ws, a):
-        weakest, least, its_unwanted = ws.first_user[k], math.inf, noise
-        for u in members(ws, k):
+    if ws.error_sum > 0:
+        for k in groups_in(ws, a):
+            noise += ws.power[k] * _error_gain(ws, k)
+    for i in span(0, count):
+        k = first + i
+        weakest, least, its_unwanted = ws.first_user[k] - offset, math.inf, noise
+        for u in span(ws.first_user[k] - offset, ws.first_user[k + 1] - offset):
             unwanted = noise
-            for j in groups_in(ws, a):
-                unwanted += ws.power[j] * ws.gain[u, j] if j != k else 0.0
-            sinr = ws.power[k] * ws.gain[u, k] / unwanted
+            for j in span(0, count):
+                unwanted += ws.power[first + j] * ws.gain[top + j, u, lane] if j != i else 0.0
+            sinr = ws.power[k] * ws.gain[top + i, u, lane] / unwanted
             if not sinr >= least:
                 weakest, least, its_unwanted = u, sinr, unwanted
         ws.sinr[k] = max(least, 1e-100)
+        if not priced:
+            continue
         ws.total[k] = ws.power[k] * weighted_norm(ws, k)
-        for j in groups_in(ws, a):
-            gain = _error_gain(ws, j) + (ws.gain[weakest, j] if j != k else 0.0)
-            ws.coupling[k, j] = ws.power[j] * gain / its_unwanted
-    price_subband(ws, a, 0.0)
+        share = 1 / its_unwanted
+        for j in span(0, count):
+            gain = ws.gain[top + j, weakest, lane] if j != i else 0.0
+            if ws.error_sum > 0:
+                gain += _error_gain(ws, first + j)
+            ws.coupling[k, first + j] = ws.power[first + j] * gain * share
+    if priced:
+        price_subband(ws, a, 0.0)
 
 
 @kernel
@@ -110,25 +106,45 @@ def _keep_if_best(ws: Workspace) -> None:
     ws.best_served, ws.best_latency = served, excess + ws.longest_delay
     for a in all_subbands(ws):
         ws.best_width[a] = ws.width[a]
+        top, lane = place(ws, a)
         for k in groups_in(ws, a):
-            ws.best_rate[k] = ws.width[a] * ws.nats[k]
-            amplitude = math.sqrt(ws.width[a] * ws.power[k])
+            ws.best_rate[k], ws.best_sinr[k] = ws.width[a] * ws.nats[k], ws.sinr[k]
+            row = top + k - ws.first_group[a]
+            amplitude = math.sqrt(ws.width[a] * ws.power[k] * ws.unit[row, lane])
             for n in antennas(ws):
-                ws.best_precoder[k, n] = times(ws.direction[k, n], amplitude)
+                ws.best_precoder[k, n] = times(get_vector(ws, DIRECTIONS, row, n, lane), amplitude)
 
 
 @kernel
-def allocate(ws: Workspace, free_widths: bool, loosely: bool) -> bool:
+def keep_if_on_target(ws: Workspace) -> bool:
+    """Offer the plan of `power` and `width` if its true rates reach `rate`; return whether they do."""
+    fit_budgets(ws)
+    reached = True
+    for a in all_subbands(ws):
+        _evaluate_downlink(ws, a, False)
+        for k in groups_in(ws, a):
+            ws.nats[k] = log1p(ws.sinr[k])
+            reached &= ws.width[a] * ws.nats[k] > ws.rate[k] * (1 - rate_tolerance(ws))
+    if reached:
+        _keep_if_best(ws)
+    return reached
+
+
+@kernel
+def allocate(ws: Workspace, free_widths: bool, loosely: bool, settle: bool) -> bool:
     """Iterate from `power` and `width`, and keep the plan if it is the best. Return whether it converged.
 
     `loosely` stops once the rates are nearer than the tilt is, since that will move them again.
+    `settle` holds the widths for a few steps once they have nothing to gain: under interference they
+    converge only linearly, and keep the rates from their targets.
     """
     if free_widths:
         ws.residual = 1.0
+    holds = MOST_HOLDS if settle else 0
     for step in span(0, MOST_STEPS):
         fit_budgets(ws)
         for a in all_subbands(ws):
-            _evaluate_downlink(ws, a)
+            _evaluate_downlink(ws, a, True)
         hurried = step >= 2 and out_of_time(ws)
         # `rebalance` moves free widths, so the plan is kept before it, once the end may be near.
         kept = hurried or step >= 8 or (free_widths and ws.residual < 0.02)
@@ -136,7 +152,15 @@ def allocate(ws: Workspace, free_widths: bool, loosely: bool) -> bool:
             _keep_if_best(ws)
         if hurried:
             break
-        rebalance(ws, freedom_at(step) if free_widths else 0.0)
+        settled = holds > 0 and ws.residual < 0.2 and ws.width_gain < rate_tolerance(ws)
+        holds -= settled
+        rebalance(ws, freedom_at(step) if free_widths and not settled else 0.0)
+        if settled and kept and ws.residual < rate_tolerance(ws):
+            # The gain that stopped the widths was measured further from the answer.
+            residual, speed, holds = ws.residual, ws.speed, 0
+            rebalance(ws, 1.0)
+            if ws.width_gain < rate_tolerance(ws):
+                ws.residual, ws.speed = residual, speed
         if not ws.residual < math.inf:
             break
         tolerance = max(rate_tolerance(ws), 0.03 * (1 - ws.budget) if loosely else 0.0)

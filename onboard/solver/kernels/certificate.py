@@ -2,9 +2,10 @@
 
 import math
 
-from onboard.jit import expm1, kernel
+from onboard.jit import kernel
 from onboard.solver.kernels.allocation import weighted_norm
 from onboard.solver.kernels.balance import rebalance
+from onboard.solver.kernels.gram import gain_of
 from onboard.solver.kernels.pace import find_speed, target_latency
 from onboard.solver.kernels.uplink import DOMINANT, evaluate_uplink, scale_multipliers
 from onboard.solver.kernels.workspace import Workspace, all_groups, all_subbands, groups_in, out_of_time
@@ -47,8 +48,7 @@ def _bound_convex(ws: Workspace) -> None:
     for a in all_subbands(ws):
         clean = slope = 0.0
         for k in groups_in(ws, a):
-            nats = ws.best_rate[k] / ws.best_width[a]
-            sinr = expm1(nats)
+            nats, sinr = ws.best_rate[k] / ws.best_width[a], ws.best_sinr[k]
             ws.rate_weight[k] = ws.total[k] * (1 + sinr)
             clean += ws.total[k] * sinr
             slope += ws.rate_weight[k] * nats
@@ -70,9 +70,10 @@ def _error_is_common(ws: Workspace) -> bool:
 
 @kernel
 def certify_zero_forcing(ws: Workspace) -> None:
-    if ws.nulls_exactly and _error_is_common(ws):
-        for k in all_groups(ws):
-            ws.total[k] = weighted_norm(ws, k) / ws.gain[ws.first_user[k], k]
+    if ws.nulls_exactly and ws.users == ws.groups and _error_is_common(ws):
+        for a in all_subbands(ws):
+            for k in groups_in(ws, a):
+                ws.total[k] = weighted_norm(ws, k) / gain_of(ws, a, k, ws.first_user[k])
         _bound_convex(ws)
 
 

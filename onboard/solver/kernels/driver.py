@@ -7,34 +7,23 @@ import numpy as np
 from onboard.jit import kernel, span
 from onboard.solver.kernels.allocation import rate_tolerance
 from onboard.solver.kernels.certificate import certify_optimal, certify_zero_forcing
+from onboard.solver.kernels.inseparable import mark_inseparable
 from onboard.solver.kernels.optimal import MOST_STEPS, plan_optimal
 from onboard.solver.kernels.tilt import start_tilt
 from onboard.solver.kernels.transfer import clear_result, load_beam, publish, start_point
-from onboard.solver.kernels.workspace import (
-    TINY,
-    Workspace,
-    all_groups,
-    all_subbands,
-    members,
-    out_of_time,
-    user_bounds,
+from onboard.solver.kernels.workspace import TINY, Workspace, all_subbands, out_of_time, user_bounds
+from onboard.solver.kernels.zero_forcing import (
+    allocate_nulls,
+    plan_zero_forcing,
+    start_nulls,
 )
-from onboard.solver.kernels.zero_forcing import plan_zero_forcing
-from onboard.solver.packing import CONVERGED, DEADLINE, ITERATION_LIMIT, Packed, Solution
+from onboard.solver.packing import CONVERGED, DEADLINE, ITERATION_LIMIT, UNPROVEN, Packed, Solution
 
 OPTIMAL, ZF, ZF_DISTRIBUTED = range(3)  # as in choices.PRECODERS
 
 ROUGH, RELAXED, REFINED = range(3)
 
 FLIGHT_COARSENESS = 5.0
-
-
-@kernel
-def _remember_powers(ws: Workspace) -> None:
-    """Zero forcing has no uplink, so a warm start keeps the power that each group receives."""
-    for k in all_groups(ws):
-        for u in members(ws, k):
-            ws.multiplier[u] = ws.power[k] * ws.gain[u, k] / ws.strength[u]
 
 
 @kernel
@@ -48,27 +37,28 @@ def _may_tie(ws: Workspace) -> bool:
 
 
 @kernel
-def _solve_beam(ws: Workspace, remembered: np.ndarray, precoder: int, effort: int, thorough: bool) -> int:
+def _plan_beam(ws: Workspace, remembered: np.ndarray, precoder: int, effort: int, thorough: bool) -> int:
     """Plan with the floors, and then without if they cannot be met. Return why it stopped."""
     converged = near = False
     # A little above each floor, so that a rate within the tolerance still meets it.
     for floor_aim in (1 + 2 * rate_tolerance(ws), 0.0):
         ws.floor_aim = floor_aim
-        warm = start_point(ws, remembered, floor_aim > 0)
         if precoder == OPTIMAL:
+            start_point(ws, remembered, floor_aim > 0)
             converged, near = plan_optimal(ws, 1 if effort == ROUGH else MOST_STEPS, effort == REFINED)
             # Zero forcing gets its turn wherever it could win, so the optimal plan never loses to it.
             doubtful = effort == REFINED and (not near or (thorough and _may_tie(ws)))
             if doubtful or ws.best_latency == math.inf:
                 tilt = ws.tilt
-                plan_zero_forcing(ws, False, False)
+                start_nulls(ws, False)
+                allocate_nulls(ws, False, False)
                 start_tilt(ws, tilt)
                 ws.floor_aim = floor_aim
             if thorough and ws.best_served and not out_of_time(ws):
                 certify_optimal(ws)
         else:
-            converged = near = plan_zero_forcing(ws, precoder == ZF_DISTRIBUTED, warm)
-            _remember_powers(ws)
+            distributed = precoder == ZF_DISTRIBUTED and ws.satellites == 2
+            converged = near = plan_zero_forcing(ws, remembered, distributed)
             if thorough and ws.best_served:
                 certify_zero_forcing(ws)
         if ws.best_served or ws.floor_aim == 0 or ws.ramp_speed == TINY or out_of_time(ws):
@@ -78,6 +68,22 @@ def _solve_beam(ws: Workspace, remembered: np.ndarray, precoder: int, effort: in
     if effort != REFINED or out_of_time(ws):
         return DEADLINE
     return CONVERGED if converged else ITERATION_LIMIT
+
+
+@kernel
+def _solve_beam(ws: Workspace, remembered: np.ndarray, precoder: int, effort: int, thorough: bool) -> int:
+    """Where nulls serve badly, plan again without them and keep the better. Return why it stopped."""
+    stop = _plan_beam(ws, remembered, precoder, effort, thorough)
+    outage = ws.floor_aim == 0 and not ws.best_served
+    if precoder != OPTIMAL and ws.regularise and mark_inseparable(ws, 1.0, outage):
+        served, latency = ws.best_served, ws.best_latency
+        second_stop = _plan_beam(ws, remembered, precoder, effort, thorough)
+        regularised = ws.best_served != served or ws.best_latency != latency
+        if regularised:
+            ws.scope = UNPROVEN  # the bound was on plans with nulls
+        if second_stop == DEADLINE or (regularised and stop != DEADLINE):
+            return second_stop
+    return stop
 
 
 def solve_beams(
@@ -93,19 +99,23 @@ def solve_beams(
     precoder: int,
     deadline: float,
     thorough: bool,
+    regularise: bool,
 ) -> None:
     """Solve the first `count` beams. `multipliers` and each result's `tilt` come in as the warm start.
 
     `thorough` adds certificates, and tightens the tolerances beyond what a slot's CSI could justify.
+    `regularise` lets zero forcing give up the nulls between channels that are nearly parallel.
     """
     ws = workspace[0]
     ws.coarseness = 1.0 if thorough else FLIGHT_COARSENESS
+    ws.regularise, ws.shortcuts = regularise, thorough or regularise
     problem = Packed(beams, groups, channels)
     plan = Solution(beam_results, group_results, precoders, multipliers)
     for index in span(0, count):
-        clear_result(problem, plan, index)
+        clear_result(plan, index)
         beam_results[index]["stop"] = DEADLINE
-    for effort in range(ROUGH if deadline < math.inf else REFINED, REFINED + 1):
+    first_effort = ROUGH if deadline < math.inf else REFINED
+    for effort in range(first_effort, REFINED + 1):
         for index in span(0, count):
             result = beam_results[index]
             ws.deadline = deadline
@@ -118,4 +128,4 @@ def solve_beams(
             result["stop"] = (
                 _solve_beam(ws, multipliers, precoder, effort, thorough) if ws.groups else CONVERGED
             )
-            publish(ws, problem, plan, index)
+            publish(ws, problem, plan, index, effort == first_effort)

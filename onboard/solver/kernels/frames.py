@@ -10,8 +10,10 @@ import math
 import numpy as np
 
 from onboard.jit import abs2, kernel, span, times
+from onboard.solver.kernels.gram import place, set_vector
 from onboard.solver.kernels.linalg import add_outer, clear, dot, inner, quadratic, rescale
 from onboard.solver.kernels.workspace import (
+    DIRECTIONS,
     TINY,
     Workspace,
     antennas,
@@ -153,11 +155,14 @@ def lift_mix(ws: Workspace, k: int, full: np.ndarray) -> None:
 
 
 @kernel
-def point_group(ws: Workspace, k: int) -> None:
+def point_group(ws: Workspace, a: int, k: int) -> None:
     """The direction on which each user hears g^H mix."""
     full = ws.shaped[0]
     for p in span(0, ws.rank[k]):
         full[p] = ws.mix[k, p]
     lift_mix(ws, k, full)
+    top, lane = place(ws, a)
     for n in antennas(ws):
-        ws.direction[k, n] = dot(ws.basis[k, n], full, ws.antennas)
+        set_vector(
+            ws, DIRECTIONS, top + k - ws.first_group[a], n, lane, dot(ws.basis[k, n], full, ws.antennas)
+        )

@@ -11,6 +11,7 @@ import numpy as np
 
 from onboard.jit import abs2, clip, kernel, real_dot, span, times
 from onboard.solver.kernels.frames import lift_mix
+from onboard.solver.kernels.gram import from_lane, place
 from onboard.solver.kernels.linalg import apply, dot
 from onboard.solver.kernels.tilt import STEEPEST, set_tilt
 from onboard.solver.kernels.workspace import (
@@ -30,24 +31,27 @@ LONGEST_TILT = 2.0
 def _measure_unicast(ws: Workspace, a: int, k: int) -> float:
     """Set `norm` from the Gram matrix's parts; return `give`."""
     first, end = user_bounds(ws, a)
-    own, signed = ws.first_user[k], ws.shaped[:, 0]
+    top, lane = place(ws, a)
+    own, signed = k - ws.first_group[a], ws.shaped[:, 0]
     one, other = 1 / ws.antenna_weight[a, 0], 1 / ws.antenna_weight[a, 1]
     near = far = 0.0
-    for u in span(first, end):
+    for u in span(0, end - first):
         from_one = from_other = 0j
-        for v in span(first, end):
-            from_one += ws.gram_part[u, v, 0] * ws.inverse[v, own]
-            from_other += ws.gram_part[u, v, 1] * ws.inverse[v, own]
-        near += real_dot(ws.inverse[u, own], from_one) * one * one
-        far += real_dot(ws.inverse[u, own], from_other) * other * other
+        for v in span(0, end - first):
+            mix = from_lane(ws.inverse, top + v, own, lane)
+            from_one += from_lane(ws.gram_part[0], top + u, v, lane) * mix
+            from_other += from_lane(ws.gram_part[1], top + u, v, lane) * mix
+        mix = from_lane(ws.inverse, top + u, own, lane)
+        near += real_dot(mix, from_one) * one * one
+        far += real_dot(mix, from_other) * other * other
         signed[u] = times(from_one, one * one) - times(from_other, other * other)
     caught = ws.sinr[k] / (1 + ws.sinr[k])
-    give = near * one + far * other - (near - far) ** 2 / (ws.multiplier[own] * caught)
-    for u in span(first, end):
-        give -= ws.inverse[u, u].real * abs2(signed[u])
-        for v in span(first, u):
-            give -= 2 * real_dot(signed[u], ws.inverse[u, v] * signed[v])
-    scale = 1 / (caught * ws.inverse[own, own].real)
+    give = near * one + far * other - (near - far) ** 2 / (ws.multiplier[first + own] * caught)
+    for u in span(0, end - first):
+        give -= ws.inverse[top + u, u, 0, lane] * abs2(signed[u])
+        for v in span(0, u):
+            give -= 2 * real_dot(signed[u], from_lane(ws.inverse, top + u, v, lane) * signed[v])
+    scale = 1 / (caught * ws.inverse[top + own, own, 0, lane])
     ws.norm[k, 0], ws.norm[k, 1] = near * scale, far * scale
     return give * scale
 

@@ -3,13 +3,14 @@
 import math
 
 from onboard.jit import kernel, span
-from onboard.solver.kernels.allocation import allocate, fit_budgets, measure_directions
+from onboard.solver.kernels.allocation import allocate, fit_budgets
 from onboard.solver.kernels.frames import build_frame, point_group, shortfall
+from onboard.solver.kernels.gram import gain_of, measure_directions
 from onboard.solver.kernels.linalg import rescale
 from onboard.solver.kernels.pace import floors_in_reach, target_latency
 from onboard.solver.kernels.shapes import round_shape
 from onboard.solver.kernels.tilt import MOST_ROUNDS, retilt, start_tilt, tilt_loss
-from onboard.solver.kernels.unicast import point_unicast, split_gram
+from onboard.solver.kernels.unicast import point_unicast, start_unicast
 from onboard.solver.kernels.uplink import (
     BROKEN,
     CENTRED,
@@ -54,12 +55,11 @@ def _round_shapes(ws: Workspace, draws: int) -> None:
 @kernel
 def _downlink_from_uplink(ws: Workspace) -> None:
     """The uplink's filters are the directions, and its prices give the powers that match its SINRs."""
+    point_unicast(ws)
     for a in all_subbands(ws):
         if has_multicast(ws, a):
             for k in groups_in(ws, a):
-                point_group(ws, k)
-        else:
-            point_unicast(ws, a)
+                point_group(ws, a, k)
     measure_directions(ws)
     for a in all_subbands(ws):
         first, end = user_bounds(ws, a)
@@ -67,7 +67,7 @@ def _downlink_from_uplink(ws: Workspace) -> None:
         for k in groups_in(ws, a):
             noise = ws.antenna_weight[a, 0] * ws.norm[k, 0] + ws.antenna_weight[a, 1] * ws.norm[k, 1]
             for u in span(first, end):
-                noise += 0.0 if is_member(ws, k, u) else ws.multiplier[u] * ws.gain[u, k]
+                noise += 0.0 if is_member(ws, k, u) else ws.multiplier[u] * gain_of(ws, a, k, u)
             ws.power[k] = rise * ws.price[k] / noise
     fit_budgets(ws)
 
@@ -91,7 +91,7 @@ def _search(ws: Workspace, source: int, most_steps: int) -> tuple[int, float]:
         if source != LOCAL:
             _round_shapes(ws, 0)
         _downlink_from_uplink(ws)
-        allocate(ws, outcome != SETTLED, False)
+        allocate(ws, outcome != SETTLED, False, False)
         if out_of_time(ws) or round_ == MOST_ROUNDS - 1:
             break
         if tilting:
@@ -164,8 +164,7 @@ def plan_optimal(ws: Workspace, most_steps: int, refine: bool) -> tuple[bool, bo
         if has_multicast(ws, a):
             for k in groups_in(ws, a):
                 build_frame(ws, a, k)
-        elif ws.satellites == 2:
-            split_gram(ws, a)
+    start_unicast(ws)
     # Even when warm: a member whose multiplier had vanished would take many steps to come back.
     outcome, relaxed = _search(ws, EVENED, most_steps)
     if relaxed == math.inf:

@@ -6,6 +6,7 @@ import numpy as np
 
 from onboard.jit import abs2, kernel, log1p, span, times
 from onboard.solver.kernels.allocation import is_better
+from onboard.solver.kernels.gram import deal_channels
 from onboard.solver.kernels.pace import find_speed
 from onboard.solver.kernels.workspace import (
     TINY,
@@ -80,6 +81,7 @@ def load_beam(ws: Workspace, problem: Packed, index: int) -> None:
             continue
         if group["subband"] != subband:
             subband, ws.first_group[ws.subbands] = group["subband"], k
+            ws.inseparable[ws.subbands] = False
             ws.subbands += 1
         ws.group_row[k], ws.lag[k] = row, group["delay_s"]
         ws.load[k], ws.floor[k] = group["bits"] * scale, group["min_rate_bps"] * scale
@@ -87,6 +89,7 @@ def load_beam(ws: Workspace, problem: Packed, index: int) -> None:
         ws.groups += 1
     ws.first_user[ws.groups], ws.first_group[ws.subbands] = ws.users, ws.groups
     _set_ramp(ws)
+    deal_channels(ws)
     ws.best_served, ws.best_latency, ws.bound, ws.scope = False, math.inf, 0.0, UNPROVEN
     ws.iterations, ws.random_state = 0, 1
 
@@ -139,23 +142,32 @@ def start_point(ws: Workspace, remembered: np.ndarray, warm: bool) -> bool:
 
 
 @kernel
-def clear_result(problem: Packed, plan: Solution, index: int) -> None:
-    beam, result = problem.beams[index], plan.beams[index]
-    result["latency_s"] = result["radio_latency_s"] = math.inf
-    result["bound_s"], result["scope"], result["outage"], result["iterations"] = math.nan, UNPROVEN, 1, 0
-    for row in span(beam["first_group"], beam["first_group"] + beam["groups"]):
+def _clear_groups(plan: Solution, rows: range) -> None:
+    for row in rows:
         plan.groups[row]["bandwidth_hz"] = plan.groups[row]["rate_bps"] = 0.0
         for n in span(0, plan.precoders.shape[1]):
             plan.precoders[row, n] = 0
 
 
 @kernel
-def publish(ws: Workspace, problem: Packed, plan: Solution, index: int) -> None:
+def clear_result(plan: Solution, index: int) -> None:
+    """`publish` writes the beam's groups, and every beam is published at least once."""
+    result = plan.beams[index]
+    result["latency_s"] = result["radio_latency_s"] = math.inf
+    result["bound_s"], result["scope"], result["outage"], result["iterations"] = math.nan, UNPROVEN, 1, 0
+
+
+@kernel
+def publish(ws: Workspace, problem: Packed, plan: Solution, index: int, first_pass: bool) -> None:
     """Write out the best plan, unless an earlier pass left a better one."""
     beam, result = problem.beams[index], plan.beams[index]
-    rows = span(beam["first_group"], beam["first_group"] + beam["groups"])
+    first = np.uint64(beam["first_group"])
+    rows = span(first, beam["first_group"] + beam["groups"])
     whole = ws.groups == beam["groups"]
     result["iterations"] += ws.iterations
+    filled = whole and ws.best_latency < math.inf and ws.antennas == plan.precoders.shape[1]
+    if first_pass and not filled:
+        _clear_groups(plan, rows)
     if ws.best_latency == math.inf or is_better(
         result["outage"] == 0, result["radio_latency_s"], ws.best_served and whole, ws.best_latency
     ):
@@ -163,7 +175,7 @@ def publish(ws: Workspace, problem: Packed, plan: Solution, index: int) -> None:
     amplitudes = math.sqrt(beam["power_w"][0]), math.sqrt(beam["power_w"][1])
     for a in all_subbands(ws):
         subband = problem.groups[ws.group_row[ws.first_group[a]]]["subband"]
-        for row in rows:
+        for row in span(first + ws.first_group[a], first + ws.first_group[a + 1]) if whole else rows:
             if problem.groups[row]["subband"] == subband:
                 plan.groups[row]["bandwidth_hz"] = ws.best_width[a] * beam["bandwidth_hz"]
     bits_per_nat = 1 / _nats_per_bit(beam)

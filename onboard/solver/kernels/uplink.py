@@ -19,7 +19,7 @@ from onboard.solver.kernels.shapes import (
     shape_from_mix,
 )
 from onboard.solver.kernels.tilt import weigh_antennas
-from onboard.solver.kernels.unicast import evaluate_unicast, form_gram, weigh_gram
+from onboard.solver.kernels.unicast import evaluate_unicast, invert_unicast
 from onboard.solver.kernels.workspace import (
     Workspace,
     all_subbands,
@@ -47,17 +47,11 @@ CONE_TOLERANCE = 1e-3  # in SINR; the plan's error is of the first order in it
 
 @kernel
 def _weigh_subband(ws: Workspace, a: int) -> None:
-    """Form all that depends on the antennas' weights."""
-    first, end = user_bounds(ws, a)
-    if ws.satellites == 2:  # a CSI error makes their weights depend on the multipliers
-        clean = 0.0
-        for u in span(first, end):
-            clean += ws.multiplier[u]
-        weigh_antennas(ws, a, clean / max(1 - ws.error_sum * clean, 1e-12))
-        if not has_multicast(ws, a):
-            weigh_gram(ws, a)
-    elif not has_multicast(ws, a):
-        form_gram(ws, a, ws.channel, first, end)
+    """A CSI error makes two satellites' weights depend on the multipliers."""
+    clean = 0.0
+    for u in span(*user_bounds(ws, a)):
+        clean += ws.multiplier[u]
+    weigh_antennas(ws, a, clean / max(1 - ws.error_sum * clean, 1e-12))
 
 
 @kernel
@@ -84,10 +78,12 @@ def _evaluate_group(ws: Workspace, a: int, k: int, source: int) -> bool:
 @kernel
 def evaluate_uplink(ws: Workspace, source: int) -> bool:
     """Set and price every SINR at the present multipliers; False if precision has run out."""
-    sound = True
-    for a in all_subbands(ws):
-        if ws.reweigh or (ws.satellites == 2 and ws.error_sum > 0):
+    sound, reweigh = True, ws.reweigh or (ws.satellites == 2 and ws.error_sum > 0)
+    if reweigh and ws.satellites == 2:
+        for a in all_subbands(ws):
             _weigh_subband(ws, a)
+    invert_unicast(ws, reweigh)
+    for a in all_subbands(ws):
         if has_multicast(ws, a):
             for k in groups_in(ws, a):
                 sound &= _evaluate_group(ws, a, k, source)

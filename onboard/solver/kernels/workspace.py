@@ -3,7 +3,7 @@
 Units are scaled so that each satellite's power, the bandwidth and the noise density are 1, and a rate is
 in nats. Powers are densities: a subband of width b spends b times its density. Indices are u and v for
 users, k and j for groups, a for subbands and n for antennas. Users are sorted by group and groups by subband,
-so a matrix over users or groups has one diagonal block a subband.
+so a matrix over users or groups has one diagonal block a subband. `gram.py` lays out the fields on lanes.
 """
 
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from onboard.jit import kernel, now_s, span
+from onboard.jit.lanes import DOUBLES
 from onboard.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 
 Workspace = Any  # a record of WORKSPACE
@@ -18,9 +19,46 @@ Workspace = Any  # a record of WORKSPACE
 # One spare row holds an end marker, and keeps strides off powers of two, which would collide in the cache.
 USERS = GROUPS = SUBBANDS = MAX_BEAM_USERS + 1
 ANTENNAS = MAX_ANTENNAS + 1
+BATCHES = MAX_BEAM_USERS // DOUBLES
 _SQUARE = (ANTENNAS, ANTENNAS)
+BLOCK = 4  # loops on lanes take this many rows or columns at a time, and may run over into spare ones
+_ROWS = USERS + BLOCK
+_MATRIX = (_ROWS, _ROWS, 2, DOUBLES)
+
+# The planes of `lane_vectors`: each user's channel, what zero forcing nulls, and each group's direction.
+CHANNELS, ANCHORS, DIRECTIONS = range(3)
 
 TINY = 1e-300
+
+# These come first and in whole vectors, so that they are aligned if the record is.
+_LANES = [
+    ("lane_vectors", "f8", (3, _ROWS, ANTENNAS, 2, DOUBLES)),
+    ("gram_part", "f8", (2, *_MATRIX)),  # H^H H over each satellite's antennas
+    ("gram", "f8", _MATRIX),  # G
+    ("inverse", "f8", _MATRIX),  # F
+    ("amplitude", "f8", _MATRIX),  # a, one column a group
+    ("anchor_mix", "f8", _MATRIX),  # F a
+    ("ridge", "f8", (USERS, DOUBLES)),  # added to the diagonal of G
+    ("unit", "f8", (GROUPS, DOUBLES)),  # 1 / |direction|^2
+    ("lane_norm", "f8", (GROUPS, 2, DOUBLES)),  # `norm`
+    ("gain", "f8", (GROUPS, _ROWS, DOUBLES)),  # |h_u^H direction_k|^2 at unit length, one row a group
+    ("inverse_weight", "f8", (BATCHES, 2, DOUBLES)),  # Q^-1, by satellite
+    ("definite", "f8", (BATCHES, DOUBLES)),
+    ("narrowest", "f8", (BATCHES, DOUBLES)),  # squared sine between two anchors
+    ("widest", "f8", (BATCHES, DOUBLES)),
+    # Of the batch in hand.
+    ("anchors", "f8", DOUBLES),  # how many
+    ("loading", "f8", DOUBLES),  # the ridge of a regularised subband
+    ("condition", "f8", DOUBLES),
+    ("pivot_column", "f8", (USERS, 2, DOUBLES)),
+]
+
+_BATCHES = [
+    ("top", "u8", BATCHES),
+    ("most_users", "u8", BATCHES),  # in any of its subbands
+    ("most_groups", "u8", BATCHES),
+    ("most_singles", "u8", BATCHES),  # users in any of its subbands with no multicast
+]
 
 _BEAM = [
     ("antennas", "u8"),
@@ -49,6 +87,8 @@ _CONTROL = [
     ("iterations", "i8"),
     ("floor_aim", "f8"),  # the share of each floor that is aimed at; 0 drops the floors
     ("coarseness", "f8"),  # a factor on every tolerance
+    ("regularise", "?"),  # zero forcing may give up nulls that serve badly
+    ("shortcuts", "?"),  # it may take quicker routes, whose plans are as good but not the same to rounding
     ("random_state", "u8"),
 ]
 
@@ -95,9 +135,6 @@ _TILT = [
 
 _UPLINK = [
     ("multiplier", "f8", USERS),  # l
-    ("gram", "c16", (USERS, USERS)),  # G
-    ("gram_part", "c16", (USERS, USERS, 2)),  # H^H H over each satellite's antennas
-    ("inverse", "c16", (USERS, USERS)),  # F
 ]
 
 _CONES = [
@@ -138,20 +175,19 @@ _RELAXED = [
 ]
 
 _DOWNLINK = [
-    ("direction", "c16", (GROUPS, ANTENNAS)),
-    ("gain", "f8", (USERS, GROUPS)),  # |h_u^H direction_k|^2
     ("norm", "f8", (GROUPS, 2)),  # of the direction, squared, by satellite
     ("power", "f8", GROUPS),  # p
-    ("anchor", "c16", (USERS, ANTENNAS)),  # the vectors that zero forcing nulls
-    ("amplitude", "c16", USERS),
-    ("half", "c16", (GROUPS, ANTENNAS)),
-    ("nulls_exactly", "?"),
+    ("cost", "f8", GROUPS),  # 1 / the gain of its weakest member
+    ("nulling", "u1", SUBBANDS),
+    ("inseparable", "u1", SUBBANDS),  # to be regularised, though it could be nulled
+    ("nulls_exactly", "?"),  # no user hears another group
 ]
 
 _BEST = [
     ("best_precoder", "c16", (GROUPS, ANTENNAS)),
     ("best_width", "f8", SUBBANDS),
     ("best_rate", "f8", GROUPS),
+    ("best_sinr", "f8", GROUPS),
     ("best_latency", "f8"),
     ("best_served", "?"),
     ("bound", "f8"),
@@ -168,10 +204,10 @@ _SCRATCH = [
     ("slackened", "c16", (USERS, ANTENNAS)),
 ]
 
-WORKSPACE = np.dtype(
-    _BEAM + _CONTROL + _BALANCE + _TILT + _UPLINK + _CONES + _RELAXED + _DOWNLINK + _BEST + _SCRATCH,  # type: ignore[operator]
-    align=True,
-)
+_PARTS: list[Any] = [
+    _LANES, _BATCHES, _BEAM, _CONTROL, _BALANCE, _TILT, _UPLINK, _CONES, _RELAXED, _DOWNLINK, _BEST, _SCRATCH
+]  # fmt: skip
+WORKSPACE = np.dtype([field for part in _PARTS for field in part], align=True)
 
 
 @kernel
@@ -187,6 +223,12 @@ def all_groups(ws: Workspace) -> range:
 @kernel
 def antennas(ws: Workspace) -> range:
     return span(0, ws.antennas)
+
+
+@kernel
+def antennas_of(ws: Workspace, satellite: int) -> tuple[int, int]:
+    count = ws.antennas >> (ws.satellites - np.uint64(1))
+    return satellite * count, satellite * count + count
 
 
 @kernel

@@ -43,15 +43,30 @@ def is_multicast(beam):
     return any(len(group.channels) > 1 for group in beam.groups)
 
 
+def least_sine(beam):
+    """Of the angle between two channels in one subband."""
+    cosine = 0.0
+    for groups in beam.subbands:
+        h = np.array([group.channels[0] / np.linalg.norm(group.channels[0]) for group in groups])
+        cosine = max(cosine, np.abs(np.triu(h.conj() @ h.T, 1)).max())
+    return np.sqrt(max(1 - cosine**2, 0))
+
+
 @pytest.mark.parametrize(("family", "precoder"), CASES)
 def test_reaches_the_best_known_latency(family, precoder):
     problem = Problem.load(PROBLEMS / f"{family}.json")
     plan = solve(problem, precoder)
     assert_honest(problem, plan)
     best = json.loads((PROBLEMS / f"{family}.best.json").read_text())[precoder]
-    for beam, found, known in zip(problem.beams, plan.beams, best, strict=True):
+    # The known outages are those of exact nulls, which a regularised plan may escape.
+    nulled = blank_solution(problem._packed)
+    solver()(*problem._packed, *nulled, len(problem.beams), PRECODERS.index(precoder), np.inf, True)
+    for beam, found, known, outage in zip(
+        problem.beams, plan.beams, best, nulled.beams["outage"], strict=True
+    ):
         if known == "outage":
-            assert found.status == "outage"
+            assert outage
+            assert found.status == "outage" or (precoder != "optimal" and least_sine(beam) < 1e-3)
         elif known is not None:
             assert found.status == "ok"
             assert found.radio_latency_s <= known * (1.01 if is_multicast(beam) else 1.001)
@@ -70,7 +85,7 @@ def test_a_plan_cut_short_is_still_honest_and_serves_everyone(family, precoder, 
 def test_the_coarser_tolerances_that_fly_lose_little(family, precoder):
     problem = Problem.load(PROBLEMS / f"{family}.json")
     flown, thorough = blank_solution(problem._packed), solve(problem, precoder)._solution
-    solver()(*problem._packed, *flown, len(problem.beams), PRECODERS.index(precoder), np.inf, False)
+    solver()(*problem._packed, *flown, len(problem.beams), PRECODERS.index(precoder), np.inf, False, True)
     assert (flown.beams["outage"] == thorough.beams["outage"]).all()
     allowed = [1.01 if is_multicast(beam) else 1.001 for beam in problem.beams]
     assert (flown.beams["radio_latency_s"] <= allowed * thorough.beams["radio_latency_s"]).all()
