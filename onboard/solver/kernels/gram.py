@@ -8,6 +8,8 @@ Loops take four rows or columns at a time, since setting up a loop this short co
 they write past a matrix's edge is never used, and a full batch has three rows to spare before the next.
 """
 
+from typing import cast
+
 import numpy as np
 
 from onboard.jit import kernel, span
@@ -33,12 +35,13 @@ from onboard.solver.kernels.workspace import (
     user_bounds,
 )
 
-LANES, _BLOCK = np.uint64(DOUBLES), np.uint64(BLOCK)
+# Unsigned, so that indices made with them stay so.
+LANES, _BLOCK, _ONE, _TWO, _THREE = cast("list[int]", list(map(np.uint64, (DOUBLES, BLOCK, 1, 2, 3))))
 
 
 @kernel
 def all_batches(ws: Workspace) -> range:
-    return span(0, (ws.subbands + LANES - np.uint64(1)) // LANES)
+    return span(0, (ws.subbands + LANES - _ONE) // LANES)
 
 
 @kernel
@@ -49,7 +52,7 @@ def subbands_in(ws: Workspace, batch: int) -> range:
 @kernel
 def blocks(size: int) -> range:
     """Block b holds the indices from b BLOCK."""
-    return span(0, (size + _BLOCK - np.uint64(1)) // _BLOCK)
+    return span(0, (size + _BLOCK - _ONE) // _BLOCK)
 
 
 @kernel
@@ -110,9 +113,9 @@ def dot_block(
     for n in span(first, end):
         left = conjugate(load(vectors, x, i, n))
         a = a + left * load(vectors, y, j, n)
-        b = b + left * load(vectors, y, j + np.uint64(1), n)
-        c = c + left * load(vectors, y, j + np.uint64(2), n)
-        d = d + left * load(vectors, y, j + np.uint64(3), n)
+        b = b + left * load(vectors, y, j + _ONE, n)
+        c = c + left * load(vectors, y, j + _TWO, n)
+        d = d + left * load(vectors, y, j + _THREE, n)
     return a, b, c, d
 
 
@@ -155,9 +158,9 @@ def _eliminate(ws: Workspace, top: int, size: int, pivot_row: int, j: int, scale
     inverse = ws.inverse
     pivots = (
         load(inverse, pivot_row, j) * scale,
-        load(inverse, pivot_row, j + np.uint64(1)) * scale,
-        load(inverse, pivot_row, j + np.uint64(2)) * scale,
-        load(inverse, pivot_row, j + np.uint64(3)) * scale,
+        load(inverse, pivot_row, j + _ONE) * scale,
+        load(inverse, pivot_row, j + _TWO) * scale,
+        load(inverse, pivot_row, j + _THREE) * scale,
     )
     for c in span(0, BLOCK):
         store(inverse, pivot_row, j + c, pivots[c])
@@ -211,9 +214,9 @@ def form_directions(
                 for row in span(top, top + size):
                     entry = load(vectors, plane, row, n)
                     a = a + entry * load(mixes, row, k)
-                    b = b + entry * load(mixes, row, k + np.uint64(1))
-                    c = c + entry * load(mixes, row, k + np.uint64(2))
-                    d = d + entry * load(mixes, row, k + np.uint64(3))
+                    b = b + entry * load(mixes, row, k + _ONE)
+                    c = c + entry * load(mixes, row, k + _TWO)
+                    d = d + entry * load(mixes, row, k + _THREE)
                 for j in span(0, BLOCK):
                     entry = (a, b, c, d)[j] * weight
                     if add:

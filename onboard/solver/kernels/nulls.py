@@ -46,6 +46,9 @@ BY_USER, BY_GROUP, REGULARISED = range(3)
 # Past this, G_kk (G^-1)_kk, the channels are parallel to working precision.
 WORST_CONDITION = 1e13
 REFINED_CONDITION = 1e5  # past this, one round of iterative refinement keeps the nulls deep
+# A dominant direction misses part of each member's channel. As with a CSI error, the ridge must then grow
+# with the power, or more power would buy only sharper nulls on the wrong vectors.
+ANCHOR_MISMATCH = 0.03
 
 
 @kernel
@@ -113,22 +116,25 @@ def _set_anchors(ws: Workspace, batch: int, size: int) -> None:
 @kernel
 def _invert_anchors(ws: Workspace, batch: int, satellite: int) -> int:
     """Set the batch's anchors, F, and `condition`, which is 0 where regularised. Return the size of F."""
-    top, size = ws.top[batch], np.uint64(0)
+    top, size = ws.top[batch], _count_anchors(ws, batch * LANES)
     store(ws.anchors, 0.0)
     store(ws.loading, 0.0)
+    store(ws.mismatch, 0.0)
     for a in subbands_in(ws, batch):
         count = _count_anchors(ws, a)
         size, ws.anchors[a % LANES] = max(size, count), count
         ws.loading[a % LANES] = count if ws.nulling[a] == REGULARISED else 0
+        if ws.inseparable[a] > 0 and has_multicast(ws, a):
+            ws.mismatch[a % LANES] = ANCHOR_MISMATCH
     if _anchor_plane(ws) == ANCHORS:
         _set_anchors(ws, batch, size)
     form_gram(ws, batch, size, _anchor_plane(ws))
     weigh_gram(ws, batch, size, satellite)
     anchors, loading = load(ws.anchors), load(ws.loading)
     for i in span(0, size):
-        store(
-            ws.ridge, top + i, where(anchors > i, loading * (1 + 1e-9 * load(ws.gram, top + i, i).real), 1.0)
-        )
+        strength = load(ws.gram, top + i, i).real
+        ridge = greater(loading * (1 + 1e-9 * strength), load(ws.mismatch) * strength)
+        store(ws.ridge, top + i, where(anchors > i, ridge, 1.0))
     invert_gram(ws, batch, size)
     worst = filled(anchors, 0.0)
     for i in span(0, size):

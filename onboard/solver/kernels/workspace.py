@@ -49,6 +49,7 @@ _LANES = [
     # Of the batch in hand.
     ("anchors", "f8", DOUBLES),  # how many
     ("loading", "f8", DOUBLES),  # the ridge of a regularised subband
+    ("mismatch", "f8", DOUBLES),  # its least ridge, as a share of G
     ("condition", "f8", DOUBLES),
     ("pivot_column", "f8", (USERS, 2, DOUBLES)),
 ]
