@@ -4,21 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from onboard.solver.osqp_sca.qp import solve_qp
-from onboard.solver.osqp_sca.surrogate import Surrogate
+from onboard.solver.osqp_sca.surrogate import moved, solve_surrogate
 from onboard.solver.sca.directions import directions_for
-from onboard.solver.sca.scaled import TINY, Goal, Point
+from onboard.solver.sca.kernels.records import MAX_TILT, TINY
+from onboard.solver.sca.scaled import Goal, Point
 from onboard.solver.sca.search import Search, StalledError
 
 TOLERANCE = 3e-4  # converged once a step promises less than this share of the sending time
 RADIUS = 2.0  # the longest step in a log power or log bandwidth
 LEAST_RADIUS = 1e-3
-MAX_TILT = 12.0
 TRADING_STEPS = 4
 TILT_HALVINGS = 14
 
 
 class OsqpSearch(Search):
+    starved_snr = 1e-5  # 1.4 kbit/s in 100 MHz; above it, `zf` means exact nulls
+
     def steps(self) -> Iterator[Point]:
         yield from self.stages(self._descend, self.best)
         if len(self.beam.satellite) == 1:
@@ -28,26 +29,24 @@ class OsqpSearch(Search):
         point, tilt = self._balanced(self.best)
         for _ in range(TRADING_STEPS):
             yield point
-            surrogate = Surrogate(self.beam, goal)
-            answer = solve_qp(surrogate.at(point, None, RADIUS / 2, tilt))
+            answer = solve_surrogate(self.beam, goal, point, None, RADIUS / 2, tilt)
             self.iterations += 1
             if answer is None:
                 break
-            point, tilt = self._balanced(surrogate.moved(point, answer.step))
+            point, tilt = self._balanced(moved(self.beam, point, answer.step))
             if abs(answer.step[-1]) < 10 * TOLERANCE:
                 break
         yield from self.stages(self._descend, point)
 
     def _descend(self, point: Point, goal: Goal) -> Iterator[Point]:
-        surrogate = Surrogate(self.beam, goal)
         best, radius, duals, misses = point, RADIUS, None, 0
         while radius >= LEAST_RADIUS:
-            answer = solve_qp(surrogate.at(point, duals, radius), duals)
+            answer = solve_surrogate(self.beam, goal, point, duals, radius)
             if answer is None:
                 point, radius, duals = best, radius / 4, None
                 yield point
                 continue
-            point, duals = surrogate.moved(point, answer.step), answer.duals
+            point, duals = moved(self.beam, point, answer.step), answer.duals
             yield point
             if abs(answer.step[-1]) < TOLERANCE and goal.is_met(point.rates):
                 return
@@ -64,7 +63,7 @@ class OsqpSearch(Search):
         wanted = beam.weakest(beam.couplings(point.precoders)[0])
         for _ in range(TILT_HALVINGS):
             tilt = (low + high) / 2
-            directions = directions_for(beam, self.precoder, tilt)
+            directions = directions_for(beam, self.precoder, self.starved_snr, tilt)
             gains = beam.weakest(beam.couplings(directions)[0])
             precoders = directions * np.sqrt(wanted / (gains + TINY))[:, None]
             first, second = beam.power_use(precoders).sum(axis=1)

@@ -1,85 +1,110 @@
 """OSQP, set up once for each size of problem, and guarded against its silent failures."""
 
 import signal
-from functools import lru_cache
-from threading import Lock
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import osqp
+from osqp import SolverStatus, ext_builtin  # `osqp.OSQP` wraps it, at more than a small solve's cost
 from scipy import sparse
 
-UNBOUNDED = 1e30  # OSQP's infinity
+from onboard.jit import new_record
+from onboard.solver.sca.compiled import LOCK, beam_kernels, bind, fields_of
+from onboard.solver.sca.kernels.program import pack_program, unpack_answer
+from onboard.solver.sca.kernels.records import PROGRAM
+from onboard.solver.sca.kernels.surrogate import pose
+
 MAX_VIOLATION = 1e-2  # of a constraint, in an answer that ran out of iterations
-
-# A fixed step size and no rescaling leave OSQP no memory of the last problem, so results repeat.
-SETTINGS = {
-    "verbose": False,
-    "eps_abs": 2e-5,
-    "eps_rel": 2e-5,
-    "rho": 0.3,
-    "adaptive_rho": False,
-    "scaling": 0,
-    "max_iter": 2000,
-    "check_termination": 10,
-}
-_USABLE = (
-    osqp.SolverStatus.OSQP_SOLVED,
-    osqp.SolverStatus.OSQP_SOLVED_INACCURATE,
-    osqp.SolverStatus.OSQP_MAX_ITER_REACHED,
-)
+_USABLE = (SolverStatus.OSQP_SOLVED, SolverStatus.OSQP_SOLVED_INACCURATE, SolverStatus.OSQP_MAX_ITER_REACHED)
 
 
-class Qp(NamedTuple):
-    """Minimise `x' curvature x / 2 + cost' x`, with `lower <= [rows; I] x <= upper`."""
-
-    curvature: np.ndarray  # [variables, variables]
-    cost: np.ndarray
-    rows: np.ndarray  # [constraints, variables]
-    lower: np.ndarray  # [constraints + variables]
-    upper: np.ndarray
+class Effort(NamedTuple):
+    tolerance: float
+    rho: float
+    iterations: int
+    check_every: int
+    equilibrate: bool
 
 
-class Answer(NamedTuple):
-    step: np.ndarray
-    duals: np.ndarray
+PRECISE = Effort(tolerance=2e-5, rho=0.3, iterations=2000, check_every=10, equilibrate=False)
+QUICK = Effort(tolerance=1e-3, rho=2.0, iterations=50, check_every=5, equilibrate=True)
 
 
-class _Workspace:
+class ProgramKernels:
+    """The one program, which `pose` fills from the beam in the workspace."""
+
+    def __init__(self) -> None:
+        self.record = new_record(PROGRAM)
+        self.fields = fields_of(self.record)
+        self.pose = bind(pose, (beam_kernels().record, self.record), 1.0, True, True)
+        self.pack = bind(pack_program, (self.record,), True)
+        self.unpack = bind(unpack_answer, (self.record,), np.zeros(1), np.zeros(1))
+
+
+@cache
+def _program_kernels() -> ProgramKernels:
+    return ProgramKernels()
+
+
+def program_kernels() -> ProgramKernels:
+    """Loaded or compiled on first use."""
+    with LOCK:
+        return _program_kernels()
+
+
+def _stored(mask: np.ndarray) -> object:
+    """A CSC matrix with a 1 wherever `mask` [columns, rows] is set."""
+    rows = np.nonzero(mask)[1].astype(np.int32)
+    starts = np.append(0, mask.sum(axis=1).cumsum()).astype(np.int32)
+    return ext_builtin.CSC(sparse.csc_matrix((np.ones(len(rows)), rows, starts), mask.shape[::-1]))
+
+
+class _Solver:
     """Every entry is stored, zero or not: OSQP answers wrongly once the sparsity pattern changes."""
 
-    def __init__(self, constraints: int, variables: int) -> None:
-        self.lock = Lock()
-        self.triangle = np.tril_indices(variables)  # of a symmetric matrix: the upper half by columns
-        self.entries = np.ones((variables, constraints + 1))  # each column ends in its entry of I
-        curvature = sparse.csc_matrix(np.triu(np.ones((variables, variables))))
-        rows = sparse.csc_matrix(np.vstack([np.ones((constraints, variables)), np.eye(variables)]))
-        limits = np.ones(constraints + variables)
-        self.solver = osqp.OSQP(algebra="builtin")
-        self.solver.setup(curvature, np.zeros(variables), rows, -limits, limits, **SETTINGS)
+    def __init__(self, constraints: int, variables: int, effort: Effort) -> None:
+        settings = ext_builtin.OSQPSettings()
+        ext_builtin.osqp_set_default_settings(settings)
+        # A fixed step size and no rescaling leave OSQP no memory of the last problem, so results repeat.
+        settings.verbose = settings.adaptive_rho = settings.scaling = 0
+        settings.eps_abs = settings.eps_rel = effort.tolerance
+        settings.rho, settings.max_iter = effort.rho, effort.iterations
+        settings.check_termination = effort.check_every
 
-
-_workspace = lru_cache(maxsize=256)(_Workspace)
-
-
-def solve_qp(qp: Qp, duals: np.ndarray | None = None) -> Answer | None:
-    """The answer, warm-started from `duals`; or None if the data are unsound or no answer was found."""
-    # One NaN would spoil the next solve, and crossed limits would silently solve the last problem again.
-    if not (np.isfinite(sum(part.sum() for part in qp)) and (qp.lower <= qp.upper).all()):
-        return None
-    space = _workspace(*qp.rows.shape)
-    with space.lock:
-        space.entries[:, :-1] = qp.rows.T
-        space.solver.update(
-            q=qp.cost, l=qp.lower, u=qp.upper, Px=qp.curvature[space.triangle], Ax=space.entries.ravel()
+        qp, rows = program_kernels().fields, constraints + variables
+        entries = np.eye(variables, rows, constraints, dtype=bool)
+        entries[:, :constraints] = True
+        self.origin, limits = np.zeros(variables), np.ones(rows)
+        curvature = _stored(np.tri(variables, dtype=bool))
+        self.osqp = ext_builtin.OSQPSolver(
+            curvature, self.origin, _stored(entries), -limits, limits, rows, variables, settings
         )
-        space.solver.warm_start(np.zeros(len(qp.cost)), np.zeros(len(qp.lower)) if duals is None else duals)
-        result = space.solver.solve(raise_error=False)
-        step, duals, status = result.x.copy(), result.y.copy(), result.info.status_val
-    if status == osqp.SolverStatus.OSQP_SIGINT:  # OSQP takes Ctrl-C for itself
+        self.vectors, self.duals = (qp.q[:variables], qp.l[:rows], qp.u[:rows]), qp.y[:rows]
+        triangle, columns = variables * (variables + 1) // 2, variables * (constraints + 1)
+        self.matrices = qp.P[:triangle], None, qp.A[:columns], None
+
+
+_solver = lru_cache(maxsize=256)(_Solver)
+
+
+def solve_qp(effort: Effort) -> bool:
+    """Solve the program from its `duals`, and set those and its `step`. Hold `LOCK` from posing it on.
+
+    Return False if the data are unsound or no answer was found.
+    """
+    program = _program_kernels()
+    # One NaN would spoil the next solve, and crossed limits would silently solve the last problem again.
+    if not program.pack(effort.equilibrate):
+        return False
+    solver = _solver(int(program.fields.constraints), int(program.fields.variables), effort)
+    osqp = solver.osqp
+    if osqp.update_data_vec(*solver.vectors) or osqp.update_data_mat(*solver.matrices):
+        _solver.cache_clear()  # a failed factorisation would fail the next update too
+        return False
+    osqp.warm_start(solver.origin, solver.duals)
+    osqp.solve()
+    status = osqp.info.status_val
+    if status == SolverStatus.OSQP_SIGINT:  # OSQP takes Ctrl-C for itself
         signal.raise_signal(signal.SIGINT)
-    if status not in _USABLE:
-        return None
-    values = np.concatenate([qp.rows @ step, step])
-    violation = np.maximum(qp.lower - values, values - qp.upper).max()
-    return Answer(step, duals) if violation <= MAX_VIOLATION else None
+    answer = osqp.solution
+    return status in _USABLE and program.unpack(answer.x, answer.y) <= MAX_VIOLATION

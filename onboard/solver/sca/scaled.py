@@ -1,15 +1,14 @@
 """One beam in units where each power budget, the bandwidth and the noise are 1, and rates are in nats."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from onboard.solver.packing import Packed, Solution
-from onboard.solver.scoring import group_rows, user_rows
-
-# A user below this signal-to-noise ratio hears nothing, and its group is left out.
-DEAF_SNR = 1e-60
-TINY = 1e-150  # keeps ratios and logarithms finite
+from onboard.solver.sca.compiled import LOCK, BeamKernels, beam_kernels
+from onboard.solver.scoring import group_rows
 
 
 class Goal(NamedTuple):
@@ -46,43 +45,56 @@ class ScaledBeam:
     """The groups of one beam that can be heard at all."""
 
     def __init__(self, packed: Packed, index: int) -> None:
+        self._packed, self._index = packed, index
         beam = packed.beams[index]
-        rows, antennas, satellites = group_rows(beam), int(beam["antennas"]), int(beam["satellites"])
-        groups = packed.groups[rows]
+        antennas, satellites = int(beam["antennas"]), int(beam["satellites"])
         self.bandwidth_hz = float(beam["bandwidth_hz"])
-        self.amplitude = np.sqrt(beam["power_w"][:satellites]).repeat(antennas // satellites)
         self.satellite = np.eye(satellites).repeat(antennas // satellites, axis=1)  # [satellites, antennas]
-        gain = self.amplitude / np.sqrt(beam["noise_w_per_hz"] * self.bandwidth_hz)
-        self.error = beam["csi_error_variance"] * gain**2  # [antennas]
+        with self.loaded() as kernels:
+            ws = kernels.fields
+            groups, self.subbands = int(ws.groups), int(ws.subbands)
+            self.amplitude, self.error = ws.amplitude[:antennas].copy(), ws.error[:antennas].copy()
+            self.channels = ws.channels[: ws.users, :antennas].copy()
+            self.rows, self.subband, self.firsts = (
+                part[:groups].copy() for part in (ws.group_row, ws.subband, ws.first_user)
+            )
+            self.goal = Goal(
+                *(part[:groups].copy() for part in (ws.asked_need_s, ws.delay_s, ws.asked_floor))
+            )
 
-        channels = packed.channels[user_rows(groups), :antennas] * gain
-        heard = (np.abs(channels) ** 2).sum(axis=1) > DEAF_SNR
-        live = np.logical_and.reduceat(heard, groups["first_user"] - groups["first_user"][0])
-        self.channels = channels[live.repeat(groups["users"])]  # [users, antennas]
-        self._all_rows, self._labels = rows, groups["subband"]
-        self.rows = rows.start + np.flatnonzero(live)
-        groups = groups[live]
-
-        self._live_labels, self.subband = np.unique(groups["subband"], return_inverse=True)
-        self.subbands, self.sizes = len(self._live_labels), groups["users"]
-        self.firsts = np.cumsum(self.sizes) - self.sizes
-        self.owner = np.arange(len(groups)).repeat(self.sizes)  # each user's group
+        self._all_rows = group_rows(beam)
+        self._labels = packed.groups["subband"][self._all_rows]
+        self._live_labels = np.unique(packed.groups["subband"][self.rows])
+        self.sizes = packed.groups["users"][self.rows]
+        self.owner = np.arange(groups).repeat(self.sizes)  # each user's group
         self.user_subband = self.subband[self.owner]
-        self.own = self.owner[:, None] == np.arange(len(groups))  # [users, groups]
+        self.own = self.owner[:, None] == np.arange(groups)  # [users, groups]
         self.shared = self.user_subband[:, None] == self.subband
         self.rival = self.shared & ~self.own
 
-        nats_per_bit = np.log(2) / (beam["efficiency"] * self.bandwidth_hz)
-        need_s = np.maximum(groups["bits"] * nats_per_bit, TINY)
-        self.goal = Goal(need_s, groups["delay_s"], groups["min_rate_bps"] * nats_per_bit)
+    @contextmanager
+    def loaded(self) -> Iterator[BeamKernels]:
+        """The kernels, with this beam in their workspace."""
+        kernels = beam_kernels()
+        with LOCK:
+            kernels.load(*self._packed, self._index)
+            yield kernels
+
+    @contextmanager
+    def rated(self, precoders: np.ndarray, widths: np.ndarray | float) -> Iterator[BeamKernels]:
+        """The same, with a plan scaled to fill the budgets and evaluated."""
+        with self.loaded() as kernels:
+            kernels.fields.directions[: len(precoders), : precoders.shape[1]] = precoders
+            kernels.fields.widths[: self.subbands] = widths
+            kernels.rate_plan()
+            yield kernels
 
     def couplings(self, precoders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each user's signal [users], and what each precoder adds to its noise [users, groups]."""
-        heard = np.abs(self.channels.conj() @ precoders.T) ** 2
-        unwanted = heard * self.rival
-        if self.error[0]:
-            unwanted += self.shared * (np.abs(precoders) ** 2 @ self.error)
-        return heard[self.own] + TINY, unwanted
+        users, groups = self.own.shape
+        with self.rated(precoders, 1.0) as kernels:
+            ws = kernels.fields
+            return ws.signal[:users].copy(), np.where(self.shared, ws.unwanted[:users, :groups], 0.0)
 
     def power_use(self, precoders: np.ndarray) -> np.ndarray:
         """[satellites, groups]"""
@@ -94,11 +106,11 @@ class ScaledBeam:
 
     def point(self, precoders: np.ndarray, widths: np.ndarray) -> Point:
         """Scale a plan to fill the budgets exactly, and find its rates."""
-        precoders = precoders / np.sqrt(self.power_use(precoders).sum(axis=1).max() + TINY)
-        widths = np.maximum(widths / widths.sum(), 1e-30)
-        signal, unwanted = self.couplings(precoders)
-        sinr = signal / (unwanted.sum(axis=1) + widths[self.user_subband])
-        return Point(precoders, widths, sinr, widths[self.subband] * np.log1p(self.weakest(sinr)))
+        users, groups = self.own.shape
+        with self.rated(precoders, widths) as kernels:
+            ws = kernels.fields
+            found = ws.widths[: self.subbands], ws.sinr[:users], ws.rates[:groups]
+            return Point(precoders * np.sqrt(ws.power[0]), *(part.copy() for part in found))
 
     def read(self, solution: Solution) -> Point | None:
         """This beam's part of an earlier plan, unless that left one of its groups unserved."""

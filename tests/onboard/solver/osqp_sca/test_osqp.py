@@ -1,64 +1,69 @@
 import numpy as np
 import pytest
 
+from onboard import Beam, Group, Problem
 from onboard.bench.draws import KINDS, draw_problem
-from onboard.solver.osqp_sca import qp, solve_packed
-from onboard.solver.osqp_sca.qp import Qp, solve_qp
+from onboard.solver.osqp_sca import qp, solve_packed, surrogate
+from onboard.solver.osqp_sca.qp import PRECISE, QUICK, program_kernels, solve_qp
 from onboard.solver.packing import CONVERGED, ITERATION_LIMIT
 from onboard.solver.paper import run_zf_cone
 from onboard.solver.scoring import budget_use
 
 
-def nearest_to_origin(row, least=2.0):
-    """Minimise |x|^2 with row' x >= least, inside a box of 5."""
-    return Qp(
-        np.eye(2), np.zeros(2), np.array([row], float), np.array([least, -5, -5]), np.array([9, 5, 5.0])
-    )
+def nearest_to_origin(row, least=2.0, curvature=1.0, effort=PRECISE):
+    """The least |x|^2 with row' x >= least, inside a box of 5; or None."""
+    program = program_kernels().fields
+    program.variables[...], program.constraints[...] = 2, 1
+    program.curvature[:2, :2], program.cost[:2], program.rows[0, :2] = curvature * np.eye(2), 0, row
+    program.lower[:3], program.upper[:3], program.duals[:3] = [least, -5, -5], [9, 5, 5], [-1e-9, 0, 0]
+    return program.step[:2].copy() if solve_qp(effort) else None
 
 
+@pytest.mark.parametrize("effort", [PRECISE, QUICK], ids=["precise", "quick"])
 @pytest.mark.parametrize(
     "unsound",
     [
-        pytest.param(nearest_to_origin([np.nan, 1]), id="nan"),
-        pytest.param(nearest_to_origin([1, 1], least=10), id="crossed-limits"),
-        pytest.param(nearest_to_origin([0.1, 0.1]), id="infeasible"),
+        pytest.param({"row": [np.nan, 1]}, id="nan"),
+        pytest.param({"row": [1, 1], "least": 10}, id="crossed-limits"),
+        pytest.param({"row": [0.1, 0.1]}, id="infeasible"),
+        pytest.param({"row": [1, 1], "curvature": -9.0}, id="concave"),
     ],
 )
-def test_an_unsound_program_has_no_answer_and_leaves_no_trace(unsound):
-    before = solve_qp(nearest_to_origin([1, 1])).step
-    assert solve_qp(unsound) is None
-    assert np.array_equal(solve_qp(nearest_to_origin([1, 1])).step, before)
-    assert before == pytest.approx([1, 1], abs=1e-3)
+def test_an_unsound_program_has_no_answer_and_leaves_no_trace(unsound, effort):
+    before = nearest_to_origin([1, 1], effort=effort)
+    assert nearest_to_origin(**unsound, effort=effort) is None
+    assert np.array_equal(nearest_to_origin([1, 1], effort=effort), before)
+    assert before == pytest.approx([1, 1], abs=1e-3 if effort is PRECISE else 1e-2)
 
 
 def test_an_entry_may_become_zero_and_come_back():
     for row, nearest in (([1, 0], [2, 0]), ([0, 1], [0, 2]), ([1, 1], [1, 1])):
-        assert solve_qp(nearest_to_origin(row)).step == pytest.approx(nearest, abs=1e-3)
+        assert nearest_to_origin(row) == pytest.approx(nearest, abs=1e-3)
 
 
-@pytest.fixture
-def one_iteration(monkeypatch):
-    monkeypatch.setitem(qp.SETTINGS, "max_iter", 1)
-    qp._workspace.cache_clear()
-    yield
-    qp._workspace.cache_clear()
-
-
-@pytest.mark.usefixtures("one_iteration")
-def test_answers_cut_short_are_refused_and_the_plan_stays_sound():
-    assert solve_qp(nearest_to_origin([1, 1])) is None
+def test_answers_cut_short_are_refused_and_the_plan_stays_sound(monkeypatch):
+    one_iteration = PRECISE._replace(iterations=1)
+    monkeypatch.setattr(surrogate, "PRECISE", one_iteration)
+    assert nearest_to_origin([1, 1], effort=one_iteration) is None
     packed = draw_problem("unicast", 4, seed=0)._packed
     solution = solve_packed(packed, "zf")
     assert ITERATION_LIMIT in solution.beams["stop"]
     assert (budget_use(packed, solution) <= 1 + 1e-9).all()
 
 
+@pytest.mark.parametrize("gap", [1e-5, 1e-6, 1e-7, 1e-9, 0])
+def test_zero_forcing_gives_way_where_it_would_leave_next_to_nothing(gap):
+    groups = [Group([1, 0], bits=1), Group([1, gap], bits=1)]
+    solution = solve_packed(Problem([Beam([groups], 1, 1e4, 1)])._packed, "zf")
+    assert solution.groups["rate_bps"] == pytest.approx([1, 1], rel=0.01)
+
+
 def test_a_second_solve_sets_nothing_up_and_repeats_exactly():
     packed = draw_problem("paper", 8, seed=0)._packed
     first = solve_packed(packed, "optimal")
-    set_ups = qp._workspace.cache_info().misses
+    set_ups = qp._solver.cache_info().misses
     assert np.array_equal(solve_packed(packed, "optimal").precoders, first.precoders)
-    assert qp._workspace.cache_info().misses == set_ups
+    assert qp._solver.cache_info().misses == set_ups
 
 
 def test_zero_forcing_matches_the_cone_program_on_fresh_beams():
