@@ -29,7 +29,7 @@ def compare(a: BenchResult, b: BenchResult) -> list[Row]:
     for name in ours | theirs:
         for label, field in _FIGURES.items():
             a_s, b_s = (getattr(timings.get(name), field, None) for timings in (ours, theirs))
-            if a_s is not None or b_s is not None:
+            if a_s or b_s:  # a stage that neither went through takes no time
                 rows.append(Row(f"{name} {label}", a_s, b_s, b_s / a_s if a_s and b_s else None))
     return rows
 

@@ -8,7 +8,6 @@ from msgspec.structs import replace
 from ground.beams import design_beams
 from ground.beams.redesign import DemandWatch, redesign
 from ground.cache import place_cache
-from ground.gateway.models import model_at_hand
 from models.channel import ChannelModel
 from models.demand import RequestBook, busy_region
 from models.link_budget import radiated_power_w, true_rates
@@ -16,7 +15,7 @@ from models.scenario import Scenario
 from models.world import build_world, frame_of, payload_settings
 from onboard.bench.sources import SoloSource
 from onboard.console import note
-from onboard.handover.messages import Pairing, UseModel
+from onboard.handover.messages import Pairing
 from onboard.links.planning import BeamTable, SlotPlan, SlotRequest
 from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX
 
@@ -59,10 +58,7 @@ class ScenarioSlots(SoloSource):
     def pairing(self) -> Pairing:
         scenario = self.world.scenario
         frame = frame_of(scenario) | {"assumed_s": scenario.paper_processing_s}
-        return replace(super().pairing(), fine_tune=scenario.handover.fine_tune, **frame)
-
-    def model(self) -> UseModel:
-        return model_at_hand(self.world.scenario)
+        return replace(super().pairing(), **frame)
 
     def follow_demand(self, slot: int) -> None:
         """Call before each request to have the beams redesigned."""

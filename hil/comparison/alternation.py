@@ -62,5 +62,5 @@ def alternate(packed: Packed, most_exchanges: int = 15, tolerance: float = TOLER
 def gap_to_optimum(packed: Packed, solution: Solution) -> np.ndarray:
     """Each beam's radio latency over that of the exact `zf-distributed` plan, less 1."""
     exact = blank_solution(packed)
-    solver()(*packed, *exact, len(packed.beams), PRECODERS.index("zf-distributed"), np.inf, False)
+    solver()(*packed, *exact, len(packed.beams), PRECODERS.index("zf-distributed"), np.inf, False, False)
     return solution.beams["radio_latency_s"] / score(packed, exact).beams["radio_latency_s"] - 1

@@ -46,7 +46,10 @@ def design_settings(design: Design) -> dict[str, str]:
 
 
 def with_design(scenario: Scenario, design: Design) -> Scenario:
-    return with_settings(scenario, {"run.preset": "flare", **design_settings(design)})
+    """Every design is planned in full after the pilots, so that they differ by the changes alone."""
+    return with_settings(
+        scenario, {"run.preset": "flare", "planner.pipeline": False, **design_settings(design)}
+    )
 
 
 def regions(scenario: Scenario) -> dict[str, Scenario]:

@@ -77,7 +77,7 @@ def run_study(scenario: Scenario, world: World, effort: Effort, jobs: int) -> Re
     flights = {
         (region, design, seed): partial(
             fly_scenario,
-            with_design(with_settings(base, {"run.seed": seed, "planner.pipeline": False}), design),
+            with_design(with_settings(base, {"run.seed": seed}), design),
         )
         for region, base in flown.items()
         for seed in range(first, first + effort.passes)

@@ -13,7 +13,7 @@ import msgspec
 
 from hil.sweep.flight import PassFigures
 from hil.sweep.grid import MAX_POINTS, Grid
-from models.scenario import Scenario
+from models.scenario import Scenario, with_settings
 from models.scenario.sections import SETTINGS
 from models.wording import listed
 from onboard import __version__
@@ -35,8 +35,11 @@ class Manifest(msgspec.Struct, kw_only=True):
     inputs: dict[str, str]  # the SHA-256 of each file or folder
 
     def differences(self, earlier: "Manifest") -> list[str]:
-        """A setting that the earlier release did not have counts as being at its default."""
-        defaults = {key: list(map(_text, values)) for key, values in _values_taken([Scenario()]).items()}
+        """A setting that the earlier release did not have counts as being at its preset's default."""
+        known = SETTINGS["run.preset"].choices
+        presets = [each for each in self.settings.get("run.preset", ()) if each in known]
+        plain = [with_settings(Scenario(), {"run.preset": each}) for each in presets] or [Scenario()]
+        defaults = {key: list(map(_text, values)) for key, values in _values_taken(plain).items()}
         found = [
             key
             for own, theirs in (
@@ -153,7 +156,7 @@ def _require_same(folder: Path, manifest: Manifest) -> None:
         raise InputError(
             f"{folder} holds another sweep, which differs in {listed(differences, 5)}: choose another --out"
         )
-    if earlier.version != manifest.version:
+    if earlier.version != manifest.version or earlier.settings.keys() != manifest.settings.keys():
         warnings.warn(
             f"flare-leo {earlier.version} began this sweep, and this one's numbers may differ from its own: "
             "the table names each point's version",

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache, partial
+from itertools import product
 from time import perf_counter
 
 import numpy as np
@@ -18,6 +19,7 @@ from onboard.planner.kernels.stages import finish_slot, pose_slot
 from onboard.planner.kernels.state import SPOT, STATE, TERMINAL
 from onboard.solver.native import solver
 from onboard.solver.packing import BEAM, GROUP, Packed, Solution, blank_solution
+from onboard.solver.sca.kernels.memory import MEMORY
 
 STAGES = ("grouping", "solve", "plan", "correction")
 
@@ -69,7 +71,8 @@ class SlotPlanner:
         self._solve_natively = partial(solver(), *problem, *solution)
         results = (solution.beams, solution.groups, solution.multipliers, problem.groups, inputs[1])
         self._finish = bind_entry(finish_slot, (spots, terminals, *results, *outputs))
-        self._warm_start = terminals["multiplier"], solution.beams["tilt"]
+        self._osqp_memory = np.zeros((users, MEMORY))
+        self._warm_start = terminals["multiplier"], solution.beams["tilt"], self._osqp_memory
         self._terminals, self._stages_s = terminals, dict.fromkeys(STAGES, 0.0)
 
         self.prepared_slot: int | None = None
@@ -189,7 +192,9 @@ class SlotPlanner:
         beams = self._pose_rows(request, files)
         posed = now_s()
         if self.settings.method == "native":
-            self._solve_natively(beams, self._precoder, start + self._budget_s, False)
+            self._solve_natively(beams, self._precoder, start + self._budget_s, False, self.settings.pipeline)
+        elif self.settings.pipeline:
+            self._step_on_osqp(beams, start + self._budget_s)
         else:
             self._solve_on_osqp(beams, start + self._budget_s)
         self._stages_s["grouping"] += posed - start
@@ -221,6 +226,17 @@ class SlotPlanner:
             solution.multipliers[:users],
         )
 
+    def _step_on_osqp(self, beams: int, deadline: float) -> None:
+        from onboard.solver.osqp_sca import prepare_packed
+
+        rows = self._terminals["row"]
+        served = rows != IDLE
+        memory = np.empty((np.count_nonzero(served), MEMORY))
+        memory[rows[served]] = self._osqp_memory[served]
+        if beams:
+            prepare_packed(*self._views(beams), self.settings.precoder, memory, deadline)
+        self._osqp_memory[served], self._osqp_memory[~served] = memory[rows[served]], 0.0
+
     def _solve_on_osqp(self, beams: int, deadline: float) -> None:
         from onboard.solver.osqp_sca import solve_packed
 
@@ -248,6 +264,6 @@ def warm_up() -> None:
         requests=np.array([(0, 1e9, 0, 0), (1, 1e9, 0, 0)], REQUEST).tobytes(),
         beam_gains=np.zeros(1, REAL).tobytes(),
     )
-    for method in FLIGHT_METHODS:
+    for method, pipeline in product(FLIGHT_METHODS, (False, True)):
         library = CacheTable(file_bits=[1e9, 1e9], cached_fraction=[1.0, 1.0])
-        SlotPlanner(Settings(method=method), table, library).plan(request)
+        SlotPlanner(Settings(method=method, pipeline=pipeline), table, library).plan(request)

@@ -6,7 +6,7 @@ from importlib import import_module
 from onboard.choices import METHODS, PRECODERS, index_of
 from onboard.errors import InputError
 from onboard.jit import now_s
-from onboard.solver.native import entry
+from onboard.solver.native import solver
 from onboard.solver.packing import Solution, blank_solution
 from onboard.solver.plan import Plan
 from onboard.solver.problem import Problem
@@ -38,7 +38,7 @@ def solve(
         raise InputError(f"warm_start takes a Plan, not {type(warm_start).__name__}: use Plan.load(path)")
     packed = problem._packed
     if method == "native":
-        solve_beams = entry()
+        solve_beams = solver()
         deadline = math.inf if deadline_s is None else now_s() + deadline_s
         solution = blank_solution(packed)
         if warm_start is not None:

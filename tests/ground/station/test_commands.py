@@ -9,7 +9,6 @@ import pytest
 
 from ground.station import CommandRefused, LinkTimeout, WaitTimeout, session
 from onboard import FlareError, dictionary
-from onboard.bench.slots import configuration_of
 from onboard.bench.synthetic import SyntheticSlots
 from onboard.commands.commander import MAX_WAITING
 from onboard.links.client import Client
@@ -24,7 +23,7 @@ def fly(payload):
     """Plays the rig: gives the plan of the slot asked for."""
     source = SyntheticSlots(0, 1)
     with closing(Client(payload.url, "the payload")) as rig:
-        rig.call(configuration_of(source), Status, 60)
+        rig.call(source.configuration(), Status, 60)
         yield lambda slot: rig.call(source.request(slot), SlotPlan, 60)
 
 

@@ -59,9 +59,8 @@ def test_every_setting_of_a_satellite_but_its_antennas_can_be_changed():
     fields = set()
     for key, setting in SETTINGS.items():
         try:
-            fields |= changed_settings(
-                [f"{key}={setting.choices[0] if setting.choices else setting.high}"]
-            ).keys()
+            value = setting.choices[0] if setting.choices else setting.high or "true"
+            fields |= changed_settings([f"{key}={value}"]).keys()
         except InputError as error:
             assert "only a new run can change it" in str(error)  # noqa: PT017
     assert fields == set(Settings.__struct_fields__) - {"antennas"}

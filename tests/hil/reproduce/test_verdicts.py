@@ -37,7 +37,7 @@ def test_a_claim_that_fails_names_the_reading_that_comes_nearest():
 def test_the_ablation_runs_from_the_papers_preset_to_the_default():
     paper, first = with_settings(Scenario(), {"preset": "paper"}), with_design(Scenario(), PAPERS)
     assert (payload_settings(first), first.beams) == (payload_settings(paper), paper.beams)
-    assert with_design(Scenario(), OURS) == Scenario()
+    assert with_design(Scenario(), OURS) == with_settings(Scenario(), {"pipeline": False})
 
 
 def test_the_ablation_credits_each_change_with_what_it_gives():

@@ -7,16 +7,19 @@ import pytest
 from msgspec.structs import replace
 
 from ground import Station
-from hil.recording.entries import Event, OfEntering, PlanRecord
-from models.channel import ChannelModel
+from ground.gateway.centre import Centre
+from hil.recording.entries import Event, OfEntering, PlanRecord, TurnRecord
 from onboard.errors import FlareError
-from onboard.handover.messages import BenchSlot, Pairing, Turn, UseModel, Wake
+from onboard.handover.context import PEER_LINK
+from onboard.handover.messages import ROLES, BenchSlot, Pairing, Turn, UseModel, Wake
 from onboard.links.client import Client
 from onboard.links.control import Configure, Status
 from onboard.links.planning import SlotPlan, SlotRequest
 from onboard.links.records import GROUP_PLAN, INDEX
 from onboard.links.wire import decode, encode
+from onboard.prediction.forecaster import Forecaster
 from onboard.runtime.payload import Payload
+from onboard.runtime.pipeline import Pipeline
 
 PERIOD = slice(12, 30)
 STILL = ("doppler_hz=0", "rician_factor_db=100", "predictor=linear")
@@ -66,8 +69,7 @@ def test_with_true_csi_the_two_halves_give_the_planned_rates(rig):
         planned_bps = np.frombuffer(plan.groups, GROUP_PLAN)["rate_bps"][
             np.frombuffer(plan.user_group, INDEX)
         ].mean()
-        request = flown.entries(BenchSlot, "entering")[plan.slot - 7]
-        scale = flown.column("efficiency")[plan.slot] / request.efficiency
+        scale = flown.column("efficiency")[plan.slot] / (0.9 * (1 - (4 + 3) / 300))
         assert flown.column("mean_rate_bps")[plan.slot] == pytest.approx(planned_bps * scale, rel=1e-3)
     assert flown.column("efficiency")[20] == pytest.approx(1 - (2 * 4 + 3) / 300)
 
@@ -120,16 +122,56 @@ def test_a_satellite_that_overruns_its_slot_stays_off_the_new_plan(slow, serving
     assert flown.column("serving")[23:30] == ["both"] * 7
 
 
+def played(flown, role):
+    """The turns of a payload in this process that is sent what that satellite was."""
+    payload, turns = Payload(), []
+    for message in flown.entries((Configure, Pairing, UseModel, BenchSlot, Wake), role):
+        if isinstance(message, BenchSlot):
+            message = replace(message, revision=payload.revision)
+        turns.append(decode(payload.answer(encode(message))))
+        payload.between_requests()
+    return [turn for turn in turns if isinstance(turn, Turn)]
+
+
 def test_each_satellites_recorded_inputs_reproduce_its_plans(rig):
     flown = rig("scheme=distributed", "loss=0.1").fly()
     for role in ("departing", "entering"):
-        payload, replayed = Payload(), []
-        for message in flown.entries((Configure, Pairing, UseModel, BenchSlot, Wake), role):
-            if isinstance(message, BenchSlot):
-                message = replace(message, revision=payload.revision)
-            if isinstance(turn := decode(payload.answer(encode(message))), Turn) and turn.plan:
-                replayed.append(zlib.crc32(turn.plan.precoders))
+        replayed = [zlib.crc32(turn.plan.precoders) for turn in played(flown, role) if turn.plan]
         assert replayed == [plan.precoders_crc32 for plan in flown.entries(PlanRecord, role)]
+
+
+@pytest.mark.parametrize("settings", [(), ("loss=0.2", "jitter_s=0.002"), ("scheme=none",)])
+def test_an_answer_that_was_made_ready_is_the_one_that_the_handover_would_give(settings, rig, monkeypatch):
+    def untimed(role):
+        return [replace(turn, compute_s=0.0, prepare_s=None) for turn in played(flown, role)]
+
+    flown, taken, take = rig(*settings).fly(), [], Pipeline.take_routine
+    monkeypatch.setattr(Pipeline, "take_routine", lambda *given: taken.append(take(*given)) or taken[-1])
+    quick = [untimed(role) for role in ROLES]
+    assert sum(turn is not None for turn in taken) > 10
+    monkeypatch.setattr(Pipeline, "take_routine", lambda *_: None)
+    assert [untimed(role) for role in ROLES] == quick
+
+
+@pytest.mark.parametrize(
+    ("setting", "unprepared"),
+    [("scheme=joint", []), ("scheme=none", []), ("scheme=centralized", [*range(12, 30)])],
+)
+def test_a_joint_period_is_prepared_ahead_unless_the_gateway_plans_it(setting, unprepared, rig):
+    flown = rig(setting).fly()
+    assert np.flatnonzero(flown.column("unprepared")).tolist() == [0, *unprepared]
+    assert min(flown.column("prepare_s")[1:]) > 0
+    assert all(plan.prepared for plan in flown.entries(PlanRecord, "entering") if plan.bridge)
+
+
+def test_the_rig_tells_a_satellite_neither_a_margin_nor_the_ageing(rig):
+    flown = rig("timing=measured").fly()
+    requests = [each for role in ROLES for each in flown.entries(BenchSlot, role)]
+    assert {(each.efficiency, each.csi_ageing, each.by_clock) for each in requests} == {
+        (flown.itinerary.world.scenario.efficiency(0), 0.0, None)
+    }
+    aims = [turn.by_clock.efficiency for turn in flown.entries(TurnRecord) if turn.by_clock]
+    assert max(aims) < requests[0].efficiency
 
 
 def test_the_rig_follows_and_records_what_is_commanded_in_mid_pass(rig):
@@ -207,13 +249,27 @@ def test_a_lone_pair_hands_over_on_its_own_isl(rig, serve):
     entering.close()
 
 
+@pytest.mark.parametrize("pipeline", ["true", "false"])
 @pytest.mark.parametrize("scheme", ["joint", "centralized"])
-def test_a_joint_plan_allows_for_the_ageing_of_its_csi(scheme, rig, monkeypatch):
+def test_a_joint_plan_allows_for_the_ageing_that_the_satellite_has_measured(
+    scheme, pipeline, rig, monkeypatch
+):
     def planned_bps():
-        flown = rig(f"scheme={scheme}", "sounding_slots=1", "doppler_hz=15").fly()
-        plans = [each for each in flown.entries(PlanRecord, "entering") if each.plan_id]
+        turns = [turn for turn in played(flown, "entering") if 24 <= turn.slot < 30]
+        plans = [turn.plan for turn in turns if turn.plan_id]
+        if scheme == "centralized":
+            centre, plans = Centre(), []
+            for turn in sorted(played(flown, "departing") + played(flown, "entering"), key=lambda t: t.slot):
+                bodies = [frame.body for frame in turn.frames if frame.to == "gateway"]
+                halves = [
+                    half
+                    for body in bodies
+                    for half in centre.take(Wake(slot=turn.slot, elapsed_s=0, body=body))
+                ]
+                plans += [PEER_LINK.decode(half.body).plan for half in halves if turn.slot >= 24]
         return np.mean([np.frombuffer(each.groups, GROUP_PLAN)["rate_bps"].sum() for each in plans])
 
+    flown = rig(f"scheme={scheme}", f"pipeline={pipeline}", "sounding_slots=1", "doppler_hz=15").fly()
     wary_bps = planned_bps()
-    monkeypatch.setattr(ChannelModel, "ageing", lambda *_: 0.0)
+    monkeypatch.setattr(Forecaster, "ageing", lambda *_: 0.0)
     assert wary_bps < 0.95 * planned_bps()

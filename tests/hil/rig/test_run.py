@@ -16,7 +16,7 @@ from hil.report import write_results
 from hil.summary.tally import tally_folder
 from models.scenario import load_scenario
 from onboard.errors import InputError
-from onboard.handover.messages import BenchSlot, Pairing
+from onboard.handover.messages import BenchSlot, Pairing, UseModel
 from onboard.links.control import Configure
 from onboard.links.records import GROUP_PLAN, INDEX
 from onboard.links.wire import decode, encode
@@ -101,12 +101,13 @@ def test_the_recording_opens_by_its_index_with_a_schema_on_every_topic(twins):
 
 def test_the_recorded_inputs_reproduce_every_plan(twins):
     payload, replayed = Payload(), []
-    for message in read_entries(twins[0] / "recording.mcap", [Configure, Pairing, BenchSlot]):
+    for message in read_entries(twins[0] / "recording.mcap", [Configure, Pairing, UseModel, BenchSlot]):
         if isinstance(message, BenchSlot):
             message.revision = payload.revision
         replayed.append(decode(payload.answer(encode(message))))
+        payload.between_requests()
     recorded = [plan.precoders_crc32 for plan in read_entries(twins[0] / "recording.mcap", [PlanRecord])]
-    assert [zlib.crc32(turn.plan.precoders) for turn in replayed[2:]] == recorded
+    assert [zlib.crc32(turn.plan.precoders) for turn in replayed[3:]] == recorded
 
 
 def test_the_report_is_made_again_from_the_recording_alone(twins, tmp_path):

@@ -82,7 +82,7 @@ def test_the_gateway_keeps_no_csi_from_the_pass_before(fly):
 @pytest.mark.parametrize(
     ("spoil", "text"),
     [
-        (lambda plan: replace(plan, precoders=plan.precoders * 1.0001), "radiates 3162.9"),
+        (lambda plan: replace(plan, precoders=plan.precoders * 1.0001), "radiates 3162.8"),
         (wider, "takes 1.0001e+08 Hz"),
         (
             lambda plan: replace(

@@ -60,7 +60,7 @@ def test_reaches_the_best_known_latency(family, precoder):
     best = json.loads((PROBLEMS / f"{family}.best.json").read_text())[precoder]
     # The known outages are those of exact nulls, which a regularised plan may escape.
     nulled = blank_solution(problem._packed)
-    solver()(*problem._packed, *nulled, len(problem.beams), PRECODERS.index(precoder), np.inf, True)
+    solver()(*problem._packed, *nulled, len(problem.beams), PRECODERS.index(precoder), np.inf, True, False)
     for beam, found, known, outage in zip(
         problem.beams, plan.beams, best, nulled.beams["outage"], strict=True
     ):

@@ -8,7 +8,7 @@ import pytest
 from onboard import Beam, Group, Problem, solve
 from onboard.bench.draws import complex_normal, draw_problem
 from onboard.choices import PRECODERS
-from onboard.solver.native import entry, solver
+from onboard.solver.native import solver
 from onboard.solver.packing import blank_solution
 from tests.onboard.solver.test_native import assert_honest
 from tests.onboard.solver.test_properties import wild_beam
@@ -48,10 +48,10 @@ def leak(beam, plan):
     return worst
 
 
-def flown(problem, precoder, *regularise):
+def flown(problem, precoder, regularise=False):
     found = blank_solution(problem._packed)
     code = PRECODERS.index(precoder)
-    solver()(*problem._packed, *found, len(problem.beams), code, math.inf, False, *regularise)
+    solver()(*problem._packed, *found, len(problem.beams), code, math.inf, False, regularise)
     return found
 
 
@@ -140,7 +140,7 @@ def test_a_plan_does_not_depend_on_what_the_workspace_held(precoder, stale):
     beams = [wild_beam(random) for _ in range(60)] + list(draw_problem("paper", 30, seed=1).beams)
     beams += [bunch(3, satellites, 1e-5, 1e3) for satellites in (1, 2)]
     together = solve(Problem(beams), precoder).beams
-    workspace = entry().args[0]
+    workspace = solver().args[0]
     for beam, expected in zip(beams, together, strict=True):
         for name in workspace.dtype.names:
             field = workspace[name]
