@@ -28,11 +28,11 @@ import sys, msgspec
 from pathlib import Path
 from onboard.bench.recorded import load_slots
 from onboard.bench.slots import fly, slot_result
-from onboard.runtime.realtime import collector_paused
+from onboard.runtime.realtime import real_time
 from onboard.runtime.startup import warm_payload
 source = load_slots(Path(sys.argv[1]))
 warm_payload()
-with collector_paused():
+with real_time():  # locked memory too: the clock leaps while a page is fetched from the host
     flight = fly(source)
 Path(sys.argv[2]).write_bytes(msgspec.json.encode(slot_result(source, flight, 1.0)))
 """

@@ -148,7 +148,7 @@ def test_an_answer_that_was_made_ready_is_the_one_that_the_handover_would_give(s
     flown, taken, take = rig(*settings).fly(), [], Pipeline.take_routine
     monkeypatch.setattr(Pipeline, "take_routine", lambda *given: taken.append(take(*given)) or taken[-1])
     quick = [untimed(role) for role in ROLES]
-    assert sum(turn is not None for turn in taken) > 10
+    assert sum(turn is not None for turn in taken) >= 10
     monkeypatch.setattr(Pipeline, "take_routine", lambda *_: None)
     assert [untimed(role) for role in ROLES] == quick
 

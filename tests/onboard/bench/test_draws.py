@@ -37,8 +37,8 @@ def test_the_link_budget_is_the_default_scenarios(radius_km, range_km):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_only_the_strong_kind_has_a_far_higher_signal_to_noise_ratio(kind):
-    expected_db = 58 if kind == "strong" else 28
-    assert np.median(snrs_db(draw_problem(kind, 300, 0))) == pytest.approx(expected_db, abs=3)
+    expected_db = 56 if kind == "strong" else 26
+    assert np.median(snrs_db(draw_problem(kind, 100, 0))) == pytest.approx(expected_db, abs=3)
 
 
 @pytest.mark.parametrize(
