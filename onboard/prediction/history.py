@@ -28,6 +28,7 @@ def _entries() -> tuple[Callable[..., Any], ...]:
         compile_entry(kernels.record, 0, received, ring, amplitudes, latest, terminals),
         compile_entry(kernels.gather, 0, slots, 0, ring, amplitudes, slots, ring[0, 0]),
         compile_entry(kernels.restore, 0, amplitudes, 0.0, latest, terminals, channels, np.zeros(1)),
+        compile_entry(kernels.sum_lags, ring[0, 0], np.zeros((1, 3))),
     )
 
 
@@ -42,7 +43,7 @@ class History:
         self.shape = (terminals, antennas)
         self.newest = -1
         self.pattern = 0  # bit k is set if slot `newest - k` was observed
-        self._record, self._gather, self._restore = _entries()
+        self._record, self._gather, self._restore, self._sum_lags = _entries()
         # `full` touches every page now, rather than in a slot.
         self._ring = np.full((self.capacity, terminals, 2, antennas), 0, np.complex64)
         self._amplitudes = np.full((self.capacity, terminals), 0, np.float32)
@@ -82,6 +83,12 @@ class History:
         first_user = slot // 64 * users if users < terminals else 0
         self._gather(slot, offsets, first_user, self._ring, self._amplitudes, self._slots, out)
         return out
+
+    def lag_sums(self, slot: int, offsets: np.ndarray) -> tuple[np.ndarray, float]:
+        """`sum_lags` of a sample, as [3, offsets] and the power."""
+        sums = np.empty((len(offsets), 3))
+        power = self._sum_lags(self.sample(slot, offsets), sums)
+        return sums.T, power
 
     def restore(
         self, slot: int, predicted: np.ndarray, variance: float

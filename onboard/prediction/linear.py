@@ -56,17 +56,14 @@ class LinearPredictor:
             self._unbroken_slot = slot
         elif self.ready and slot - self._unbroken_slot < _TRUST_SLOTS:
             return  # lags that are measured on different slots agree less well
-        values = history.sample(slot, _OFFSETS)
-        heard = ~np.isnan(values.real)
-        if not heard.any():
+        (counts, differences, turns), power = history.lag_sums(slot, _OFFSETS)
+        if not counts[0]:
             return
-        steps = np.where(heard, values - values[:, :1], 0)
-        now = np.where(heard[:, 0], values[:, 0], 0)
         kept = np.exp((self._slot - slot) / _MEMORY_SLOTS)
-        self._counts = kept * self._counts + heard.sum(axis=0)
-        self._differences = kept * self._differences + (steps.real**2 + steps.imag**2).sum(axis=0)
-        self._turns = kept * self._turns - (now.conj() @ steps).imag
-        self._scatter = kept * self._scatter + float(np.vdot(now, now).real)
+        self._counts = kept * self._counts + counts
+        self._differences = kept * self._differences + differences
+        self._turns = kept * self._turns - turns
+        self._scatter = kept * self._scatter + power
         self._slot = slot
         self._fresh = self._fresh + 1 if kept > 0.01 else 1
         if self._fresh % _REFRESH_EVERY == 0:

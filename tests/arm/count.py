@@ -28,11 +28,14 @@ import sys, msgspec
 from pathlib import Path
 from onboard.bench.recorded import load_slots
 from onboard.bench.slots import fly, slot_result
-from onboard.runtime.realtime import real_time
+from onboard.runtime.realtime import collector_paused
 from onboard.runtime.startup import warm_payload
 source = load_slots(Path(sys.argv[1]))
 warm_payload()
-with real_time():  # locked memory too: the clock leaps while a page is fetched from the host
+# The clock leaps while the machine waits for its host, so every library is read before the count.
+for mapped in {line.split(maxsplit=5)[-1].strip() for line in open("/proc/self/maps") if ".so" in line}:
+    Path(mapped).read_bytes()
+with collector_paused():
     flight = fly(source)
 Path(sys.argv[2]).write_bytes(msgspec.json.encode(slot_result(source, flight, 1.0)))
 """

@@ -183,3 +183,25 @@ def restore(
         total += variances[user] / terminal["power"]
         known += 1
     return total / known if known else 1.0
+
+
+def sum_lags(values: np.ndarray, sums: np.ndarray) -> float:
+    """For z = `values` [entries, lags], whose first lag is 0 and which is NaN where unheard.
+
+    Set `sums` [lags, 3] to the count, sum |z_k - z_0|^2 and sum Im(conj(z_0) z_k). Return sum |z_0|^2.
+    """
+    power = 0.0
+    for lag in span(0, len(sums)):
+        sums[lag, 0] = sums[lag, 1] = sums[lag, 2] = 0
+    for entry in span(0, len(values)):
+        now = np.complex128(values[entry, 0])
+        if math.isnan(now.real):
+            continue
+        power += abs2(now)
+        for lag in span(0, len(sums)):
+            step = values[entry, lag] - now
+            if not math.isnan(step.real):
+                sums[lag, 0] += 1
+                sums[lag, 1] += abs2(step)
+                sums[lag, 2] += now.real * step.imag - now.imag * step.real
+    return power
