@@ -10,7 +10,7 @@ from onboard.bench import draws
 from onboard.bench.sources import SoloSource
 from onboard.handover.messages import Pairing
 from onboard.limits import CHANNEL_USE_S, SLOT_S
-from onboard.links.planning import BeamTable, CacheTable, SlotPlan, SlotRequest
+from onboard.links.planning import BeamTable, CacheTable, SlotPlan, SlotRequest, first_settings
 from onboard.links.records import GROUP_PLAN, IDLE, INDEX, REQUEST
 
 BEAM_TERMINALS = (8, 7, 6, 6, 5, 5, 4, 4)  # as the balanced design shares them out
@@ -23,7 +23,7 @@ class SyntheticSlots(SoloSource):
     label = "synthetic slots like the default scenario's"
     synthetic = True
     slot_s = SLOT_S
-    settings = replace(draws.PAYLOAD, pipeline=True)
+    settings = first_settings()
 
     def __init__(self, slots: int, seed: int) -> None:
         self.slots = slots

@@ -28,6 +28,11 @@ class Settings(Message, kw_only=True):
     pipeline: bool = False  # prepare each slot ahead; off for a sender that does not know of it
 
 
+def first_settings() -> Settings:
+    """Those of a payload that has been given none."""
+    return Settings(pipeline=True)
+
+
 class BeamTable(Message, kw_only=True):
     """The gateway's beam design."""
 

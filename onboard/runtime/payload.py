@@ -14,7 +14,7 @@ from onboard.handover.machine import Handover
 from onboard.handover.messages import HANDOVER_REQUESTS, BenchSlot, Pairing, Turn, Wake
 from onboard.links.control import Configure, GetStatus, SetRealTime, Status
 from onboard.links.keys import Keys
-from onboard.links.planning import Message, Settings, SlotPlan, SlotRequest
+from onboard.links.planning import Message, SlotPlan, SlotRequest, first_settings
 from onboard.links.records import IDLE, REQUEST
 from onboard.links.service import Service
 from onboard.links.wire import PAYLOAD_LINK, encode, encode_into
@@ -34,7 +34,7 @@ class Payload(Service):
     def __init__(self) -> None:
         super().__init__(PAYLOAD_LINK)
         self.planner: SlotPlanner | None = None
-        self.in_effect = Configure(settings=Settings(pipeline=True), beams_off=[], safe_mode=False)
+        self.in_effect = Configure(settings=first_settings(), beams_off=[], safe_mode=False)
         self.revision = 0
         self.keys: Keys | None = None  # for any link that it opens itself
         self.machine = describe_machine()

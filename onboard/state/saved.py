@@ -2,7 +2,7 @@
 
 from msgspec import Struct, field
 
-from onboard.links.planning import Settings
+from onboard.links.planning import Settings, first_settings
 
 
 class Version(Struct, frozen=True):
@@ -23,7 +23,7 @@ class Shelf(Struct, frozen=True, kw_only=True):
 class Saved(Struct, kw_only=True):
     """One file holds the commands' effects and their ids, so that neither is ever kept without the other."""
 
-    settings: Settings = field(default_factory=Settings)
+    settings: Settings = field(default_factory=first_settings)
     beams_off: list[int] = field(default_factory=list)
     safe_mode: bool = False
     shelves: dict[str, Shelf] = field(default_factory=dict)

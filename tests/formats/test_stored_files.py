@@ -100,9 +100,8 @@ def test_a_run_folder_gives_its_summary_again(stored):
 
 
 def test_a_run_folder_replays(stored):
-    # A later solver may find other plans, but it must be given every slot.
-    found = json.loads(flare("replay", "run", "--json", exit_codes=(0, 1)))
-    assert (found["slots"], found["recorded_version"]) == (12, stored.name)
+    found = json.loads(flare("replay", "run", "--json"))
+    assert (found["slots"], found["recorded_version"], found["differs"]) == (12, stored.name, False)
     for role, before in read_json("run/replay.json")["satellites"].items():
         now = found["satellites"][role]
         assert now["slots"] == before["slots"] > 0

@@ -59,6 +59,35 @@ def test_every_setting_reaches_telemetry_and_survives_a_kill(payload, station, s
     assert station.read("deadline_s") is None
 
 
+def test_telemetry_counts_the_slot_whose_preparation_a_tagged_command_made_void(station, fly):
+    assert [fly(slot).prepared for slot in range(3)] == [False, True, True]
+    station.command("set_power", power_w=100, at_slot=5, wait=False)
+    plans = [fly(slot) for slot in range(3, 7)]
+    assert [(plan.prepared, budget_w(plan) < 101) for plan in plans] == [
+        (True, False),
+        (True, False),
+        (False, True),
+        (True, True),
+    ]
+    found = station.telemetry()
+    assert found["unprepared_slots"] == 2
+    assert 0 < found["prepare_p50_s"] <= found["prepare_p99_s"] <= found["prepare_max_s"]
+
+
+def test_a_new_payload_prepares_its_test_source_until_it_is_told_not_to(
+    payload, station, start_payload, kill
+):
+    station.command("set_test_source", on=True)
+    station.wait_for("slots", lambda slots: slots > 30, timeout_s=60)
+    found = station.telemetry()
+    assert found["pipeline"]
+    assert 0 < found["unprepared_slots"] < found["slots"]
+    station.command("set_pipeline", on=False)
+    kill(payload)
+    start_payload(url=payload.url)
+    assert station.read("pipeline") is False
+
+
 def test_the_payload_checks_a_command_itself(station):
     command = Command(
         id="1", boot=station.session.boot, name="set_precoder", arguments={"precoder": "psychic"}

@@ -3,6 +3,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+from hil.bench.correction import correction_rows
 from hil.bench.studies import fresh
 from hil.cli import app
 from onboard import InputError
@@ -26,6 +27,30 @@ def test_the_slot_is_timed_on_the_scenario_with_the_users_settings():
     assert (slot["synthetic"], slot["planner"]["precoder"], slot["time"]["overruns"]) == (False, "zf", 20)
     assert "45 terminals in 8 beams" in slot["source"]
     assert result["paced"] is None
+
+
+def test_the_joint_slots_and_the_preparation_are_timed_and_judged():
+    brief = ["--slots", 40, "--percentile", 50, "--seconds", 0.01, "--paced-slots", 0, "--budget-us", 1e9]
+    result = flare_bench(*brief, "--set", "focus=true", "--set", "slot_uses=30000")
+    slot, verdict = result["slot"], result["verdict"]
+    assert slot["joint"]["samples"] >= 20
+    assert slot["joint"]["samples"] + slot["alone"]["samples"] == slot["prepare_s"]["samples"] == 40
+    assert (slot["unprepared_slots"], verdict["prepare_s"]) == (1, slot["prepare_s"]["p50_s"])
+    assert slot["stages"]["solve"]["p50_s"] == 0 < slot["prepare_stages"]["solve"]["p50_s"]
+
+
+def test_a_preparation_that_overruns_its_slot_fails_the_verdict_by_itself():
+    brief = ["--slots", 9, "--percentile", 50, "--seconds", 0.01, "--paced-slots", 0, "--budget-us", 1e9]
+    frame = ["--set", "slot_uses=2", "--set", "pilot_uses=0.4999", "--set", "processing_uses=0"]
+    result = flare_bench(*brief, *frame, exit_code=1)
+    assert result["slot"]["unprepared_slots"] == 9
+    assert result["verdict"]["time_s"] < result["verdict"]["budget_s"]
+
+
+def test_the_array_libraries_beside_the_correction_do_the_same_arithmetic():
+    rows = correction_rows(0.01, seed=1)
+    assert [row.library for row in rows][:2] == ["flare-leo", "NumPy"]
+    assert max(row.largest_error for row in rows) < 1e-4
 
 
 def test_the_deadline_study_keeps_the_budgets_and_draws_its_curve(tmp_path):

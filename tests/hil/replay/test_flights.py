@@ -49,7 +49,13 @@ def without_orders(entry):
 
 @pytest.mark.parametrize(
     ("scheme", "timing"),
-    [("none", "paper"), ("centralized", "paper"), ("distributed", "measured"), ("joint", "paper")],
+    [
+        ("none", "paper"),
+        ("centralized", "paper"),
+        ("distributed", "measured"),
+        ("joint", "paper"),
+        ("joint", "measured"),
+    ],
 )
 def test_an_unchanged_flight_repeats_bit_for_bit_over_lossy_links(scheme, timing, rig, replay):
     faults = ["loss=0.1", "csi_corruptions=0.04-0.08", "departing_stalls=0.4-0.44"]
@@ -66,6 +72,12 @@ def test_another_precoder_differs_and_the_beams_are_named(rig, replay):
     assert min(first["gaps"].values()) > figures["tolerance"]
     assert departing["recorded"]["compute_s"]["p50"] != departing["replayed"]["compute_s"]["p50"]
     assert f"beam {first['beam']}: " in replay_text(found)
+
+
+def test_the_pipeline_can_be_switched_either_way_for_a_replay(rig, replay):
+    for flown, replayed in (("true", "false"), ("false", "true")):
+        found = replay(rig(f"pipeline={flown}").fly(until=6), f"pipeline={replayed}")
+        assert found.satellites["departing"].first.slot > 0  # the first slot is never prepared
 
 
 def test_a_change_in_the_last_bits_is_within_the_tolerance(rig, replay):

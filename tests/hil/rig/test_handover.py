@@ -164,6 +164,12 @@ def test_a_joint_period_is_prepared_ahead_unless_the_gateway_plans_it(setting, u
     assert all(plan.prepared for plan in flown.entries(PlanRecord, "entering") if plan.bridge)
 
 
+def test_in_lock_step_too_a_slot_that_is_too_short_for_its_preparation_is_planned_in_full(rig):
+    flown = rig("timing=measured", "slot_uses=5", "pilot_uses=1.2499", "scheme=none").fly(until=5)
+    assert flown.column("unprepared") == [True] * 5
+    assert min(flown.column("prepare_s")[1:]) > 0
+
+
 def test_the_rig_tells_a_satellite_neither_a_margin_nor_the_ageing(rig):
     flown = rig("timing=measured").fly()
     requests = [each for role in ROLES for each in flown.entries(BenchSlot, role)]

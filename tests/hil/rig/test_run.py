@@ -110,6 +110,15 @@ def test_the_recorded_inputs_reproduce_every_plan(twins):
     assert [zlib.crc32(turn.plan.precoders) for turn in replayed[3:]] == recorded
 
 
+def test_the_preparations_are_in_the_summary_the_table_and_the_report(twins):
+    summary = json.loads((twins[0] / "summary.json").read_text())
+    with (twins[0] / "slots.csv").open() as table:
+        rows = list(csv.DictReader(table))
+    assert summary["unprepared_slots"] == sum(int(row["unprepared"]) for row in rows) == 1
+    assert summary["prepare_s"]["max"] == pytest.approx(max(float(row["prepare_s"]) for row in rows))
+    assert "1 slot unprepared" in (twins[0] / "report.html").read_text()
+
+
 def test_the_report_is_made_again_from_the_recording_alone(twins, tmp_path):
     write_results(tally_folder(twins[0]), tmp_path)
     assert summary_of(tmp_path) == summary_of(twins[0])

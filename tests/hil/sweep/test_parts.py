@@ -5,10 +5,13 @@ from functools import partial
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy import stats
 
 from hil.sweep.estimates import mean_of, ratio_of
 from hil.sweep.flight import fly_scenario, in_second_beam
+from hil.sweep.grid import make_grid
+from hil.sweep.journal import manifest_of
 from hil.sweep.tables import write_csv
 from hil.sweep.workers import on_cores
 from models.population import Users
@@ -57,3 +60,13 @@ def test_requests_that_never_finish_count_at_their_age():
 def test_a_terminal_is_in_a_second_beam_only_inside_another_beams_circle():
     table = BeamTable(lat_deg=[0.0, 1.0], lon_deg=[0.0, 0.0], radius_km=[100.0, 50.0], user_beam=[0, 0, 1])
     assert in_second_beam(table, Users(list("abc"), np.array([0.0, 0.7, 1.2]), np.zeros(3))) == 1
+
+
+@pytest.mark.parametrize(
+    ("settings", "differences"),
+    [([], []), (["preset=paper"], []), (["pipeline=false"], ["planner.pipeline"])],
+)
+def test_a_sweep_from_before_the_pipeline_is_taken_up_under_either_preset(settings, differences):
+    manifest = manifest_of(make_grid(None, settings, [], seeds=1))
+    known = {key: values for key, values in manifest.settings.items() if key != "planner.pipeline"}
+    assert manifest.differences(replace(manifest, settings=known)) == differences
