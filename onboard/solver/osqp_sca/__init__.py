@@ -1,4 +1,4 @@
-"""The `osqp` method: bandwidth and power over fixed directions, by a sequence of quadratic programs."""
+"""The `osqp` method: bandwidth and power by quadratic programs, to convergence or for a step or two."""
 
 from onboard.choices import PRECODERS, index_of
 from onboard.solver.osqp_sca.descent import OsqpSearch

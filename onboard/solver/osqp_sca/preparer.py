@@ -10,7 +10,8 @@ from onboard.solver.osqp_sca.qp import QUICK, program_kernels, solve_qp
 from onboard.solver.packing import CONVERGED, DEADLINE, ITERATION_LIMIT, Packed, Solution, blank_solution
 from onboard.solver.sca.compiled import EMPTY, LOCK, beam_kernels, bind
 from onboard.solver.sca.kernels.memory import MEMORY
-from onboard.solver.sca.kernels.preparer import BEGIN, DONE, RADIUS, SHORT, STEP, WAIVE, advance, write_plan
+from onboard.solver.sca.kernels.preparer import BEGIN, DONE, RADIUS, RESCUE, SHORT, STEP, WAIVE, advance
+from onboard.solver.sca.kernels.results import write_plan
 
 STEPS = 2
 STEPS_TO_FLOORS = 4  # for a beam that still misses one
@@ -26,17 +27,21 @@ class _Preparer:
     def plan_beam(self, memory: np.ndarray, precoder: int, deadline: float) -> tuple[int, int]:
         """Return the steps taken on the loaded beam, and why they stopped."""
         found, steps, stop = self.advance(memory, precoder, BEGIN), 0, ITERATION_LIMIT
+        radius, warm = RADIUS, True
         while found != DONE and steps < (STEPS_TO_FLOORS if found == SHORT else STEPS):
             if now_s() >= deadline:
                 stop = DEADLINE
                 break
-            self.pose(RADIUS, True, True)
+            self.pose(radius, True, warm)
             steps += 1
-            if not solve_qp(QUICK):
-                break
-            found = self.advance(memory, precoder, STEP)
+            if warm := solve_qp(QUICK):
+                found = self.advance(memory, precoder, STEP)
+            else:  # its duals are now worthless
+                radius /= 4
         if found == DONE:
             return steps, CONVERGED
+        if found == SHORT:
+            found = self.advance(memory, precoder, RESCUE)
         while found == SHORT:
             found = self.advance(memory, precoder, WAIVE)
         return steps, stop

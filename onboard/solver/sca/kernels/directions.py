@@ -134,10 +134,10 @@ def _fair_mix(ws: Workspace, k: int, best: np.ndarray) -> None:
     """A unit mix of the basis that the weakest member hears well, by reweighting towards it."""
     size, mix, leader, end = ws.antennas, ws.vector[0], ws.first_user[k], ws.first_user[k + 1]
     _copy(best, ws.reach[leader], size)
+    ws.pull[leader], best_gain = 1.0, 0.0
     if end == leader + 1:
         return
     _copy(mix, best, size)
-    ws.pull[leader], best_gain = 1.0, 0.0
     for u in span(leader + 1, end):  # in quadrature, so that no user cancels an earlier one
         along, ws.pull[u] = inner(ws.reach[u], mix, size), 1.0
         length = math.sqrt(abs2(along))
@@ -146,7 +146,7 @@ def _fair_mix(ws: Workspace, k: int, best: np.ndarray) -> None:
         _normalise(mix, size)
         least, total = math.inf, 0.0
         for u in members(ws, k):
-            ws.heard[u] = times(inner(ws.reach[u], mix, size), ws.length[u])
+            ws.heard[u] = times(inner(ws.reach[u], mix, size), ws.length[u] / math.sqrt(ws.burden[u]))
             least = min(least, math.sqrt(abs2(ws.heard[u])) + TINY)
         if least > best_gain:
             best_gain = least
@@ -174,6 +174,7 @@ def uplink_by_need(ws: Workspace) -> None:
         for k in groups_in(ws, s):
             for u in members(ws, k):
                 ws.uplink[u] = ws.asked_need_s[k] / total / (ws.first_user[k + 1] - ws.first_user[k]) / blur
+                ws.burden[u] = 1.0
 
 
 @kernel

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from onboard.jit import clip, kernel, span, times
-from onboard.solver.packing import UNPROVEN
-from onboard.solver.sca.kernels.beam import couple, evaluate, groups_in, members, nats_per_bit, rate_slope
+from onboard.jit import clip, kernel, span
+from onboard.solver.sca.kernels.beam import couple, evaluate, groups_in, members, rate_slope
 from onboard.solver.sca.kernels.directions import aim, choose_precoder, uplink_by_need
-from onboard.solver.sca.kernels.memory import MEMORY, recall, remember
+from onboard.solver.sca.kernels.memory import recall
 from onboard.solver.sca.kernels.powers import (
     find_multipliers,
     is_at_floor,
@@ -21,20 +20,26 @@ from onboard.solver.sca.kernels.start import start_widths
 
 STARVED_SNR = 1.0  # with all the power and band; about where a subband's floors use up the power
 RADIUS = 2.0  # the longest step in a log width
-AIMS = 4  # at most, for each satellite
-WORTHWHILE = 0.01  # of the sending time: a smaller gain ends the aiming, and a smaller promise the steps
+AIMS = 6  # at most, for each satellite
+HALVINGS = 6
+WORTHWHILE = 0.0025  # of the sending time: a smaller gain ends the aiming, or the steps
 BALANCED = 0.02  # the log ratio of two satellites' loads
+
+# What `advance` is asked: a first plan, the program's step, widths for the floors alone, or one floor fewer.
+BEGIN, STEP, RESCUE, WAIVE = range(4)
+DONE, IMPROVABLE, SHORT = range(3)  # what it finds; a short plan misses a floor
 
 
 @kernel
 def _keep_if_best(ws: Workspace) -> float:
     """Return the share of the sending time that the plan saves; 1 if it is the first to meet the floors."""
+    ws.at_best = False
     if not 0 < ws.sending_s < math.inf or ws.missed > ws.best_missed:
         return 0.0
     gain = 1.0 if ws.missed < ws.best_missed else 1 - ws.sending_s / ws.best_sending_s
     if not gain > 0:
         return 0.0
-    ws.best_missed, ws.best_sending_s, ws.best_tilt = ws.missed, ws.sending_s, ws.tilt
+    ws.best_missed, ws.best_sending_s, ws.best_tilt, ws.at_best = ws.missed, ws.sending_s, ws.tilt, True
     for k in span(0, ws.groups):
         ws.best_power[k], ws.best_widths[k] = ws.power[k], ws.widths[k]
         for n in span(0, ws.antennas):
@@ -45,8 +50,8 @@ def _keep_if_best(ws: Workspace) -> float:
 @kernel
 def _return_to_best(ws: Workspace) -> None:
     """Go back to the best plan, with its multipliers."""
-    if ws.best_sending_s < math.inf and not (ws.sending_s == ws.best_sending_s and ws.tilt == ws.best_tilt):
-        ws.sending_s, ws.tilt = ws.best_sending_s, ws.best_tilt
+    if ws.best_sending_s < math.inf and not ws.at_best:
+        ws.sending_s, ws.tilt, ws.at_best = ws.best_sending_s, ws.best_tilt, True
         for k in span(0, ws.groups):
             ws.power[k], ws.widths[k] = ws.best_power[k], ws.best_widths[k]
             for n in span(0, ws.antennas):
@@ -72,18 +77,27 @@ def _update_uplink(ws: Workspace) -> None:
         for k in groups_in(ws, s):
             blur += error * ws.multiplier[k]
         for k in groups_in(ws, s):
+            total = 0.0
             for u in members(ws, k):
-                ws.uplink[u] = ws.multiplier[k] / blur / (ws.first_user[k + 1] - ws.first_user[k])
+                ws.uplink[u] = (ws.pull[u] + 0.1) / (ws.length[u] * math.sqrt(ws.burden[u]) + TINY)
+                ws.burden[u] = math.sqrt(ws.burden[u] * ws.noise[u] / ws.noise[ws.weakest[k]])
+                total += ws.uplink[u]
+            for u in members(ws, k):
+                ws.uplink[u] = ws.multiplier[k] / blur * (ws.uplink[u] / total)
 
 
 @kernel
-def _improve_directions(ws: Workspace, resize: bool) -> None:
+def _improve_directions(ws: Workspace, action: int) -> None:
     """Aim by the uplink, settle, and find the uplink again. A secant on the tilt evens out two loads."""
     last_tilt, last_skew, slope = ws.tilt, 0.0, 2.0  # that of matched filters
     for turn in range(AIMS * ws.satellites):
         aim(ws)
         couple(ws)
-        if resize:
+        if action != STEP:
+            if action == RESCUE and ws.best_missed:
+                pursue_floors(ws)
+            else:
+                pursue_latency(ws)
             start_widths(ws)
         settle(ws)
         gain, skew = _keep_if_best(ws), 0.0
@@ -91,8 +105,10 @@ def _improve_directions(ws: Workspace, resize: bool) -> None:
             skew = clip(math.log((ws.load[0] + TINY) / (ws.load[1] + TINY)), MAX_TILT)
         if ws.missed and ws.nulled_antennas > 0 and ws.starved_snr < math.inf:
             ws.starved_snr = math.inf  # nulls that cost a floor starve too
-        elif abs(skew) < BALANCED and (gain < WORTHWHILE or ws.nulled_antennas > 0):
+        elif abs(skew) < BALANCED and (gain < WORTHWHILE or (ws.nulled_antennas > 0 and not ws.missed)):
             break
+        elif action == WAIVE and ws.best_missed and turn > 0:
+            break  # the next waiver aims again
         _update_uplink(ws)
         if turn > 0 and ws.tilt != last_tilt:
             slope = min(max((last_skew - skew) / (ws.tilt - last_tilt), 0.05), 4.0)
@@ -100,6 +116,22 @@ def _improve_directions(ws: Workspace, resize: bool) -> None:
         if abs(skew) >= BALANCED and turn + 1 < AIMS * ws.satellites:
             ws.tilt = clip(ws.tilt + clip(skew / slope, 3.0), MAX_TILT)
     _return_to_best(ws)
+
+
+@kernel
+def _take_step(ws: Workspace, qp: Program) -> float:
+    """Move the widths along the step, halving it until the settled plan is better. Return the gain."""
+    promise, length, gain = clip(qp.step[qp.variables - 1], RADIUS), 1.0, 0.0
+    for _ in range(HALVINGS):
+        for s in range(ws.subbands):
+            ws.widths[s] = ws.best_widths[s] * math.exp(length * clip(qp.step[ws.groups + s], RADIUS))
+        ws.missed, ws.sending_s = ws.best_missed, ws.best_sending_s * math.exp(length * promise)
+        settle(ws)
+        gain, length = _keep_if_best(ws), length / 2
+        if gain > 0 or length * promise > -WORTHWHILE:
+            break
+    _return_to_best(ws)
+    return gain
 
 
 @kernel
@@ -136,84 +168,26 @@ def _waive_floor(ws: Workspace) -> bool:
     return found
 
 
-BEGIN, STEP, WAIVE = range(3)  # what `advance` is asked to do
-DONE, IMPROVABLE, SHORT = range(3)  # what it finds; a short plan misses a floor
-
-
 def advance(spaces: np.ndarray, programs: np.ndarray, memory: np.ndarray, precoder: int, action: int) -> int:
-    """Make a first plan, take the program's step, or waive a floor; then set the next program's duals.
+    """Take an action, aim again, and set the next program's duals.
 
-    They are one entry because each would otherwise compile its own copy of most of the kernels.
+    The actions are one entry because each would otherwise compile its own copy of most of the kernels.
     """
     ws, qp = spaces[0], programs[0]
-    found = IMPROVABLE
     if action == STEP:
-        for s in range(ws.subbands):
-            ws.widths[s] *= math.exp(clip(qp.step[ws.groups + s], RADIUS))
-        promise = clip(qp.step[qp.variables - 1], RADIUS)
-        ws.sending_s *= math.exp(promise)
-        found = IMPROVABLE if promise < -WORTHWHILE else DONE
-    else:
+        gain = _take_step(ws, qp)
+        if not ws.best_missed and gain < WORTHWHILE:
+            return DONE
+    elif action != RESCUE:
         if action == BEGIN:
             choose_precoder(ws, precoder, STARVED_SNR)
             uplink_by_need(ws)
             recall(ws, memory)
         elif not _waive_floor(ws):
             return DONE
-        ws.best_missed, ws.best_sending_s = True, math.inf
-    if action == STEP and found == DONE and not ws.missed:
-        settle(ws)
-        _keep_if_best(ws)
-        _return_to_best(ws)
-    else:
-        _improve_directions(ws, action != STEP)
+        ws.best_missed, ws.best_sending_s, ws.sending_s = True, math.inf, math.inf
+    _improve_directions(ws, action)
+    if ws.best_sending_s == math.inf:
+        return DONE
     _set_duals(ws, qp)
-    return SHORT if ws.best_missed else found
-
-
-def write_plan(
-    spaces: np.ndarray,
-    beams: np.ndarray,
-    groups: np.ndarray,
-    beam_results: np.ndarray,
-    group_results: np.ndarray,
-    precoders: np.ndarray,
-    memory: np.ndarray,
-    index: int,
-    iterations: int,
-    stop: int,
-) -> None:
-    """Put the plan in the solution's rows, in watts and hertz. If none was found, the beam is silent."""
-    ws, beam, result = spaces[0], beams[index], beam_results[index]
-    first, end = beam["first_group"], beam["first_group"] + beam["groups"]
-    for row in span(first, end):
-        group_results[row]["bandwidth_hz"] = group_results[row]["rate_bps"] = 0.0
-        for n in span(0, precoders.shape[1]):
-            precoders[row, n] = 0j
-        for u in span(groups[row]["first_user"], groups[row]["first_user"] + groups[row]["users"]):
-            for place in span(0, MEMORY):
-                memory[u, place] = 0.0
-    sound = ws.groups > 0 and ws.best_sending_s < math.inf
-    for k in span(0, ws.groups):
-        sound &= ws.rates[k] / nats_per_bit(beam) + ws.power[k] < math.inf
-    if sound:
-        remember(ws, memory)
-        for k in span(0, ws.groups):
-            own = ws.group_row[k]
-            group_results[own]["rate_bps"] = ws.rates[k] / nats_per_bit(beam)
-            root = math.sqrt(ws.power[k] * (1 - 1e-12))  # rounding must not pass the budget
-            for n in span(0, ws.antennas):
-                precoders[own, n] = times(ws.directions[k, n], root * ws.amplitude[n])
-            for row in span(first, end):
-                if groups[row]["subband"] == groups[own]["subband"]:
-                    group_results[row]["bandwidth_hz"] = ws.widths[ws.subband[k]] * beam["bandwidth_hz"]
-
-    radio_s, backhaul_s, outage = 0.0, 0.0, False
-    for row in span(first, end):
-        group, rate = groups[row], group_results[row]["rate_bps"]
-        radio_s = max(radio_s, group["bits"] / rate + group["delay_s"] if rate > 0 else math.inf)
-        backhaul_s = max(backhaul_s, group["backhaul_s"])
-        outage |= rate == 0 or rate < group["min_rate_bps"]
-    result["radio_latency_s"], result["latency_s"] = radio_s, max(radio_s, backhaul_s)
-    result["bound_s"], result["scope"], result["tilt"] = math.nan, UNPROVEN, ws.tilt if sound else 0.0
-    result["outage"], result["iterations"], result["stop"] = outage, iterations, stop
+    return SHORT if ws.best_missed else IMPROVABLE

@@ -47,6 +47,7 @@ WORKSPACE = np.dtype(
         ("starved_snr", "f8"),  # a user that nulls leave less than this is starved
         ("tilt", "f8"),  # the log price of the first satellite's power
         ("uplink", "f8", _USERS),
+        ("burden", "f8", _USERS),  # a member's noise and interference, over its group's weakest user's
         ("cheapness", "f8", _ANTENNAS),
         ("tilted", "c16", (_USERS, _ANTENNAS)),
         ("nulled", "c16", (_USERS, _ANTENNAS)),
@@ -80,6 +81,7 @@ WORKSPACE = np.dtype(
         ("best_tilt", "f8"),
         ("best_sending_s", "f8"),
         ("best_missed", "?"),
+        ("at_best", "?"),
     ],
     align=True,
 )

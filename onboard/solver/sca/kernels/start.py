@@ -4,7 +4,7 @@ import math
 
 from onboard.jit import clip, kernel, log1p, span
 from onboard.solver.sca.kernels.beam import groups_in, listen, rate_slope
-from onboard.solver.sca.kernels.powers import is_at_floor, pursue_latency, wanted_rate
+from onboard.solver.sca.kernels.powers import is_at_floor, wanted_rate
 from onboard.solver.sca.kernels.records import TINY, Workspace
 
 ROUNDS = 5
@@ -44,7 +44,6 @@ def start_widths(ws: Workspace) -> None:
 
     At a high SNR the best densities are nearly equal, and at a low one the widths hardly matter.
     """
-    pursue_latency(ws)
     ws.sending_s = 0.0
     for s in span(0, ws.subbands):
         longest_s = 0.0
