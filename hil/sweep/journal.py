@@ -44,7 +44,7 @@ class Manifest(msgspec.Struct, kw_only=True):
             key
             for own, theirs in (
                 (self.varied, earlier.varied),
-                (self.settings, defaults | earlier.settings),
+                (defaults | self.settings, defaults | earlier.settings),
                 (self.inputs, earlier.inputs),
             )
             for key in {**own, **theirs}

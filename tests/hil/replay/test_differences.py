@@ -59,7 +59,8 @@ def test_every_setting_of_a_satellite_but_its_antennas_can_be_changed():
     fields = set()
     for key, setting in SETTINGS.items():
         try:
-            value = setting.choices[0] if setting.choices else setting.high or "true"
+            highest = "true" if setting.high is None else setting.high
+            value = setting.choices[0] if setting.choices else highest
             fields |= changed_settings([f"{key}={value}"]).keys()
         except InputError as error:
             assert "only a new run can change it" in str(error)  # noqa: PT017
