@@ -7,6 +7,7 @@ import numpy as np
 from onboard.choices import PRECODERS
 from onboard.errors import InputError
 from onboard.handover.alternation import TOLERANCE, Side, planned_rates_bps
+from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.native import solver
 from onboard.solver.packing import Packed, Solution, blank_solution
 from onboard.solver.scoring import score
@@ -62,5 +63,7 @@ def alternate(packed: Packed, most_exchanges: int = 15, tolerance: float = TOLER
 def gap_to_optimum(packed: Packed, solution: Solution) -> np.ndarray:
     """Each beam's radio latency over that of the exact `zf-distributed` plan, less 1."""
     exact = blank_solution(packed)
-    solver()(*packed, *exact, len(packed.beams), PRECODERS.index("zf-distributed"), np.inf, False, False)
+    solver()(
+        *packed, *exact, len(packed.beams), PRECODERS.index("zf-distributed"), np.inf, False, False, UNLIMITED
+    )
     return solution.beams["radio_latency_s"] / score(packed, exact).beams["radio_latency_s"] - 1

@@ -30,7 +30,7 @@ def plan_record(turn: Turn, plan: SlotPlan, compute_s: float, late: bool) -> Pla
         slot=plan.slot,
         late=late,
         compute_s=compute_s,
-        plan_id=turn.plan_id,
+        plan_id=0 if plan is turn.bridge else turn.plan_id,
         bridge=plan is turn.bridge,
         user_group=plan.user_group,
         groups=plan.groups,

@@ -49,9 +49,7 @@ class Outcome:
             self.unprepared |= not turn.plan.prepared
         scenario = self.scenario
         assumed_s = scenario.paper_processing_s if scenario.run.timing == "paper" else 0.0
-        if turn.bridge:  # the slot's second solve
-            self.bridge = self._checked(satellite, turn, turn.bridge, done_s + 2 * assumed_s, compute_s)
-        elif turn.plan:
+        if turn.plan:
             self.compute_s = compute_s
             if sending := self._checked(
                 satellite, turn, turn.plan, done_s + turn.hold_s + assumed_s, compute_s
@@ -59,17 +57,19 @@ class Outcome:
                 for other in self.on_air:
                     check_halves(other, sending)
                 self.on_air = sorted([*self.on_air, sending], key=lambda each: each.wait_s)
+        if turn.bridge:  # the slot's second solve
+            self.bridge = self._checked(satellite, turn, turn.bridge, done_s + 2 * assumed_s, compute_s)
 
     def _checked(
         self, satellite: Satellite, turn: Turn, plan: SlotPlan, wait_s: float, compute_s: float
     ) -> Transmission | None:
         """None if it is too late to carry any data."""
         late = self.scenario.efficiency(wait_s + self.second_pilots * self.scenario.pilot_s) <= 0
-        satellite.record(plan_record(turn, plan, compute_s, late))
+        satellite.record(record := plan_record(turn, plan, compute_s, late))
         beams = len(satellite.beams.radius_km)
         checked = check_plan(plan, satellite.settings, satellite.user_beam, beams, self.user_file)
         if late:
             return None
         return Transmission(
-            satellite, satellite.revision, checked, turn.plan_id, wait_s, compute_s, turn.exchanges
+            satellite, satellite.revision, checked, record.plan_id, wait_s, compute_s, turn.exchanges
         )

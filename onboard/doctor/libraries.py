@@ -27,7 +27,7 @@ FLIGHT_LIBRARIES = (
     Library("numba", "0.61", below="0.69"),
     Library("numpy", "1.26"),
     Library("onnxruntime", "1.19", broken="1.21.0"),
-    Library("osqp", "1.0"),
+    Library("osqp", "1.0.3"),
     Library("pyserial", "3.5"),
     Library("pyzmq", "26"),
     Library("spacepackets", "0.28"),

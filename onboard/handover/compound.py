@@ -33,8 +33,6 @@ def table_checksum(held: Configure) -> int:
 
 def plan_id(plan: SlotPlan) -> int:
     """Never 0, which stands for a plan that has no other half."""
-    if plan.prepared:  # the slot waits for this, and the beams' latencies already depend on all the rest
-        return 1 + zlib.crc32(plan.beams, plan.slot % 2**32)
     return 1 + zlib.crc32(plan.precoders, zlib.crc32(plan.groups, plan.slot % 2**32))
 
 
@@ -90,6 +88,7 @@ class CompoundPlanner:
         self.planner.prepare(compound, latest, csi.channels)
         corrector = self.planner.corrector  # it fills this half too, since they share their buffers
         self._prepared_half = replace(corrector.plan, precoders=corrector.partner_precoders)
+        self._prepared_id = plan_id(corrector.plan)  # a preparation is corrected only once
 
     def halves(
         self, request: SlotRequest, csi: Csi, lost_share: float, ageing: float = 0.0
@@ -98,9 +97,10 @@ class CompoundPlanner:
         if self.planner.prepared_slot == request.slot:
             error = self._csi_error(request, csi) + ageing
             own = self.planner.correct(request, _efficiency(request, lost_share), error)
-            if csi.power_w == self.settings.power_w:
-                return self._prepared_half, own, plan_id(own)
-            return self._departing_half(own, self._prepared_half.precoders, csi.power_w), own, plan_id(own)
+            half = self._prepared_half
+            if csi.power_w != self.settings.power_w:
+                half = self._departing_half(own, half.precoders, csi.power_w)
+            return half, own, self._prepared_id
         compound = self._compound_request(request, csi, lost_share)
         compound.csi_error_variance += ageing
         return self.split(self.planner.plan(compound), csi.power_w)

@@ -83,8 +83,7 @@ class Leader:
                 departing, own, plan_id = compound.halves(request, csi, lost_share, request.csi_ageing)
                 self._commit(departing, own, plan_id, 1)
                 if context.pairing.bridge and lost_share > _WORTH_A_BRIDGE:
-                    # Planned once the half is on its way, and sent while it crosses.
-                    self._to_bridge, context.turn.wake_s = request, request.elapsed_s
+                    self._bridge(request)
             else:
                 self._open(request, csi)
         except InputError:  # the partner's share is unsound; a fault in the request itself is raised again
@@ -161,6 +160,14 @@ class Leader:
         departing, own, plan_id = self._poser.split(plan, self._their_power_w)
         self._commit(replace(departing, precoders=b""), own, plan_id, self._exchange)
         return True
+
+    def _bridge(self, request: BenchSlot) -> None:
+        """A correction costs less than a second turn, but a full plan waits until the half is on its way."""
+        planner, turn = self._context.host.planner, self._context.turn
+        if planner and planner.prepared_slot == request.slot:
+            turn.bridge = planner.correct(request, request.efficiency, request.csi_error_variance)
+        else:
+            self._to_bridge, turn.wake_s = request, request.elapsed_s
 
     def _share(self, delay_s: float) -> float:
         return delay_s / self._context.pairing.window_s

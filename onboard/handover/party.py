@@ -210,7 +210,7 @@ class Party:
             self.stages.unanswered += self.scheme != "centralized" and not self._leader.has_heard(
                 request.slot
             )
-            self._lead(request)
+            self._lead(request, self.scheme)
         elif in_view and stage == "alone":
             self._serve_alone(request)
         elif stage == "ready":  # the first joint slot is prepared from this request
@@ -241,8 +241,8 @@ class Party:
         turn, self._served = self.context.turn, True
         turn.leading, turn.plan = True, self._host.planner.plan(request)  # type: ignore[union-attr]
 
-    def _lead(self, request: BenchSlot) -> None:
-        scheme, self.context.turn.leading = self.scheme, True
+    def _lead(self, request: BenchSlot, scheme: Scheme = "joint") -> None:
+        self.context.turn.leading = True
         self._allow_for_ageing(request, scheme)
         self._leader.lead(request, scheme)
 

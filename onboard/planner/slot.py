@@ -17,11 +17,13 @@ from onboard.planner.checks import check_beam_table, check_cache_table, check_se
 from onboard.planner.kernels.demand import count_sent, foresee_requests
 from onboard.planner.kernels.stages import finish_slot, pose_slot
 from onboard.planner.kernels.state import SPOT, STATE, TERMINAL
+from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.native import solver
 from onboard.solver.packing import BEAM, GROUP, Packed, Solution, blank_solution
 from onboard.solver.sca.kernels.memory import MEMORY
 
 STAGES = ("grouping", "solve", "plan", "correction")
+PIPELINE_STEPS = 40  # bounds a preparation: a beam takes about 3, and a rare multicast one hundreds
 
 
 class SlotPlanner:
@@ -192,7 +194,9 @@ class SlotPlanner:
         beams = self._pose_rows(request, files)
         posed = now_s()
         if self.settings.method == "native":
-            self._solve_natively(beams, self._precoder, start + self._budget_s, False, self.settings.pipeline)
+            ahead = self.settings.pipeline
+            steps = PIPELINE_STEPS if ahead else UNLIMITED
+            self._solve_natively(beams, self._precoder, start + self._budget_s, False, ahead, steps)
         elif self.settings.pipeline:
             self._step_on_osqp(beams, start + self._budget_s)
         else:

@@ -8,7 +8,7 @@ from onboard.threads import one_blas_thread
 if TYPE_CHECKING:
     from onboard.runtime.payload import Payload
 
-COMPILING = "compiling the solver for this processor; this takes up to a minute, and happens only once"
+COMPILING = "compiling the solver for this processor; this takes a minute or two, and happens only once"
 
 
 def warm_payload() -> "Payload":

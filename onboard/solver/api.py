@@ -6,6 +6,7 @@ from importlib import import_module
 from onboard.choices import METHODS, PRECODERS, index_of
 from onboard.errors import InputError
 from onboard.jit import now_s
+from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.native import solver
 from onboard.solver.packing import Solution, blank_solution
 from onboard.solver.plan import Plan
@@ -43,7 +44,7 @@ def solve(
         solution = blank_solution(packed)
         if warm_start is not None:
             _carry_over(warm_start, problem, solution)
-        solve_beams(*packed, *solution, len(packed.beams), code, deadline, True, True)
+        solve_beams(*packed, *solution, len(packed.beams), code, deadline, True, True, UNLIMITED)
     else:
         index_of("method", method, METHODS)
         earlier = warm_start._solution if warm_start and _same_shape(warm_start, problem) else None

@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from onboard.jit import compile_entry, new_record
-from onboard.solver.kernels.driver import solve_beams
+from onboard.solver.kernels.driver import UNLIMITED, solve_beams
 from onboard.solver.kernels.workspace import WORKSPACE
 from onboard.solver.packing import BEAM, GROUP, Packed, blank_solution
 
@@ -20,7 +20,7 @@ def solver() -> Callable[..., None]:
     """
     workspace = new_record(WORKSPACE)
     example = Packed(np.zeros(0, BEAM), np.zeros(0, GROUP), np.zeros((0, 1), np.complex128))
-    arguments = (*example, *blank_solution(example), 0, 0, math.inf, True, False)
+    arguments = (*example, *blank_solution(example), 0, 0, math.inf, True, False, UNLIMITED)
     bound = partial(compile_entry(solve_beams, workspace, *arguments), workspace)
     bound(*arguments)
     return bound

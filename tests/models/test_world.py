@@ -5,7 +5,7 @@ from models.scenario import Scenario, with_settings
 from models.times import iso_time
 from models.world import build_world, payload_settings
 from onboard.errors import InputError
-from onboard.links.planning import Settings
+from onboard.links.planning import first_settings
 
 
 def world(**settings):
@@ -52,5 +52,5 @@ def test_a_list_is_flown_whole_unless_it_is_too_long_or_a_count_is_set(saved, ro
 
 def test_the_default_scenario_and_the_payloads_defaults_agree():
     assert msgspec.structs.asdict(payload_settings(Scenario())) == pytest.approx(
-        msgspec.structs.asdict(Settings()), abs=1e-30
+        msgspec.structs.asdict(first_settings()), abs=1e-30
     )

@@ -24,6 +24,7 @@ OPTIMAL, ZF, ZF_DISTRIBUTED = range(3)  # as in choices.PRECODERS
 ROUGH, RELAXED, REFINED = range(3)
 
 FLIGHT_COARSENESS = 5.0
+UNLIMITED = 2**62  # steps
 
 
 @kernel
@@ -45,7 +46,9 @@ def _plan_beam(ws: Workspace, remembered: np.ndarray, precoder: int, effort: int
         ws.floor_aim = floor_aim
         if precoder == OPTIMAL:
             start_point(ws, remembered, floor_aim > 0)
+            ws.last_step = ws.iterations + ws.most_steps
             converged, near = plan_optimal(ws, 1 if effort == ROUGH else MOST_STEPS, effort == REFINED)
+            ws.last_step = UNLIMITED
             # Zero forcing gets its turn wherever it could win, so the optimal plan never loses to it.
             doubtful = effort == REFINED and (not near or (thorough and _may_tie(ws)))
             if doubtful or ws.best_latency == math.inf:
@@ -100,13 +103,16 @@ def solve_beams(
     deadline: float,
     thorough: bool,
     regularise: bool,
+    most_steps: int,
 ) -> None:
     """Solve the first `count` beams. `multipliers` and each result's `tilt` come in as the warm start.
 
     `thorough` adds certificates, and tightens the tolerances beyond what a slot's CSI could justify.
     `regularise` lets zero forcing give up the nulls between channels that are nearly parallel.
+    `most_steps` ends a beam's search for the optimal precoder as a deadline would, but alike everywhere.
     """
     ws = workspace[0]
+    ws.most_steps, ws.last_step = most_steps, UNLIMITED
     ws.coarseness = 1.0 if thorough else FLIGHT_COARSENESS
     ws.regularise, ws.shortcuts = regularise, thorough or regularise
     problem = Packed(beams, groups, channels)

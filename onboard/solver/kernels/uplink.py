@@ -85,8 +85,12 @@ def evaluate_uplink(ws: Workspace, source: int) -> bool:
     invert_unicast(ws, reweigh)
     for a in all_subbands(ws):
         if has_multicast(ws, a):
-            for k in groups_in(ws, a):
-                sound &= _evaluate_group(ws, a, k, source)
+            # Evening a group out changes what later ones see, and their order could pick a local optimum.
+            shared_last = source == EVENED and ws.shortcuts
+            for sweep in range(1 + shared_last):
+                for k in groups_in(ws, a):
+                    if not shared_last or is_shared(ws, k) == (sweep == 1):
+                        sound &= _evaluate_group(ws, a, k, source)
         else:
             sound &= evaluate_unicast(ws, a)
         price_subband(ws, a, ws.error_sum)

@@ -86,10 +86,12 @@ _BEAM = [
 _CONTROL = [
     ("deadline", "f8"),
     ("iterations", "i8"),
+    ("most_steps", "i8"),  # for one search for the optimal precoder
+    ("last_step", "i8"),  # the count of iterations at which the present search ends
     ("floor_aim", "f8"),  # the share of each floor that is aimed at; 0 drops the floors
     ("coarseness", "f8"),  # a factor on every tolerance
     ("regularise", "?"),  # zero forcing may give up nulls that serve badly
-    ("shortcuts", "?"),  # it may take quicker routes, whose plans are as good but not the same to rounding
+    ("shortcuts", "?"),  # it may take routes whose plans are as good, but not those that 0.1.0 recorded
     ("random_state", "u8"),
 ]
 
@@ -265,4 +267,5 @@ def has_multicast(ws: Workspace, a: int) -> bool:
 
 @kernel
 def out_of_time(ws: Workspace) -> bool:
-    return ws.deadline < np.inf and now_s() >= ws.deadline
+    """Whether the deadline has passed, or the search has used up its steps."""
+    return ws.iterations >= ws.last_step or (ws.deadline < np.inf and now_s() >= ws.deadline)

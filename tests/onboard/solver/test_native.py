@@ -10,8 +10,9 @@ import pytest
 from onboard import Beam, Group, Problem, solve
 from onboard.bench.draws import KINDS, complex_normal, draw_problem, previous_slot
 from onboard.choices import PRECODERS
+from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.native import solver
-from onboard.solver.packing import blank_solution
+from onboard.solver.packing import ITERATION_LIMIT, blank_solution
 from onboard.solver.paper import run_zf_cone
 from onboard.solver.scoring import budget_use, score
 from tests.onboard.solver.relaxation import relaxed_latency
@@ -60,7 +61,16 @@ def test_reaches_the_best_known_latency(family, precoder):
     best = json.loads((PROBLEMS / f"{family}.best.json").read_text())[precoder]
     # The known outages are those of exact nulls, which a regularised plan may escape.
     nulled = blank_solution(problem._packed)
-    solver()(*problem._packed, *nulled, len(problem.beams), PRECODERS.index(precoder), np.inf, True, False)
+    solver()(
+        *problem._packed,
+        *nulled,
+        len(problem.beams),
+        PRECODERS.index(precoder),
+        np.inf,
+        True,
+        False,
+        UNLIMITED,
+    )
     for beam, found, known, outage in zip(
         problem.beams, plan.beams, best, nulled.beams["outage"], strict=True
     ):
@@ -85,7 +95,16 @@ def test_a_plan_cut_short_is_still_honest_and_serves_everyone(family, precoder, 
 def test_the_coarser_tolerances_that_fly_lose_little(family, precoder):
     problem = Problem.load(PROBLEMS / f"{family}.json")
     flown, thorough = blank_solution(problem._packed), solve(problem, precoder)._solution
-    solver()(*problem._packed, *flown, len(problem.beams), PRECODERS.index(precoder), np.inf, False, True)
+    solver()(
+        *problem._packed,
+        *flown,
+        len(problem.beams),
+        PRECODERS.index(precoder),
+        np.inf,
+        False,
+        True,
+        UNLIMITED,
+    )
     assert (flown.beams["outage"] == thorough.beams["outage"]).all()
     allowed = [1.01 if is_multicast(beam) else 1.001 for beam in problem.beams]
     assert (flown.beams["radio_latency_s"] <= allowed * thorough.beams["radio_latency_s"]).all()
@@ -253,3 +272,18 @@ def test_solves_at_the_limits_of_size(precoder, sizes):
     random = np.random.default_rng(0)
     subbands = [[Group(random.normal(size=(n, 16, 2)) @ [1, 1j], 1.0) for n in row] for row in sizes]
     assert solve_one(subbands, precoder).status == "ok"
+
+
+def test_a_limit_on_steps_bounds_the_search_and_leaves_an_honest_plan():
+    packed, code = draw_problem("strong", 40, seed=2)._packed, PRECODERS.index("optimal")
+    free, limited = blank_solution(packed), blank_solution(packed)
+    solver()(*packed, *free, 40, code, np.inf, False, True, UNLIMITED)
+    solver()(*packed, *limited, 40, code, np.inf, False, True, 8)
+    long = free.beams["iterations"] > 30
+    assert long.any()
+    assert (limited.beams["iterations"][long] < free.beams["iterations"][long]).all()
+    assert (limited.beams["stop"][long] == ITERATION_LIMIT).all()
+    assert budget_use(packed, limited).max() <= 1 + 1e-9
+    np.testing.assert_allclose(
+        limited.groups["rate_bps"], score(packed, limited).groups["rate_bps"], rtol=1e-7
+    )

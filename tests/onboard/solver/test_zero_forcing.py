@@ -8,6 +8,7 @@ import pytest
 from onboard import Beam, Group, Problem, solve
 from onboard.bench.draws import complex_normal, draw_problem
 from onboard.choices import PRECODERS
+from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.native import solver
 from onboard.solver.packing import blank_solution
 from tests.onboard.solver.test_native import assert_honest
@@ -51,7 +52,7 @@ def leak(beam, plan):
 def flown(problem, precoder, regularise=False):
     found = blank_solution(problem._packed)
     code = PRECODERS.index(precoder)
-    solver()(*problem._packed, *found, len(problem.beams), code, math.inf, False, regularise)
+    solver()(*problem._packed, *found, len(problem.beams), code, math.inf, False, regularise, UNLIMITED)
     return found
 
 
