@@ -102,6 +102,8 @@ def _expand(setting: Setting, item: str) -> list[str]:
 
 
 def _shown(value: Any) -> Value:
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, int | float):
         return int(value) if float(value).is_integer() and abs(value) < 2**53 else value
     return "none" if value is None else str(value)

@@ -30,7 +30,9 @@ def warm_payload() -> "Payload":
         from onboard.handover import machine
         from onboard.planner import warm_up
         from onboard.runtime.payload import Payload
+        from onboard.runtime.warming import fly_small_handover
 
         warm_up()
         machine.warm_up()
+        fly_small_handover()
     return Payload()

@@ -70,3 +70,9 @@ def test_a_sweep_from_before_the_pipeline_is_taken_up_under_either_preset(settin
     manifest = manifest_of(make_grid(None, settings, [], seeds=1))
     known = {key: values for key, values in manifest.settings.items() if key != "planner.pipeline"}
     assert manifest.differences(replace(manifest, settings=known)) == differences
+
+
+def test_a_switch_is_shown_in_words():
+    grid = make_grid(None, [], ["pipeline=true,false"], seeds=1)
+    assert grid.axes["planner.pipeline"] == ["true", "false"]
+    assert [point.scenario.planner.pipeline for point in grid.points] == [True, False]

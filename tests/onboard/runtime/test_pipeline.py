@@ -21,6 +21,7 @@ from onboard.prediction.forecaster import Forecaster
 from onboard.runtime import pipeline
 from onboard.runtime.margins import Margins
 from onboard.runtime.payload import Payload
+from onboard.runtime.warming import fly_small_handover
 
 
 class Satellite:
@@ -188,3 +189,7 @@ def test_in_closed_loop_it_serves_nearly_as_well_as_planning_in_full(settings):
     )
     assert ahead.mean_rate_bps > 0.96 * full.mean_rate_bps
     assert ahead.outage_fraction < full.outage_fraction + 1e-3
+
+
+def test_warming_up_goes_through_prepared_joint_slots():
+    assert fly_small_handover() > 20
