@@ -17,7 +17,7 @@ from onboard.links.service import IDLE_WAIT_S, Service
 from onboard.links.sockets import listen
 from onboard.links.wire import HEADER, MAGIC, VERSION
 
-_AWAKE_S = 2e-3
+_AWAKE_S = 3e-3
 _MAX_BACKLOG = 64
 _MAX_BACKLOG_BYTES = 32 * 2**20
 _FRAME_START = MAGIC + bytes([VERSION])
@@ -35,7 +35,8 @@ class Server:
         self._socket = listen(url, keys)
         self.url = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self.keys = keys
-        self._answered_s, self._in_quick_succession = 0.0, False
+        self._idle_since_s: float | None = 0.0
+        self._in_quick_succession = False
         self.rejected = 0  # connections that failed their handshake
         self._monitor = self._socket.get_monitor_socket(_FAILED_HANDSHAKES)
         self._posted: deque[Callable[[], None]] = deque()
@@ -57,12 +58,15 @@ class Server:
 
     def answer_waiting(self, service: Service, wait_s: float = IDLE_WAIT_S) -> None:
         """Answer what has arrived, after waiting a moment for something to."""
-        self._stay_awake(wait_s)
+        if self._idle_since_s is None:  # the work that follows an answer is no pause between requests
+            self._idle_since_s = time.monotonic()
+        awake_until_s = self._idle_since_s + _AWAKE_S
+        self._stay_awake(min(awake_until_s, time.monotonic() + wait_s))
         for source, _ in zmq.zmq_poll(self._sources, max(0, math.ceil(wait_s * 1e3))):
             if source is self._socket:
-                self._in_quick_succession = time.monotonic() - self._answered_s < _AWAKE_S
+                self._in_quick_succession = time.monotonic() < awake_until_s
                 self._answer_backlog(service)
-                self._answered_s = time.monotonic()
+                self._idle_since_s = None
             elif source is self._monitor:
                 self._monitor.recv_multipart()
                 self.rejected += 1
@@ -71,7 +75,7 @@ class Server:
                 for _ in range(len(self._posted)):
                     self._posted.popleft()()
 
-    def _stay_awake(self, wait_s: float) -> None:
+    def _stay_awake(self, until_s: float) -> None:
         """Poll rather than sleep while requests follow closely: a core that sleeps answers far slower."""
         # A real-time thread would not yield to ZeroMQ's own.
         if (
@@ -79,7 +83,6 @@ class Server:
             and sys.platform == "linux"
             and os.sched_getscheduler(0) == os.SCHED_OTHER
         ):
-            until_s = min(self._answered_s + _AWAKE_S, time.monotonic() + wait_s)
             while time.monotonic() < until_s and not zmq.zmq_poll(self._sources, 0):
                 os.sched_yield()
 
