@@ -6,9 +6,9 @@ from pathlib import Path
 
 import msgspec
 
-from onboard.errors import InputError
-from onboard.files import read_text, write_atomically
-from onboard.formats import NewerFormatError, decode_json
+from onboard.core.errors import InputError
+from onboard.core.files import read_text, write_atomically
+from onboard.core.formats import NewerFormatError, decode_json
 
 FORMAT = "flare-board/1"
 

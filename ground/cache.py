@@ -5,7 +5,7 @@ import numpy as np
 from models.demand import Library
 from models.randomness import stream
 from models.scenario import Scenario
-from onboard.links.planning import CacheTable
+from onboard.protocol.planning import CacheTable
 
 
 def place_cache(scenario: Scenario, library: Library, draw: int = 0) -> CacheTable:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from datetime import date, datetime, timedelta, timezone
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 _ADVICE = "write it as 2023-05-31T01:20:00Z"
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{3}|\.\d{6})?Z?", re.ASCII)

@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
-from models.audience import build_audience
 from models.demand import Library
 from models.orbits import Catalog, Elements, Pass, Track, find_passes, load_catalog
 from models.orbits.passes import SEARCH_DAYS
 from models.population import Users
 from models.scenario import Scenario
-from onboard.links.planning import Settings
+from models.traffic import build_traffic
+from onboard.protocol.planning import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +56,8 @@ def build_world(scenario: Scenario) -> World:
     start = scenario.orbit.start
     flown = passes[0] if start else max(passes, key=lambda each: each.peak_elevation_deg)
     track = Track(satellite, max(flown.rise, start or flown.rise))
-    terminals, library, audience_notes = build_audience(scenario)
-    world = World(scenario, flown, track, terminals, library, catalog, notes + audience_notes)
+    terminals, library, traffic_notes = build_traffic(scenario)
+    world = World(scenario, flown, track, terminals, library, catalog, notes + traffic_notes)
     if track.elevation_deg([0, world.slots * scenario.slot_s], *world.gateway_deg).min() < -1:
         world.notes.append(
             "the satellite is below the gateway's horizon for part of the pass; the feeder link is kept up"
@@ -99,12 +98,3 @@ def payload_settings(scenario: Scenario) -> Settings:
         deadline_s=None if planner.deadline_us is None else planner.deadline_us * 1e-6,
         pipeline=planner.pipeline,
     )
-
-
-def frame_of(scenario: Scenario) -> dict[str, Any]:
-    """The fields of a `Pairing` that describe the slot."""
-    return {
-        "slot_s": scenario.slot_s,
-        "window_s": scenario.slot_s - scenario.pilot_s,
-        "assumed_s": scenario.paper_processing_s if scenario.run.timing == "paper" else None,
-    }

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from onboard.errors import FlareError, InputError
+from onboard.core.errors import FlareError, InputError
 
 if TYPE_CHECKING:
     from onboard.solver.api import solve

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from onboard import __version__
 from onboard.bench import cli as bench_cli
-from onboard.console import exit_code_of
+from onboard.core.console import exit_code_of
+from onboard.core.threads import one_blas_thread
 from onboard.doctor import cli as doctor_cli
 from onboard.links import DEFAULT_URL
-from onboard.threads import one_blas_thread
 
 
 def _serve(arguments: argparse.Namespace) -> None:

@@ -8,19 +8,19 @@ import warnings
 
 import numpy as np
 
-from onboard.bench.draws import KINDS, draw_problem
-from onboard.bench.slots import fly
+from onboard.bench.slots import time_slots
 from onboard.bench.synthetic import SyntheticSlots
-from onboard.console import exit_code_of
-from onboard.errors import FlareError
-from onboard.links.planning import SlotPlan
-from onboard.links.records import COMPLEX
+from onboard.core.console import exit_code_of
+from onboard.core.errors import FlareError
 from onboard.prediction import default_model, load_model
 from onboard.prediction.runtime import runtime_fault
+from onboard.protocol.planning import SlotPlan
+from onboard.protocol.records import COMPLEX
 from onboard.runtime.startup import warm_payload
 from onboard.solver.api import solve
 from onboard.solver.problem import Beam, Group, Problem
 from onboard.solver.scoring import budget_use, true_rates_bps
+from onboard.synthetic.draws import KINDS, draw_problem
 
 TOLERANCE = 1e-4
 SLOTS = 20
@@ -73,7 +73,7 @@ def self_test() -> None:
     warm_payload()
     check_lone_user()
     check_drawn_beams()
-    fly(CheckedSlots(SLOTS, seed=0))
+    time_slots(CheckedSlots(SLOTS, seed=0))
     check_model()
     print("the self-test passed")
 

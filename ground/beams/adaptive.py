@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from ground.beams.circles import Layout, assign, distances_km, enclosing_centre, fitted_radius_km
 from models import geo
 from models.scenario.sections import Beams
-from onboard.links.records import IDLE
+from onboard.protocol.records import IDLE
 
 _COVER_SAMPLE = 1500
 _REPAIR_ROUNDS = 3

@@ -15,7 +15,7 @@ from models import geo
 from models.channel.gains import antenna_gain, design_range_km
 from models.scenario import Scenario
 from onboard.jit import compile_entry
-from onboard.links.records import IDLE
+from onboard.protocol.records import IDLE
 
 _SEARCHED_USERS = 4096  # a longer list is designed on a sample
 _LEAST_SAMPLE, _SAMPLE_A_BEAM = 512, 16  # where beams have no limit on their load

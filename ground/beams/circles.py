@@ -7,7 +7,7 @@ import numpy as np
 
 from models import geo
 from models.scenario.sections import Beams
-from onboard.links.records import IDLE
+from onboard.protocol.records import IDLE
 
 ROUNDING_KM = 1e-6
 

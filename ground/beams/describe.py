@@ -9,9 +9,9 @@ import numpy as np
 from ground.beams.circles import distances_km
 from models import geo
 from models.wording import counted, listed
-from onboard.limits import MAX_BEAM_USERS
-from onboard.links.planning import BeamTable
-from onboard.links.records import IDLE
+from onboard.core.limits import MAX_BEAM_USERS
+from onboard.protocol.planning import BeamTable
+from onboard.protocol.records import IDLE
 
 
 def describe_beams(table: BeamTable, ids: Sequence[str]) -> list[dict[str, Any]]:

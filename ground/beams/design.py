@@ -7,9 +7,9 @@ from models import geo
 from models.population import Users
 from models.randomness import stream
 from models.scenario import Scenario
-from onboard.limits import MAX_BEAM_USERS
-from onboard.links.planning import BeamTable
-from onboard.links.records import IDLE
+from onboard.core.limits import MAX_BEAM_USERS
+from onboard.protocol.planning import BeamTable
+from onboard.protocol.records import IDLE
 
 
 def design_beams(

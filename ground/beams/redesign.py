@@ -5,8 +5,8 @@ import numpy as np
 from ground.beams.design import design_beams
 from models.population import Users
 from models.scenario import Scenario
-from onboard.links.planning import BeamTable
-from onboard.links.records import IDLE
+from onboard.protocol.planning import BeamTable
+from onboard.protocol.records import IDLE
 
 _DESIGN_S = 1.0  # from a report of demand to the uplink of its design
 _LEAST_DEMAND = 0.02  # a terminal that was silent may yet ask

@@ -13,9 +13,9 @@ import msgspec
 import onboard
 from ground.deploy.target import Target
 from ground.deploy.wheels import flight_wheels, glibc_needed
-from onboard.errors import FlareError, InputError
-from onboard.files import read_bytes, read_text
-from onboard.formats import decode_json
+from onboard.core.errors import FlareError, InputError
+from onboard.core.files import read_bytes, read_text
+from onboard.core.formats import decode_json
 
 FORMAT = "flare-bundle/1"
 MANIFEST = "manifest.json"

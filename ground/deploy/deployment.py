@@ -10,11 +10,11 @@ from ground.deploy.bundle import Bundle, build_bundle, load_bundle
 from ground.deploy.health import ask_link
 from ground.deploy.operations import Status, link_url, status_of
 from ground.deploy.session import Session, connect
-from onboard.console import note
+from onboard.core.console import note
+from onboard.core.errors import FlareError, InputError
+from onboard.core.formats import decode_json
 from onboard.doctor.findings import FORMAT as DOCTOR_FORMAT
 from onboard.doctor.findings import Report
-from onboard.errors import FlareError, InputError
-from onboard.formats import decode_json
 from onboard.links.keys import make_keys
 from onboard.links.sockets import checked_url
 

@@ -10,11 +10,11 @@ import msgspec
 from ground.boards import Board
 from ground.deploy.operations import status_of
 from ground.deploy.session import connect
-from onboard.errors import FlareError
+from onboard.core.errors import FlareError
+from onboard.core.machine import Machine
 from onboard.links.client import Client
-from onboard.links.control import GetStatus, Status
 from onboard.links.keys import Keys
-from onboard.runtime.machine import Machine
+from onboard.protocol.control import GetStatus, Status
 
 FORMAT = "flare-boards/1"  # of `flare boards --json`
 LINK_TIMEOUT_S = 3.0

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from ground.boards import Board, Ssh, check_name, list_boards
 from ground.deploy.ssh import check_target
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 
 def board_for(target: str, name: str | None, ssh: dict[str, Any], place: dict[str, Any]) -> Board:

@@ -13,7 +13,7 @@ from ground.boards import Board, board_names, forget_board, save_board
 from ground.deploy.session import Session, connect
 from ground.deploy.ssh import settings_of
 from ground.station import Station
-from onboard.errors import FlareError
+from onboard.core.errors import FlareError
 from onboard.links.keys import ALLOWED_FOLDER
 
 

@@ -17,11 +17,11 @@ from ground.deploy import agent
 from ground.deploy.agent.bootstrap import MARK
 from ground.deploy.ssh import explain, python_command
 from ground.deploy.target import Probe, target_of
-from onboard.console import note
-from onboard.errors import FlareError, InputError
+from onboard.core.console import note
+from onboard.core.errors import FlareError, InputError
 
 _AGENT = Path(agent.__file__).parent
-_SHARED = ("errors", "files", "formats")  # of `onboard`; they need only the standard library
+_SHARED = ("errors", "files", "formats")  # of `onboard.core`; they need only the standard library
 
 
 class Session:
@@ -74,9 +74,9 @@ def connect(board: Board, may_prompt: bool = True) -> Iterator[Session]:
 
 
 def _agent_modules() -> dict[str, str]:
-    shared = Path(onboard.__file__).parent
+    shared = Path(onboard.__file__).parent / "core"
     return {
-        **dict.fromkeys(("onboard", "ground", "ground.deploy", agent.__name__), ""),
-        **{f"onboard.{name}": (shared / f"{name}.py").read_text("utf-8") for name in _SHARED},
+        **dict.fromkeys(("onboard", "onboard.core", "ground", "ground.deploy", agent.__name__), ""),
+        **{f"onboard.core.{name}": (shared / f"{name}.py").read_text("utf-8") for name in _SHARED},
         **{f"{agent.__name__}.{path.stem}": path.read_text("utf-8") for path in _AGENT.glob("[a-z]*.py")},
     }

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 
 from ground.boards import Board, Ssh
-from onboard.errors import FlareError, InputError
+from onboard.core.errors import FlareError, InputError
 
 _TARGET = re.compile(r"(\w[\w.+@-]*@)?(\w[\w.-]*|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[\w:.%]*)")
 _PROGRAM = re.compile(r"\w[\w.+-]*|/[^\x00-\x1f]+")

@@ -4,7 +4,7 @@ import re
 
 import msgspec
 
-from onboard.errors import FlareError, InputError
+from onboard.core.errors import FlareError, InputError
 
 ARCHITECTURES = ("aarch64", "x86_64")
 PYTHONS = ("3.10", "3.11", "3.12", "3.13")

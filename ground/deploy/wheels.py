@@ -16,9 +16,9 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name, parse_wheel_filename
 
 from ground.deploy.target import Target
-from onboard.console import note
+from onboard.core.console import note
+from onboard.core.errors import FlareError
 from onboard.doctor.libraries import FLIGHT_LIBRARIES
-from onboard.errors import FlareError
 
 _FIRST_GLIBC = 17  # manylinux2014
 

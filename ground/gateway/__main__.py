@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from ground.gateway.service import Gateway
-from onboard.console import exit_code_of
+from onboard.core.console import exit_code_of
 from onboard.runtime.process import serve
 
 parser = argparse.ArgumentParser(prog="python -m ground.gateway")

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from onboard.handover.messages import PredictorInUse, Turn, UseModel, Wake
-from onboard.links.control import Configure, Refusal, Status
-from onboard.links.planning import BeamTable, Message, Settings
-from onboard.links.wire import Codec
+from onboard.protocol.control import Configure, Refusal, Status
+from onboard.protocol.handover import PredictorInUse, Turn, UseModel, Wake
+from onboard.protocol.planning import BeamTable, Message, Settings
+from onboard.protocol.wire import Codec
 
 
 class Survey(Message, kw_only=True):

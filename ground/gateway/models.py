@@ -1,8 +1,8 @@
 """Which CSI model a flight gets."""
 
 from models.scenario import Scenario
-from onboard.files import read_bytes
-from onboard.handover.messages import UseModel
+from onboard.core.files import read_bytes
+from onboard.protocol.handover import UseModel
 
 
 def model_at_hand(scenario: Scenario) -> UseModel:

@@ -1,5 +1,6 @@
 """The gateway's answers."""
 
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from time import perf_counter
@@ -25,37 +26,46 @@ from ground.gateway.models import model_for
 from models.demand import Library
 from models.population import Users
 from models.scenario import Scenario, with_settings
-from onboard.errors import InputError
-from onboard.handover.messages import PredictorInUse, Turn, UseModel, Wake
+from onboard.core.errors import InputError
 from onboard.links.client import Client
-from onboard.links.control import Configure, Status
 from onboard.links.keys import Keys
-from onboard.links.planning import Message
 from onboard.links.service import Service
-from onboard.links.wire import encode
+from onboard.protocol.control import Configure, Status
+from onboard.protocol.handover import PredictorInUse, Turn, UseModel, Wake
+from onboard.protocol.planning import Message
+from onboard.protocol.wire import encode
 
 if TYPE_CHECKING:
-    from ground.gateway.centre import Centre
+    from ground.gateway.coordinator import Coordinator
+
+
+def over_feeder_link(order: Uplink, load: Message, expected: type[Message]) -> Message:
+    keys = Keys(Path(order.keys)) if order.keys else None
+    with closing(Client(order.url, order.name, keys=keys)) as feeder:
+        return feeder.call(load, expected, order.timeout_s)
 
 
 class Gateway(Service):
-    def __init__(self) -> None:
+    """`carry` takes an uplink to its satellite, and returns the answer."""
+
+    def __init__(self, carry: Callable[[Uplink, Message, type[Message]], Message] = over_feeder_link) -> None:
         super().__init__(GATEWAY_LINK)
+        self._carry = carry
         self._scenario = Scenario()
         self._design: Configure | None = None
         self._users: Users | None = None
         self._beams: Configure | None = None
         self._model: UseModel | None = None
-        self._centre: Centre | None = None
+        self._coordinator: Coordinator | None = None
 
     def handle(self, request: Message, received_s: float) -> bytes:
         match request:
             case Wake():
-                frames = self._loaded_centre().take(request)
+                frames = self._loaded_coordinator().take(request)
                 return encode(Turn(frames=frames, compute_s=perf_counter() - received_s))
             case Survey():
-                if self._centre:
-                    self._centre.forget()
+                if self._coordinator:
+                    self._coordinator.forget()
                 self._scenario = with_settings(Scenario(), request.scenario)
                 self._users = Users(request.ids, np.array(request.lat_deg), np.array(request.lon_deg))
                 self._design = _design_for(self._scenario, self._users, request)
@@ -69,7 +79,7 @@ class Gateway(Service):
             case Uplink():
                 return self._uplink(request)
             case PrepareSolver():
-                self._loaded_centre()
+                self._loaded_coordinator()
                 return encode(Heartbeat())
             case Heartbeat():
                 return encode(request)
@@ -95,18 +105,16 @@ class Gateway(Service):
         expected = PredictorInUse if order.load == "model" else Status
         if load is None:
             return self.refuse("unconfigured", "it has nothing to uplink yet")
-        keys = Keys(Path(order.keys)) if order.keys else None
-        with closing(Client(order.url, order.name, keys=keys)) as feeder:
-            return encode(feeder.call(load, expected, order.timeout_s))
+        return encode(self._carry(order, load, expected))
 
-    def _loaded_centre(self) -> "Centre":
-        if self._centre is None:
-            from ground.gateway.centre import Centre
+    def _loaded_coordinator(self) -> "Coordinator":
+        if self._coordinator is None:
+            from ground.gateway.coordinator import Coordinator
             from onboard.planner import warm_up
 
             warm_up()
-            self._centre = Centre()
-        return self._centre
+            self._coordinator = Coordinator()
+        return self._coordinator
 
 
 def _design_for(scenario: Scenario, users: Users, survey: Survey) -> Configure:

@@ -9,10 +9,10 @@ from typing import Any
 
 from ground.station.session import Session
 from onboard import dictionary
+from onboard.core.errors import FlareError, InputError
 from onboard.dictionary.entries import unknown
-from onboard.errors import FlareError, InputError
 from onboard.links.client import LinkTimeout
-from onboard.links.operations import Command, Inquiry, Receipt
+from onboard.protocol.operations import Command, Inquiry, Receipt
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.0003, 0.02
 

@@ -6,7 +6,7 @@ from datetime import datetime, timezone
 from typing import Any
 
 from ground.station.session import Session
-from onboard.links.operations import GetTelemetry, RawSample, Severity, Telemetry
+from onboard.protocol.operations import GetTelemetry, RawSample, Severity, Telemetry
 
 _SAMPLES_A_REQUEST = 4  # few enough for a slow serial line
 _REQUESTS_A_POLL = 200

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import onboard
-from onboard.errors import FlareError
+from onboard.core.errors import FlareError
 from onboard.links.sockets import ANY_LOOPBACK_PORT
 from onboard.runtime.process import READY
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ground.station.station import Station
+from onboard.core.errors import FlareError, InputError
+from onboard.core.files import read_text
 from onboard.dictionary.entries import Field
-from onboard.errors import FlareError, InputError
-from onboard.files import read_text
 
 
 class Procedure:

@@ -21,9 +21,9 @@ from mcap.writer import Writer
 
 from ground.station.feed import Event, Feed, Gaps
 from ground.station.session import Session
+from onboard.core.errors import FlareError, InputError
+from onboard.core.formats import check_format
 from onboard.dictionary import CHANNELS
-from onboard.errors import FlareError, InputError
-from onboard.formats import check_format
 
 FORMAT = "flare-station/1"
 CSV_FORMAT = "flare-station-csv/1"

@@ -6,13 +6,13 @@ from typing import get_args
 
 from ground.station.monitor import Monitor
 from ground.station.station import Station
-from onboard.console import note
-from onboard.errors import InputError
-from onboard.links.operations import Request
-from onboard.links.planning import Message
+from onboard.core.console import note
+from onboard.core.errors import InputError
 from onboard.links.server import Server
 from onboard.links.service import Service
-from onboard.links.wire import PAYLOAD_LINK, encode
+from onboard.protocol.operations import Request
+from onboard.protocol.planning import Message
+from onboard.protocol.wire import PAYLOAD_LINK, encode
 from onboard.runtime.process import READY
 
 _POLL_S = 0.25

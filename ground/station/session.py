@@ -5,12 +5,12 @@ import time
 import warnings
 
 from onboard import dictionary
-from onboard.errors import FlareError
-from onboard.links.client import Client, LinkTimeout, Reply
+from onboard.core.errors import FlareError
+from onboard.links.client import Client, LinkTimeout, Reply, accepted
 from onboard.links.keys import Keys
-from onboard.links.operations import Command, Greeting, Hello, Receipt
-from onboard.links.planning import Message
 from onboard.links.transport import is_serial
+from onboard.protocol.operations import Command, Greeting, Hello, Receipt
+from onboard.protocol.planning import Message
 
 _MIN_RETRY_S = 0.01
 _FOLLOW_UP_S = 0.025  # a command may have to let a slot go first
@@ -47,7 +47,9 @@ class Session:
             try:
                 reply = self._client.call(request, expected, self.timeout_s)
                 if isinstance(request, Command) and request.follow_up and reply == _ACCEPTED:
-                    reply = self._client.accept(self._client.follow_up(_FOLLOW_UP_S) or reply, expected)
+                    reply = accepted(
+                        self._client.follow_up(_FOLLOW_UP_S) or reply, expected, self._client.peer
+                    )
                 return reply
             except BaseException as error:
                 # Or ZeroMQ would deliver its queue when the link returns, long after we gave up.

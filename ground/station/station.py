@@ -13,14 +13,14 @@ from ground.station import transfer
 from ground.station.commands import Ticket
 from ground.station.feed import Event, Feed, Gaps, Sample, fetch, sample_of
 from ground.station.session import Session
+from onboard.core.errors import FlareError, InputError
+from onboard.core.files import read_bytes, write_atomically
 from onboard.dictionary import find_command
 from onboard.dictionary.entries import unknown
-from onboard.errors import FlareError, InputError
-from onboard.files import read_bytes, write_atomically
 from onboard.links import DEFAULT_URL
 from onboard.links.client import LinkTimeout
 from onboard.links.keys import Keys
-from onboard.links.operations import GetTelemetry
+from onboard.protocol.operations import GetTelemetry
 
 FilePath = str | os.PathLike[str]
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ground.station.session import Session
-from onboard.errors import FlareError, InputError
-from onboard.files import decode_text
-from onboard.links.operations import MAX_CHUNK_BYTES, MAX_UPLINK_BYTES, Chunk, GetTable, Held
+from onboard.core.errors import FlareError, InputError
+from onboard.core.files import decode_text
 from onboard.links.transport import is_serial
+from onboard.protocol.operations import MAX_CHUNK_BYTES, MAX_UPLINK_BYTES, Chunk, GetTable, Held
 from onboard.uplink.tables import FORMATS
 
 Progress = Callable[[int, int], None]  # bytes that the payload holds, and the file's size

@@ -15,9 +15,9 @@ from ground.station.display import one_line, shown
 from ground.station.feed import Event, Sample
 from ground.station.monitor import Monitor
 from ground.station.station import Station
-from onboard.console import note
+from onboard.core.console import note
+from onboard.core.errors import FlareError
 from onboard.dictionary import CHANNELS
-from onboard.errors import FlareError
 
 _PLOTTED = ("mean_rate_bps", "outage_fraction", "compute_p99_s")
 _COLUMNS = (

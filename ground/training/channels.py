@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from models.channel import ChannelModel, fading
+from models.channel import fading, open_channel
 from models.randomness import stream
 from models.reading.archives import check_unpacked_size
 from models.scenario import Scenario
-from onboard.errors import InputError
-from onboard.limits import MAX_ANTENNAS
+from onboard.core.errors import InputError
+from onboard.core.limits import MAX_ANTENNAS
 
 LEAST_SLOTS = 200
 
@@ -25,7 +25,7 @@ def pass_channels(scenario: Scenario, slots: int) -> tuple[np.ndarray, list[str]
     from models.world import build_world
 
     world = build_world(scenario)
-    model = ChannelModel(world, design_beams(scenario, world.terminals), draw=1)
+    model = open_channel(world, design_beams(scenario, world.terminals), draw=1)
     flown = range(max(0, world.pass_slots - slots), world.pass_slots)
     return np.array([model.slot(slot).estimate[:_MAX_TERMINALS].copy() for slot in flown]), world.notes
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from onboard.prediction.examples import examples_at
 from onboard.prediction.history import SAMPLE_ENTRIES, History
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from models.randomness import stream
-from onboard.errors import FlareError
+from onboard.core.errors import FlareError
 
 
 def missing_extra() -> str:

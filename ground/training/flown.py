@@ -8,9 +8,9 @@ import torch
 from torch.optim.adam import adam
 
 from ground.training.dataset import AGES, STRIDES, TAPS, Bank, Dataset
+from ground.training.export import export_onnx
 from ground.training.extra import seeded_torch
-from models.csi.export import export_onnx
-from models.csi.networks import CorrectedLinear
+from ground.training.networks import CorrectedLinear
 from onboard.prediction.card import ModelCard
 from onboard.prediction.examples import ridge_solution
 

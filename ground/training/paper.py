@@ -5,8 +5,8 @@ import torch
 from torch.nn.functional import mse_loss
 
 from ground.training.extra import seeded_torch
+from ground.training.networks import PaperCnn
 from ground.training.results import LearningCurve
-from models.csi.networks import PaperCnn
 
 _LEARNING_RATE = 1e-4
 

@@ -5,8 +5,8 @@ import torch
 
 from ground.training.dataset import AGES, STRIDES, Dataset
 from ground.training.flown import errors_of, least_squares
+from ground.training.networks import CorrectedLinear
 from ground.training.results import Score
-from models.csi.networks import CorrectedLinear
 from onboard.prediction import load_model
 from onboard.prediction.runtime import runtime_fault
 

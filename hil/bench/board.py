@@ -11,10 +11,10 @@ from hil.bench.recording import record_pass
 from models.scenario import Scenario
 from onboard.bench.options import Options
 from onboard.bench.results import FORMAT, BenchResult, OnBoard, Timing, summarise
-from onboard.console import note
-from onboard.errors import FlareError, InputError
-from onboard.files import MAX_FILE_BYTES, read_bytes
-from onboard.formats import decode_json
+from onboard.core.console import note
+from onboard.core.errors import FlareError, InputError
+from onboard.core.files import MAX_FILE_BYTES, read_bytes
+from onboard.core.formats import decode_json
 from onboard.solver.problem import Problem
 
 ROUND_TRIPS = 100

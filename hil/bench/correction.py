@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from onboard.bench import draws
 from onboard.bench.results import KernelRow
-from onboard.console import note
+from onboard.core.console import note
 from onboard.correction.corrector import shared_scratch
 from onboard.correction.kernels.precoding import precode_blocks
 from onboard.correction.kernels.tables import Tables
 from onboard.jit import bind_entry
-from onboard.links.planning import BeamTable, CacheTable, Settings, SlotRequest
-from onboard.links.records import REQUEST
 from onboard.planner import SlotPlanner
+from onboard.protocol.planning import BeamTable, CacheTable, Settings, SlotRequest
+from onboard.protocol.records import REQUEST
+from onboard.synthetic import draws
 
 BEAMS, SUBBANDS, USERS = 8, 32, 4  # each subband is full
 _TURNS = 20

@@ -1,95 +1,90 @@
-"""A scenario flown by the rig in this process, as the messages that its satellites were sent."""
+"""A scenario flown in this process, kept as the messages that its satellites were sent."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from msgspec import Raw
 from msgspec.structs import replace as replace_fields
 
-from ground.beams import design_beams
-from ground.cache import place_cache
-from ground.gateway.messages import GATEWAY_LINK
-from ground.gateway.models import model_at_hand
-from ground.gateway.service import Gateway
-from hil.rig.flight import Flight
-from hil.rig.peer import InProcessPeer, Peer
-from models.itinerary import Itinerary, plan_itinerary
+from hil.engine.preflight import prepare_flight
+from hil.nodes.in_process import InProcessTestbed
+from hil.recording.entries import Entry
+from models.contacts import ContactPlan, plan_contacts
 from models.scenario import Scenario
 from models.scenario.faults import Faults
-from models.world import build_world, payload_settings
+from models.world import World, build_world
 from onboard.bench.options import Options
 from onboard.bench.recorded import Cue, RecordedSlots
-from onboard.bench.sources import untimed_satellites
-from onboard.console import note
-from onboard.handover.messages import ROLES, BenchSlot, Node, Pairing
-from onboard.links.control import Configure
-from onboard.links.planning import Message, SlotRequest
-from onboard.links.wire import encode
-from onboard.runtime.startup import warm_payload
+from onboard.core.console import note
+from onboard.protocol.handover import BenchSlot, Pairing
+from onboard.protocol.planning import Message, SlotRequest, request_fields
+from onboard.protocol.wire import encode
+
+
+def bench_world(scenario: Scenario) -> World:
+    """At the paper's timing and with the shipped model, so that every machine gets the same messages."""
+    run, frame, handover = (
+        replace(scenario.run, timing="paper", realtime=False),
+        scenario.frame,
+        scenario.handover,
+    )
+    if scenario.efficiency(scenario.paper_processing_s) <= 0:  # the paper's time would leave none for data
+        frame = replace(frame, processing_uses=0.0)
+    if handover.predictor == "trained":
+        handover = replace(handover, predictor="shipped")
+    links = replace(scenario.links, delayed=scenario.links_delayed)
+    return build_world(
+        replace(scenario, run=run, frame=frame, handover=handover, links=links, faults=Faults())
+    )
 
 
 def record_pass(options: Options, scenario: Scenario) -> RecordedSlots:
-    """It is flown at the paper's timing with the links' light time, so every machine gets the same messages.
+    contact_plan = plan_contacts(bench_world(scenario))
+    options.check_slots(contact_plan.slots)
+    return record_messages(contact_plan)
 
-    Those tell the satellites to go by their own clocks, as under measured timing.
-    """
-    run = replace(scenario.run, timing="paper", realtime=False)
-    frame = scenario.frame
-    if scenario.efficiency(scenario.paper_processing_s) <= 0:  # the paper's time would leave none for data
-        frame = replace(frame, processing_uses=0.0)
-    links = replace(scenario.links, delayed=scenario.links_delayed)
-    world = build_world(replace(scenario, run=run, frame=frame, links=links, faults=Faults()))
-    itinerary = plan_itinerary(world)
-    options.check_slots(itinerary.slots)
-    for text in itinerary.world.notes:
-        note(text)
-    beams, cache = design_beams(scenario, world.terminals), place_cache(scenario, world.library)
+
+def record_messages(
+    contact_plan: ContactPlan,
+    observe: Callable[[list[Entry]], None] = lambda _: None,
+    tell: Callable[[str], None] = note,
+) -> RecordedSlots:
+    """They tell a satellite to go by its own clock, as under measured timing. `observe` gets each slot."""
+    testbed = InProcessTestbed()
+    cues: list[Cue] = []
+    requests: list[Raw] = []
+
+    def keep(satellite_id: int, request: Message) -> None:
+        timed = replace_fields(request, assumed_s=None) if isinstance(request, Pairing) else request
+        cues.append(Cue(satellite_id, encode(timed)))
+        if isinstance(request, BenchSlot) and request.slot == len(requests):
+            requests.append(Raw(encode(SlotRequest(**request_fields(request)))))
+
+    for each in range(len(contact_plan.contacts)):
+        testbed.satellite(each).on_request = partial(keep, each)
+    flight, _ = prepare_flight(testbed, contact_plan, tell=tell)
+    first = flight.satellites[0]
+    assert first.held.cache
     recorded = RecordedSlots(
-        label=_label(itinerary, len(beams.radius_km)),
+        label=_label(contact_plan, len(first.beams.radius_km)),
         synthetic=False,
-        slots=itinerary.slots,
-        slot_s=scenario.slot_s,
-        settings=payload_settings(scenario),
-        beam_table=beams,
-        cache_table=cache,
-        requests=[],
+        slots=contact_plan.slots,
+        slot_s=contact_plan.world.scenario.slot_s,
+        settings=first.settings,
+        beam_table=first.beams,
+        cache_table=first.held.cache,
+        requests=requests,
+        cues=cues,
     )
-    warm_payload()
-    note(f"flying {itinerary.slots:,} slots, for their messages")
-    _fly(itinerary, recorded)
+    tell(f"flying {contact_plan.slots:,} slots, for their messages")
+    for entries in flight.slots():
+        observe(entries)
     return recorded
 
 
-def _label(itinerary: Itinerary, beams: int) -> str:
-    world = itinerary.world
-    part = "" if itinerary.slots >= world.pass_slots else f"the first {itinerary.slots:,} slots of "
-    handover = f" and its handover ({itinerary.scheme})" if itinerary.slots > world.pass_slots else ""
+def _label(contact_plan: ContactPlan, beams: int) -> str:
+    world, slots = contact_plan.world, contact_plan.slots
+    part = "" if slots >= world.pass_slots else f"the first {slots:,} slots of "
+    handover = f" and its handover ({contact_plan.scheme})" if slots > world.pass_slots else ""
     return f"{part}{world.satellite.name}'s pass{handover}, {len(world.terminals)} terminals in {beams} beams"
-
-
-def _fly(itinerary: Itinerary, recorded: RecordedSlots) -> None:
-    satellites, gateway = untimed_satellites(), Gateway()
-
-    def peer(satellite: int) -> Peer:
-        def ask(request: Message) -> Message:
-            timed = replace_fields(request, assumed_s=None) if isinstance(request, Pairing) else request
-            recorded.cues.append(Cue(satellite, encode(timed)))
-            if isinstance(request, BenchSlot) and request.slot == len(recorded.requests):
-                plain = SlotRequest(
-                    **{name: getattr(request, name) for name in SlotRequest.__struct_fields__}
-                )
-                recorded.requests.append(Raw(encode(plain)))
-            return satellites(satellite, encode(request))
-
-        return InProcessPeer(f"the {ROLES[satellite]} satellite", ask)
-
-    design = Configure(settings=recorded.settings, beams=recorded.beam_table, cache=recorded.cache_table)
-    model = model_at_hand(itinerary.world.scenario)
-    peers: dict[Node, Peer] = {ROLES[each]: peer(each) for each in range(2 if itinerary.entering else 1)}
-    for each in peers.values():
-        each.call(design)
-        each.call(model)
-    peers["gateway"] = InProcessPeer("the gateway", lambda m: GATEWAY_LINK.decode(gateway.answer(encode(m))))
-    flight = Flight(itinerary, peers, design, model)
-    for slot in range(itinerary.slots):
-        flight.fly(slot)
-        flight.log.clear()

@@ -7,7 +7,7 @@ import typer
 
 from hil.cli import bench, deploy, ground, handover, replay, reproduce, run, solve, sweep, train, world
 from onboard import __version__
-from onboard.console import exit_code_of
+from onboard.core.console import exit_code_of
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

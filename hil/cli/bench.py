@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Exit, Option
 
 from onboard.bench.options import HELP, Options
-from onboard.errors import InputError
-from onboard.threads import one_blas_thread
+from onboard.core.errors import InputError
+from onboard.core.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from hil.bench.studies.result import Study

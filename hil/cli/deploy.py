@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 LOG_LINES = 200
 

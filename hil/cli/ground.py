@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 from typer import Argument, Option
 
-from onboard.console import note
+from onboard.core.console import note
+from onboard.core.errors import InputError
 from onboard.dictionary import COMMANDS
-from onboard.errors import InputError
 from onboard.links import DEFAULT_URL
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hil.cli.world import AsJson, Overrides
-from onboard.console import note
-from onboard.threads import one_blas_thread
+from onboard.core.console import note
+from onboard.core.threads import one_blas_thread
 
 
 def handover(

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from onboard.errors import InputError
-from onboard.threads import one_blas_thread
+from onboard.core.errors import InputError
+from onboard.core.threads import one_blas_thread
 
 
 def replay(
@@ -35,16 +35,16 @@ def replay(
     if keys and not link:
         raise InputError("--keys are for a runtime that is serving already: give its --link")
     one_blas_thread()
+    from hil.nodes.processes import Address
     from hil.replay.results import replay_figures, replay_text
     from hil.replay.run import replay_run
-    from hil.rig.interruption import interruptions
-    from hil.rig.testbed import Address
+    from hil.terminal.interruption import interruptions
 
     address = None if link is None else Address(link, keys)
     if board is not None:
-        from hil.rig.boards import board_addresses
+        from hil.nodes.boards import board_addresses
 
-        address = board_addresses([board])["departing"]
+        address = board_addresses([board])[0]
     changes = [*(overrides or ()), *([] if precoder is None else [f"precoder={precoder}"])]
     with interruptions():  # so that a board gets its settings back after SIGTERM too
         found = replay_run(folder, address, changes, slots, tolerance)

@@ -8,7 +8,7 @@ from typer import Option
 
 from hil.cli.sweep import Jobs, usable_jobs
 from hil.cli.world import Overrides
-from onboard.console import note
+from onboard.core.console import note
 
 
 def reproduce(

@@ -7,12 +7,12 @@ import typer
 from typer import Argument, Option
 
 from hil.cli.world import Overrides
-from onboard.console import note
-from onboard.errors import FlareError
-from onboard.threads import one_blas_thread
+from onboard.core.console import note
+from onboard.core.errors import FlareError
+from onboard.core.threads import one_blas_thread
 
 if TYPE_CHECKING:
-    from hil.summary.tally import Tally
+    from hil.summary.statistics import RunStatistics
 
 
 def run(
@@ -53,7 +53,7 @@ def run(
 ) -> None:
     """Fly a pass and its handover in closed loop, and write a run folder with a report."""
     one_blas_thread()
-    from hil.rig.run import fly_pass
+    from hil.run.run import fly_pass
     from models.scenario import load_scenario, with_settings
 
     flags = {
@@ -72,12 +72,12 @@ def run(
     resolved = with_settings(load_scenario(scenario, [*focus, *(overrides or ())]), given)
     addresses = None
     if board:
-        from hil.rig.boards import board_addresses
+        from hil.nodes.boards import board_addresses
 
         addresses = board_addresses(board)
     flown = fly_pass(resolved, out, addresses=addresses)
     try:
-        _present(flown.tally, flown.folder)
+        _present(flown.stats, flown.folder)
     except FlareError as error:
         if isinstance(flown.stopped_by, FlareError):
             note(f"warning: {error}")
@@ -99,24 +99,24 @@ def report(
     """Make a run's summary and report again, from its recording."""
     from hil.recording.appending import is_growing
     from hil.recording.folder import RECORDING, find_recording, tidy
-    from hil.summary.tally import tally_folder
+    from hil.summary.statistics import folder_statistics
 
     recording = find_recording(folder)
     flying = is_growing(recording)
-    tally = tally_folder(recording)
+    stats = folder_statistics(recording)
     if flying:
         note("note: the run is still flying, and this is the report of its slots so far")
     elif out is None and recording.name == RECORDING:
         tidy(recording.parent)
-    _present(tally, out or recording.parent)
+    _present(stats, out or recording.parent)
 
 
-def _present(tally: "Tally", folder: Path) -> None:
+def _present(stats: "RunStatistics", folder: Path) -> None:
     from hil.report import write_results
     from hil.summary.figures import summary_text
 
     try:
-        page = write_results(tally, folder)
+        page = write_results(stats, folder)
     finally:
-        print(summary_text(tally))
+        print(summary_text(stats))
     print(f"{'Report':<9}{page}")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from onboard.choices import Method, Precoder
-from onboard.errors import InputError
+from onboard.core.choices import Method, Precoder
+from onboard.core.errors import InputError
 
 if TYPE_CHECKING:
     from onboard.solver.plan import Plan

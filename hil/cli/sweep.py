@@ -7,9 +7,9 @@ import typer
 from typer import Argument, Option
 
 from hil.cli.world import Overrides
-from onboard.console import note
-from onboard.errors import InputError
-from onboard.threads import one_blas_thread
+from onboard.core.console import note
+from onboard.core.errors import InputError
+from onboard.core.threads import one_blas_thread
 
 Jobs = Annotated[
     int | None, Option(metavar="N", min=1, max=1024, help="Processes on this machine. Default: one a core.")
@@ -43,14 +43,15 @@ def sweep(
 ) -> None:
     """Fly a grid of settings and seeds, and write a table and a plot.
 
-    Each point is one satellite's pass in closed loop, in one process and at the paper's timing, so its
-    numbers repeat. The same command resumes a sweep that was interrupted.
+    Each point is flown in one process and at the paper's timing, so its numbers repeat. It is the first
+    satellite's pass, or the whole run if a setting of the handover, links or faults is given. The same
+    command resumes a sweep that was interrupted.
     """
     if scheduler is not None and (jobs or not scheduler.strip()):
         raise InputError("give either --jobs, for this machine, or --scheduler with an address")
     jobs = usable_jobs(jobs)
-    from hil.rig.interruption import Interrupted
     from hil.sweep.grid import make_grid
+    from hil.terminal.interruption import Interrupted
 
     settings = [*(overrides or ()), *([] if slots is None else [f"run.slots={slots}"])]
     grid = make_grid(scenario, settings, vary or (), seeds)
@@ -66,6 +67,6 @@ def sweep(
 def usable_jobs(jobs: int | None) -> int:
     """Call this before NumPy loads: each process is to keep to one core."""
     one_blas_thread()
-    from onboard.runtime.machine import describe_machine
+    from onboard.core.machine import describe_machine
 
     return jobs or describe_machine().cores

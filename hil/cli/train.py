@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from hil.cli.world import AsJson, Overrides
-from onboard.console import note
-from onboard.errors import InputError
-from onboard.threads import one_blas_thread
+from onboard.core.console import note
+from onboard.core.errors import InputError
+from onboard.core.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import numpy as np
@@ -60,7 +60,7 @@ def train(
     from ground.training.channels import as_channels
     from ground.training.extra import require_extra
     from models.scenario import load_scenario, with_settings
-    from onboard.files import write_atomically
+    from onboard.core.files import write_atomically
 
     _check_writable(out, force)
     simulated = source is None or (source.suffix.lower() == ".toml" and not source.is_dir())
@@ -118,10 +118,10 @@ def _read(source: Path) -> tuple["np.ndarray", str, list[str]]:
 def _timing(model: bytes) -> dict[str, Any]:
     import msgspec
 
+    from ground.training.timing import time_predictor
+    from onboard.core.machine import describe_machine
     from onboard.prediction import load_model
     from onboard.prediction.runtime import runtime_fault
-    from onboard.prediction.timing import time_predictor
-    from onboard.runtime.machine import describe_machine
 
     if fault := runtime_fault():
         warnings.warn(f"the model was neither tried nor timed: {fault}", stacklevel=2)
@@ -130,7 +130,7 @@ def _timing(model: bytes) -> dict[str, Any]:
 
 
 def _lines(result: dict[str, Any]) -> list[str]:
-    from onboard.limits import CHANNEL_USE_S
+    from onboard.core.limits import CHANNEL_USE_S
 
     lines = [
         "Trained on {trained_on}: {training_slots:,} slots".format_map(result),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 if TYPE_CHECKING:
     from models.scenario import Scenario
@@ -26,7 +26,7 @@ def init(
 ) -> None:
     """Write a commented scenario with every setting at its default."""
     from models.scenario import Scenario, scenario_toml
-    from onboard.files import write_atomically
+    from onboard.core.files import write_atomically
 
     if file.is_file() and file.stat().st_size and not force:
         raise InputError(f"{file} already exists: name another file, or replace it with --force")

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.choices import PRECODERS
-from onboard.errors import InputError
+from onboard.core.choices import PRECODERS
+from onboard.core.errors import InputError
 from onboard.handover.alternation import TOLERANCE, Side, planned_rates_bps
 from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.native import solver

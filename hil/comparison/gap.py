@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from hil.comparison.alternation import alternate, gap_to_optimum
-from hil.recording.entries import OfEntering
 from hil.recording.reader import read_entries
 from onboard.handover.compound import CompoundPlanner
-from onboard.handover.messages import BenchSlot, Csi
-from onboard.links.control import Configure
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import BenchSlot, Csi
 
 _MOST_EXCHANGES = 99
 
@@ -20,18 +19,12 @@ def measure_gap(recording: Path) -> dict[str, Any]:
     planner, entering = None, None
     gaps: dict[str, list[np.ndarray]] = {"after_3_exchanges": [], "converged": []}
     exchanges = []
-    for entry in read_entries(recording, (Configure, BenchSlot), entering=(BenchSlot,)):
+    for entry in read_entries(recording, (Configure, BenchSlot), satellite_ids=(0, 1)):
         if isinstance(entry, Configure):
             planner = CompoundPlanner(entry, distributed=True)
-        elif isinstance(entry, OfEntering) and isinstance(entry.entry, BenchSlot):
-            entering = entry.entry
-        elif (
-            isinstance(entry, BenchSlot)
-            and planner
-            and entering
-            and entry.channels
-            and entry.partner == "leading"
-        ):
+        elif entry.partner != "leading":  # in a joint slot this is the leader's, which is asked first
+            entering = entry
+        elif planner and entering and entry.channels:
             power_w = planner.settings.power_w
             csi = Csi(
                 slot=entry.slot,

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from ground.training import quick_model
-from hil.rig.run import fly_pass
+from hil.run.run import fly_pass
 from hil.summary.figures import summarize
-from models.itinerary import Itinerary
+from models.contacts import ContactPlan
 from models.scenario import Scenario, with_settings
-from onboard.console import note
-from onboard.files import write_atomically
+from onboard.core.console import note
+from onboard.core.files import write_atomically
 
 TIMINGS: dict[str, dict[str, Any]] = {
     "paper": {"timing": "paper", "delayed": False},
@@ -21,8 +21,8 @@ BASELINE = "baseline 2"  # its recording has both satellites' pilots
 NO_HANDOVER = "none"
 
 
-def variants(itinerary: Itinerary) -> dict[str, dict[str, Any]]:
-    cut_s = (itinerary.joint_period.start - 1) * itinerary.world.scenario.slot_s
+def variants(contact_plan: ContactPlan) -> dict[str, dict[str, Any]]:
+    cut_s = (contact_plan.handovers[0].joint_period.start - 1) * contact_plan.world.scenario.slot_s
     pilots = {"scheme": "centralized", "departing_csi": "pilots"}
     return {
         NO_HANDOVER: {"scheme": "none"},
@@ -42,18 +42,18 @@ def run_folder(out: Path, timing: str, name: str) -> Path:
     return out / timing / name.replace(",", "").replace(" ", "-")
 
 
-def fly_variants(itinerary: Itinerary, timings: list[str], out: Path) -> Iterator[dict[str, Any]]:
+def fly_variants(contact_plan: ContactPlan, timings: list[str], out: Path) -> Iterator[dict[str, Any]]:
     """A row for each: its timing and name, and the handover's figures."""
-    scenario = _with_one_model(itinerary.world.scenario, out)
+    scenario = _with_one_model(contact_plan.world.scenario, out)
     for timing in timings:
-        for name, settings in variants(itinerary).items():
+        for name, settings in variants(contact_plan).items():
             note(f"{name}, {timing} timing")
             flown = fly_pass(
                 with_settings(scenario, TIMINGS[timing] | settings), run_folder(out, timing, name)
             )
             if flown.stopped_by:
                 raise flown.stopped_by
-            figures = summarize(flown.tally)["handover"]
+            figures = summarize(flown.stats)["handover"]
             del figures["events"]
             yield {"timing": timing, "name": name, **figures}
 

@@ -10,11 +10,11 @@ from hil.comparison.runs import BASELINE, NO_HANDOVER, TIMINGS, fly_variants, ru
 from hil.recording.folder import RECORDING, claim
 from hil.recording.folder import SCENARIO as SCENARIO_FILE
 from hil.summary.units import duration, percent
-from models.itinerary import plan_itinerary
+from models.contacts import plan_contacts
 from models.scenario import Scenario, scenario_toml
 from models.world import build_world
-from onboard.errors import InputError
-from onboard.files import write_atomically
+from onboard.core.errors import InputError
+from onboard.core.files import write_atomically
 
 FORMAT = "flare-handover/1"
 RESULTS = "handover.json"
@@ -37,16 +37,15 @@ def compare_schemes(scenario: Scenario, timings: list[str], out: Path | None) ->
     """The results, and the folder that holds them and each run."""
     if unknown := [each for each in timings if each not in TIMINGS]:
         raise InputError(f"unknown timing {unknown[0]!r}: choose among {', '.join(TIMINGS)}")
-    itinerary = plan_itinerary(build_world(scenario))
-    if (
-        not itinerary.joint_period
-        or itinerary.joint_period.start >= itinerary.slots
-        or itinerary.scheme == "none"
-    ):
-        raise InputError("; ".join(["these slots hold no joint period to compare", *itinerary.world.notes]))
+    contact_plan = plan_contacts(build_world(scenario))
+    period = contact_plan.handovers[0].joint_period if contact_plan.transmits_jointly else range(0)
+    if not period or period.start >= contact_plan.slots:
+        raise InputError(
+            "; ".join(["these slots hold no joint period to compare", *contact_plan.world.notes])
+        )
     folder = claim(out)
     write_atomically(folder / SCENARIO_FILE, scenario_toml(scenario).encode(errors="replace"))
-    rows = list(fly_variants(itinerary, timings, folder))
+    rows = list(fly_variants(contact_plan, timings, folder))
     gap = measure_gap(run_folder(folder, timings[0], BASELINE) / RECORDING)
     results = {"format": FORMAT, "rows": rows, "gap": gap}
     write_atomically(folder / RESULTS, msgspec.json.format(msgspec.json.encode(results)) + b"\n")

@@ -7,9 +7,9 @@ import numpy as np
 
 from hil.recording.entries import RunStart
 from hil.recording.reader import read_entries
-from onboard.errors import InputError
-from onboard.links.planning import SlotRequest
-from onboard.links.records import COMPLEX
+from onboard.core.errors import InputError
+from onboard.protocol.planning import SlotRequest
+from onboard.protocol.records import COMPLEX
 
 _MAX_BYTES = 2**27
 

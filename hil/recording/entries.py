@@ -6,11 +6,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from msgspec import Struct
 
+from models.satellite_keys import satellite_key
 from models.scenario.faults import Fault
-from onboard.handover.messages import BenchSlot, ByClock, Node, Order, Pairing, Stage, UseModel, Wake
-from onboard.links.control import Configure
-from onboard.runtime.machine import Machine
-from onboard.runtime.realtime import Granted
+from onboard.core.machine import Machine
+from onboard.core.realtime import Granted
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import BenchSlot, ByClock, Order, Pairing, Recipient, Stage, UseModel, Wake
 
 FORMAT = "flare-recording/1"
 
@@ -66,8 +67,12 @@ class RunStart(Struct, kw_only=True):
     machine: Machine  # the satellite's
     real_time: dict[str, Granted] | None  # by process
     notes: list[str]
-    boards: dict[str, str] = {}  # the name of each satellite's, by role
+    boards: dict[str, str] = {}  # the name of each satellite's, by its key
     faults: list[Fault] = []
+
+    @property
+    def satellite_count(self) -> int:
+        return 2 if self.entering else 1
 
 
 class TurnRecord(Struct, kw_only=True):
@@ -77,7 +82,7 @@ class TurnRecord(Struct, kw_only=True):
     elapsed_s: float
     orders: list[Order]  # what was commanded or uplinked since its last turn, as requests
     stage: Stage
-    frames_to: list[Node]
+    frames_to: list[Recipient]
     predicted: bytes  # SINGLE [terminals, antennas], where this slot's CSI is a prediction
     compute_s: float  # of this answer alone
     by_clock: ByClock | None = None  # in the answer to a slot
@@ -119,7 +124,7 @@ class SlotScore(Struct, kw_only=True):
     miss_cause: Miss
     plan_slot: int | None  # the slot whose plan was in force
     files_delivered: int
-    serving: Literal["", "departing", "entering", "both"]
+    serving: str  # a satellite's key, "both", or "" for nobody
     in_handover: bool
     wait_s: float | None  # from the CSI to the plan, as charged
     exchanges: int  # the link crossings among that
@@ -136,7 +141,7 @@ class SlotScore(Struct, kw_only=True):
 
 class Event(Struct, kw_only=True):
     slot: int
-    node: Node
+    node: str  # a satellite's key, or "gateway"
     kind: Literal["handover", "lost", "rejoined"]
     text: str
 
@@ -178,13 +183,12 @@ class RunEnd(Struct, kw_only=True):
 Recorded = Configure | Pairing | UseModel | BenchSlot | Wake | TurnRecord | PlanRecord  # for each satellite
 
 
-class OfEntering(NamedTuple):
-    """An entry of the second satellite. A bare one is the first's."""
-
+class OfSatellite(NamedTuple):
+    satellite_id: int
     entry: Recorded
 
 
-Entry = RunStart | Recorded | OfEntering | SlotScore | Delivered | Ledger | Event | BeamReview | RunEnd
+Entry = RunStart | OfSatellite | SlotScore | Delivered | Ledger | Event | BeamReview | RunEnd
 
 _SATELLITE_TOPICS: dict[type, str] = {
     Configure: "configure",
@@ -195,10 +199,7 @@ _SATELLITE_TOPICS: dict[type, str] = {
     TurnRecord: "turn",
     PlanRecord: "plan",
 }
-ENTERING_TOPICS = {kind: f"/entering/{name}" for kind, name in _SATELLITE_TOPICS.items()}
-TOPICS: dict[type, str] = {
-    RunStart: "/run/start",
-    **{kind: f"/departing/{name}" for kind, name in _SATELLITE_TOPICS.items()},
+_RUN_TOPICS: dict[type, str] = {
     SlotScore: "/rig/slot",
     Delivered: "/rig/delivery",
     Ledger: "/rig/ledger",
@@ -206,3 +207,11 @@ TOPICS: dict[type, str] = {
     BeamReview: "/rig/redesign",
     RunEnd: "/run/end",
 }
+
+
+def satellite_topics(satellite_id: int) -> dict[type, str]:
+    return {kind: f"/{satellite_key(satellite_id)}/{name}" for kind, name in _SATELLITE_TOPICS.items()}
+
+
+# Those of a run with one satellite. Each further one adds its own.
+TOPICS: dict[type, str] = {RunStart: "/run/start", **satellite_topics(0), **_RUN_TOPICS}

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 SCENARIO = "scenario.toml"
 SLOTS = "slots.csv"

@@ -5,7 +5,7 @@ import struct
 import warnings
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import msgspec
 from mcap.exceptions import McapError
@@ -14,9 +14,9 @@ from mcap.stream_reader import StreamReader, breakup_chunk
 from mcap.writer import MCAP0_MAGIC
 from zstandard import ZstdError, frame_content_size
 
-from hil.recording.entries import ENTERING_TOPICS, FORMAT, TOPICS, Entry, OfEntering
-from onboard.errors import InputError
-from onboard.formats import check_format
+from hil.recording.entries import FORMAT, TOPICS, satellite_topics
+from onboard.core.errors import InputError
+from onboard.core.formats import check_format
 
 _MAX_RECORD_BYTES = 2**28
 _DATA_END_BYTES = 13
@@ -25,26 +25,24 @@ _TORN = (McapError, ZstdError, struct.error, ValueError, OverflowError, MemoryEr
 
 
 def read_entries(
-    path: Path, kinds: Collection[type] = TOPICS.keys(), entering: Collection[type] = ()
-) -> Iterator[Entry]:
-    """The entries of these kinds, and those of the `entering` satellite, each wrapped in an `OfEntering`.
+    path: Path, kinds: Collection[type] = TOPICS.keys(), satellite_ids: Collection[int] = (0,)
+) -> Iterator[Any]:
+    """The entries of these kinds: the run's own, and those of these satellites.
 
     A recording that was cut off just ends, with no `RunEnd`. So does a damaged one, with a warning.
     """
     by_topic = {
-        topic: (msgspec.json.Decoder(kind), topics is ENTERING_TOPICS)
-        for topics, wanted in ((TOPICS, kinds), (ENTERING_TOPICS, entering))
-        for kind, topic in topics.items()
-        if issubclass(kind, tuple(wanted))
+        topic: msgspec.json.Decoder(kind)
+        for each in satellite_ids
+        for kind, topic in (TOPICS | satellite_topics(each)).items()
+        if issubclass(kind, tuple(kinds))
     }
-    by_channel: dict[int, tuple[msgspec.json.Decoder, bool]] = {}
+    by_channel: dict[int, msgspec.json.Decoder] = {}
     try:
         with path.open("rb") as file:
             for record in _whole_records(file):
                 if isinstance(record, Message) and record.channel_id in by_channel:
-                    decoder, wrapped = by_channel[record.channel_id]
-                    entry = decoder.decode(record.data)
-                    yield OfEntering(entry) if wrapped else entry
+                    yield by_channel[record.channel_id].decode(record.data)
                 elif isinstance(record, Channel) and record.topic in by_topic:
                     by_channel[record.id] = by_topic[record.topic]
                 elif isinstance(record, Metadata) and record.name == "flare":

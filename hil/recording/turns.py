@@ -5,9 +5,9 @@ import zlib
 import numpy as np
 
 from hil.recording.entries import SINGLE, PlanRecord, TurnRecord
-from onboard.handover.messages import Turn
-from onboard.links.planning import SlotPlan
-from onboard.links.records import COMPLEX
+from onboard.protocol.handover import Turn
+from onboard.protocol.planning import SlotPlan
+from onboard.protocol.records import COMPLEX
 
 
 def turn_record(turn: Turn) -> TurnRecord:

@@ -12,11 +12,10 @@ from mcap.records import Channel, Metadata, Schema
 
 from hil.recording.appending import AppendedFile
 from hil.recording.container import McapWriter
-from hil.recording.entries import ENTERING_TOPICS, FORMAT, TOPICS, Entry, OfEntering, RunStart, SlotScore
+from hil.recording.entries import FORMAT, TOPICS, Entry, OfSatellite, RunStart, SlotScore, satellite_topics
 from hil.recording.folder import LINKS, RECORDING, RESERVE, SCENARIO, SLOTS, tidy
 from hil.recording.schemas import viewer_schema
-from onboard.errors import FlareError
-from onboard.handover.messages import ROLES, Role
+from onboard.core.errors import FlareError
 
 SLOTS_FORMAT = "flare-slots/1"
 LINKS_FORMAT = "flare-links/1"
@@ -45,7 +44,8 @@ class RunWriter:
         self._start_ns = max(0, round(start.start.timestamp() * 1e6) * 1000)
         self._files = ExitStack()
         self.intact = True  # until a write fails for good, after which there can be no other
-        topics = [*TOPICS.items(), *(ENTERING_TOPICS.items() if start.entering else ())]
+        self._satellite_topics = [satellite_topics(each) for each in range(start.satellite_count)]
+        topics = [pair for each in (TOPICS, *self._satellite_topics[1:]) for pair in each.items()]
         channels = [
             Channel(id=id, topic=topic, message_encoding="json", schema_id=_SCHEMAS[kind].id, metadata={})
             for id, (kind, topic) in enumerate(topics, 1)
@@ -66,9 +66,9 @@ class RunWriter:
             (folder / SCENARIO).write_text(start.scenario, encoding="utf-8")
             (folder / RESERVE).write_bytes(bytes(_RESERVE_BYTES))
 
-    def announce(self, urls: dict[Role, str]) -> None:
+    def announce(self, urls: dict[str, str]) -> None:
         """Say where the satellites serve, in a file that appears whole and goes when the run ends."""
-        links = {"format": LINKS_FORMAT, **{str(role): urls.get(role) for role in ROLES}}
+        links = {"format": LINKS_FORMAT, "departing": None, "entering": None} | urls
         partial = self._folder / f".{LINKS}"
         with self._writing():
             partial.write_bytes(_encode(links) + b"\n")
@@ -77,10 +77,9 @@ class RunWriter:
     def write(self, time_s: float, entries: Iterable[Entry]) -> None:
         time_ns = self._start_ns + round(time_s * 1e9)
         for entry in entries:
-            topics = TOPICS
-            if isinstance(entry, OfEntering):
-                topics, entry = ENTERING_TOPICS, entry.entry
-            self._mcap.add(self._channel_ids[topics[type(entry)]], time_ns, _encode(entry))
+            topics = self._satellite_topics[entry.satellite_id] if isinstance(entry, OfSatellite) else TOPICS
+            bare = entry.entry if isinstance(entry, OfSatellite) else entry
+            self._mcap.add(self._channel_ids[topics[type(bare)]], time_ns, _encode(bare))
             if isinstance(entry, SlotScore):
                 self._rows.writerow([*map(_cell, msgspec.structs.astuple(entry)), SLOTS_FORMAT])
         if self._mcap.waiting_bytes >= _CHUNK_BYTES:

@@ -5,7 +5,7 @@ from typing import Any
 
 from models.scenario import load_scenario
 from models.scenario.loading import find_setting
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 # A scenario's key, and its field in the satellite's `Settings`.
 _FIELDS = {

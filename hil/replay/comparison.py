@@ -12,8 +12,8 @@ from hil.recording.turns import plan_records, turn_record
 from hil.replay.differences import identical, mean_planned_rate_bps, plan_gaps, prediction_gap
 from hil.replay.script import Step
 from hil.summary.distribution import Distribution
-from onboard.handover.messages import Turn
-from onboard.links.control import Refusal
+from onboard.protocol.control import Refusal
+from onboard.protocol.handover import Turn
 
 
 class Difference(Struct):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.recording.entries import SINGLE, PlanRecord
-from onboard.links.records import BEAM_PLAN, GROUP_PLAN, IDLE, INDEX
+from onboard.protocol.records import BEAM_PLAN, GROUP_PLAN, IDLE, INDEX
 
 _LEAST_RATE_BPS = _LEAST_WIDTH_HZ = 1e3  # below these, a relative gap is noise
 _TINY = 1e-300

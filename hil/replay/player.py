@@ -5,11 +5,11 @@ from typing import Any
 from msgspec.structs import replace
 
 from hil.replay.script import Step
-from onboard.errors import FlareError
-from onboard.handover.messages import BenchSlot, InEffect, Turn
-from onboard.links.client import Client
-from onboard.links.control import Configure, Refusal
-from onboard.links.planning import Message
+from onboard.core.errors import FlareError
+from onboard.links.client import Client, accepted
+from onboard.protocol.control import Configure, Refusal
+from onboard.protocol.handover import BenchSlot, InEffect, Turn
+from onboard.protocol.planning import Message
 
 _PATIENCE_S = 30.0  # an emulated board can take this long to load a model
 _MOST_ASKS = 4
@@ -42,7 +42,7 @@ class Player:
             answer = self._ask(request)
             if isinstance(answer, Turn | Refusal):
                 return answer
-            in_effect = self._client.accept(answer, InEffect)
+            in_effect = accepted(answer, InEffect, self._client.peer)
             if not in_effect.paired:
                 raise FlareError(f"{self._client.peer} has restarted")
             self._revision = in_effect.revision

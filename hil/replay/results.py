@@ -9,8 +9,7 @@ from hil.replay.run import Replay
 from hil.summary.units import duration, percent, rate
 from models.wording import counted, listed, printable
 from onboard import __version__
-from onboard.handover.messages import Role
-from onboard.runtime.machine import Machine
+from onboard.core.machine import Machine
 
 FORMAT = "flare-replay/1"
 
@@ -19,7 +18,7 @@ _TIMES = ("p50", "p99", "p99_9", "max")
 
 
 def replay_figures(replay: Replay) -> dict[str, Any]:
-    satellites = {role: _satellite(replay, role, each) for role, each in replay.satellites.items()}
+    satellites = {key: _satellite(replay, key, each) for key, each in replay.satellites.items()}
     firsts = [each["first_difference"] for each in satellites.values() if each["first_difference"]]
     return {
         "format": FORMAT,
@@ -42,11 +41,11 @@ def replay_text(replay: Replay) -> str:
     extent = f" of the run's {replay.start.slots:,}" if replay.slots < replay.start.slots else ""
     changes = ", ".join(f"{name}={_shown(value)}" for name, value in replay.changes.items())
     lines = [("Replayed", counted(replay.slots, "slot") + extent + (f", with {changes}" if changes else ""))]
-    for role, each in figures["satellites"].items():
+    for key, each in figures["satellites"].items():
         name = printable(each["name"])
-        lines += [("", ""), (role.capitalize(), f"{name}: {_verdict(each)}")]
+        lines += [("", ""), (key.capitalize(), f"{name}: {_verdict(each)}")]
         lines += _difference_lines(each) + _timing_lines(each)
-        machines = _machine(replay, role), replay.machine
+        machines = _machine(replay, key), replay.machine
         for label, side, machine in zip(
             ("Ran on", "Now on"), ("recorded", "replayed"), machines, strict=True
         ):
@@ -59,10 +58,10 @@ def replay_text(replay: Replay) -> str:
     return "\n".join(f"{label:<11}{text}".rstrip() for label, text in lines)
 
 
-def _satellite(replay: Replay, role: Role, found: Comparison) -> dict[str, Any]:
+def _satellite(replay: Replay, key: str, found: Comparison) -> dict[str, Any]:
     start, first = replay.start, found.first
     return {
-        "name": start.entering.satellite if start.entering and role == "entering" else start.satellite,
+        "name": start.entering.satellite if start.entering and key == "entering" else start.satellite,
         "slots": found.slots,
         "identical_slots": found.identical_slots,
         "differing_slots": found.differing_slots,
@@ -74,14 +73,14 @@ def _satellite(replay: Replay, role: Role, found: Comparison) -> dict[str, Any]:
         },
         "beams": [{"beam": beam, "differing_slots": n} for beam, n in sorted(found.beam_slots.items())],
         "largest_gaps": found.largest,
-        "recorded": _side(found.recorded, _machine(replay, role), start.boards.get(role)),
+        "recorded": _side(found.recorded, _machine(replay, key), start.boards.get(key)),
         "replayed": _side(found.replayed, replay.machine, replay.board or None),
     }
 
 
-def _machine(replay: Replay, role: Role) -> Machine:
+def _machine(replay: Replay, key: str) -> Machine:
     start = replay.start
-    return start.entering.machine if start.entering and role == "entering" else start.machine
+    return start.entering.machine if start.entering and key == "entering" else start.machine
 
 
 def _side(side: Side, machine: Machine, board: str | None) -> dict[str, Any]:
@@ -104,7 +103,7 @@ def _notes(replay: Replay) -> list[str]:
         notes.append("the gateway made the joint plans: they are inputs here, and are not solved again")
     if replay.start.real_time is not None:
         notes.append("the run was in real time, and a replay is in lock-step, where compute is often quicker")
-    if replay.machine.emulated or any(_machine(replay, role).emulated for role in replay.satellites):
+    if replay.machine.emulated or any(_machine(replay, key).emulated for key in replay.satellites):
         notes.append("an emulated processor's times say nothing of a real one's")
     return notes
 

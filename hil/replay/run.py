@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hil.nodes.processes import Address
 from hil.recording.entries import RunStart
 from hil.recording.folder import find_recording
 from hil.recording.reader import no_run_in, read_entries
@@ -15,11 +16,11 @@ from hil.replay.comparison import Comparison
 from hil.replay.player import Player
 from hil.replay.runtime import borrowed_runtime, local_runtime, status_of
 from hil.replay.script import Step, read_script
-from hil.rig.progress import SlotProgress
-from hil.rig.testbed import Address
-from onboard.errors import FlareError, InputError
-from onboard.handover.messages import ROLES, Pairing, Role
-from onboard.runtime.machine import Machine
+from hil.terminal.progress import SlotProgress
+from models.satellite_keys import satellite_key, satellite_title
+from onboard.core.errors import FlareError, InputError
+from onboard.core.machine import Machine
+from onboard.protocol.handover import Pairing
 
 _SHOW_S = 0.2
 
@@ -32,7 +33,7 @@ class Replay:
     board: str
     changes: dict[str, Any]
     tolerance: float
-    satellites: dict[Role, Comparison] = field(default_factory=dict)  # those that answered in these slots
+    satellites: dict[str, Comparison] = field(default_factory=dict)  # by key: those that answered
     slots: int = 0
     deadline: bool = False  # whether the solver had one at any time, in the run or now
 
@@ -59,19 +60,21 @@ def replay_run(
     with borrowed_runtime(address) if address else local_runtime() as client:
         board = address.board if address else ""
         replay = Replay(recording, start, status_of(client).machine, board, changes, tolerance)
-        for role in ROLES if start.entering else ROLES[:1]:
-            comparison = _play(replay, role, Player(client, changes), min(slots or start.slots, start.slots))
+        for satellite_id in range(start.satellite_count):
+            comparison = _play(
+                replay, satellite_id, Player(client, changes), min(slots or start.slots, start.slots)
+            )
             if comparison.slots:
-                replay.satellites[role] = comparison
+                replay.satellites[satellite_key(satellite_id)] = comparison
     if not replay.satellites:
         raise InputError(f"{recording} holds no slot that a satellite answered")
     return replay
 
 
-def _play(replay: Replay, role: Role, player: Player, slots: int) -> Comparison:
+def _play(replay: Replay, satellite_id: int, player: Player, slots: int) -> Comparison:
     comparison, shown_s = Comparison(replay.tolerance, replay.start.budget_s), 0.0
     with closing(SlotProgress(slots)) as progress:
-        for cue in read_script(replay.recording, role, replay.start.real_time is not None):
+        for cue in read_script(replay.recording, satellite_id, replay.start.real_time is not None):
             if not isinstance(cue, Step):
                 player.set_up(cue)
                 if isinstance(cue, Pairing):
@@ -82,13 +85,15 @@ def _play(replay: Replay, role: Role, player: Player, slots: int) -> Comparison:
             try:
                 answer = player.play(cue)
             except FlareError as error:
-                raise FlareError(f"in slot {slot:,} of the {role} satellite, {error}") from None
+                raise FlareError(f"in slot {slot:,} of {satellite_title(satellite_id)}, {error}") from None
             comparison.add(cue, answer)
             replay.slots = max(replay.slots, slot + 1)
             replay.deadline |= bool(cue.held.settings and cue.held.settings.deadline_s)
             if (now_s := time.monotonic()) >= shown_s + _SHOW_S:
                 shown_s = now_s
-                progress.show(slot + 1, f"{role} satellite, {comparison.differing_slots:,} differ")
+                progress.show(
+                    slot + 1, f"{satellite_title(satellite_id)}, {comparison.differing_slots:,} differ"
+                )
     comparison.end_slot()
     replay.deadline |= bool(replay.changes.get("deadline_s"))
     return comparison

@@ -4,13 +4,13 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
-from hil.rig.child import Child, stop_together
-from hil.rig.testbed import Address
-from onboard.errors import FlareError
-from onboard.handover.messages import BenchSlot, InEffect, Wake
+from hil.nodes.child import Child, stop_together
+from hil.nodes.processes import Address
+from onboard.core.errors import FlareError
 from onboard.links.client import Client
-from onboard.links.control import GetStatus, Status
 from onboard.links.keys import Keys
+from onboard.protocol.control import GetStatus, Status
+from onboard.protocol.handover import BenchSlot, InEffect, Wake
 
 _TIMEOUT_S = 5.0
 _WATCHED_S = 0.1

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hil.recording.entries import Entry, OfEntering, PlanRecord, TurnRecord
+from hil.recording.entries import PlanRecord, Recorded, TurnRecord
 from hil.recording.reader import read_entries
-from onboard.handover.messages import BenchSlot, Pairing, Role, UseModel, Wake
-from onboard.links.control import Configure
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import BenchSlot, Pairing, UseModel, Wake
 
 _KINDS = (Configure, Pairing, UseModel, BenchSlot, Wake, TurnRecord, PlanRecord)
 
@@ -23,13 +23,11 @@ class Step:
 Cue = Configure | Pairing | UseModel | Step
 
 
-def read_script(path: Path, role: Role, real_time: bool) -> Iterator[Cue]:
-    kinds = ((), _KINDS) if role == "entering" else (_KINDS, ())
-    entries = (each.entry if isinstance(each, OfEntering) else each for each in read_entries(path, *kinds))
-    return script_of(entries, real_time)
+def read_script(path: Path, satellite_id: int, real_time: bool) -> Iterator[Cue]:
+    return script_of(read_entries(path, _KINDS, [satellite_id]), real_time)
 
 
-def script_of(entries: Iterable[Entry], real_time: bool) -> Iterator[Cue]:
+def script_of(entries: Iterable[Recorded], real_time: bool) -> Iterator[Cue]:
     """A `Pairing` begins a life of the satellite, and comes after the whole configuration that it began with.
 
     In real time an answer can be recorded slots after its request, and a satellite that fell behind skipped

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from hil.report.drawing import BLUE, GREEN, MUTED, ORANGE, PALE_BLUE, PURPLE, RED, chart, legend_above
-from hil.summary.tally import Tally
-from onboard.handover.messages import ROLES, STAGES
+from hil.summary.statistics import RunStatistics
+from onboard.protocol.handover import ROLES, STAGES
 
 _TIME = "time into the run (s)"
 _SERVING = {"departing": ORANGE, "both": BLUE, "entering": PURPLE, "": RED}
@@ -15,10 +15,10 @@ _STAGE_COLORS = {"joint": BLUE, "ready": PALE_BLUE, "offering": GREEN, "releasin
 _IDLE = "#e8ecf0"
 
 
-def timeline_chart(tally: Tally) -> Figure:
+def timeline_chart(stats: RunStatistics) -> Figure:
     figure, axes = chart(_TIME, "")
     axes.set_position((0.14, 0.17, 0.78, 0.71))
-    story = tally.handover
+    story = stats.handover
     first, last = story.serving[0][0], story.last_shown_slot + 1
     rows: dict[str, list[tuple[int, str]]] = {"on the air": story.serving}
     for role, stage in zip(ROLES, ("alone", "standby"), strict=True):
@@ -33,55 +33,55 @@ def timeline_chart(tally: Tally) -> Figure:
             begins, end = max(begins, first), min(end, last)
             color = _SERVING[name] if row == "on the air" else _STAGE_COLORS.get(name, _IDLE)
             if end > begins:
-                left_s, width_s = begins * tally.start.slot_s, (end - begins) * tally.start.slot_s
+                left_s, width_s = begins * stats.start.slot_s, (end - begins) * stats.start.slot_s
                 axes.barh(place, width_s, 0.7, left_s, color=color, alpha=1 if color == _IDLE else 0.55)
             if (end - begins) / (last - first) > 0.012 * len(name or "nobody"):
                 axes.text(left_s + width_s / 2, place, name or "nobody", ha="center", va="center")
     axes.set_yticks(range(len(rows)), list(rows))
     axes.invert_yaxis()
     axes.grid(False, axis="y")
-    _span(axes, tally)
+    _span(axes, stats)
     return figure
 
 
-def handover_rate_chart(tally: Tally) -> Figure:
+def handover_rate_chart(stats: RunStatistics) -> Figure:
     figure, axes = chart(_TIME, "rate (Mbit/s)")
-    _plot(axes, tally, "mean_rate_bps", 1e-6, BLUE, "mean terminal")
-    _plot(axes, tally, "min_rate_bps", 1e-6, ORANGE, "slowest terminal")
+    _plot(axes, stats, "mean_rate_bps", 1e-6, BLUE, "mean terminal")
+    _plot(axes, stats, "min_rate_bps", 1e-6, ORANGE, "slowest terminal")
     axes.set_ylim(0, axes.get_ylim()[1] * 1.1)
     legend_above(axes)
     return figure
 
 
-def traffic_chart(tally: Tally) -> Figure:
+def traffic_chart(stats: RunStatistics) -> Figure:
     figure, axes = chart(_TIME, "sent in a slot (kB)")
-    _plot(axes, tally, "isl_bytes", 1e-3, BLUE, "ISL")
-    _plot(axes, tally, "feeder_bytes", 1e-3, GREEN, "feeder links")
+    _plot(axes, stats, "isl_bytes", 1e-3, BLUE, "ISL")
+    _plot(axes, stats, "feeder_bytes", 1e-3, GREEN, "feeder links")
     top = max(axes.get_ylim()[1] * 1.1, 1)
     axes.set_ylim(-0.02 * top, top)
     legend_above(axes)
     return figure
 
 
-def prediction_chart(tally: Tally) -> Figure:
+def prediction_chart(stats: RunStatistics) -> Figure:
     figure, axes = chart(_TIME, "squared error over power")
-    errors = np.array(tally.handover.series["prediction_error"].means())
+    errors = np.array(stats.handover.series["prediction_error"].means())
     if (errors > 0).any():
         axes.set_yscale("log")
         axes.yaxis.set(
             major_formatter=FuncFormatter(lambda error, _: f"{error:.0e}"), minor_formatter=NullFormatter()
         )
-        axes.plot(tally.handover.series["time_s"].means(), errors, ".", color=BLUE, markersize=3)
+        axes.plot(stats.handover.series["time_s"].means(), errors, ".", color=BLUE, markersize=3)
         axes.set_ylim(np.nanmin(errors[errors > 0]) / 10, np.nanmax(errors) * 10)
     else:
         axes.text(0.5, 0.5, "No CSI was predicted.", ha="center", color=MUTED, transform=axes.transAxes)
         axes.set_yticks([])
-    _span(axes, tally)
+    _span(axes, stats)
     return figure
 
 
-def _plot(axes: Axes, tally: Tally, name: str, scale: float, color: str, label: str) -> None:
-    series = tally.handover.series
+def _plot(axes: Axes, stats: RunStatistics, name: str, scale: float, color: str, label: str) -> None:
+    series = stats.handover.series
     axes.plot(
         series["time_s"].means(),
         scale * np.array(series[name].means()),
@@ -89,9 +89,9 @@ def _plot(axes: Axes, tally: Tally, name: str, scale: float, color: str, label: 
         label=label,
         linewidth=1.1,
     )
-    _span(axes, tally)
+    _span(axes, stats)
 
 
-def _span(axes: Axes, tally: Tally) -> None:
-    story, slot_s = tally.handover, tally.start.slot_s
+def _span(axes: Axes, stats: RunStatistics) -> None:
+    story, slot_s = stats.handover, stats.start.slot_s
     axes.set_xlim(story.serving[0][0] * slot_s, (story.last_shown_slot + 1) * slot_s)

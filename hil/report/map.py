@@ -10,14 +10,14 @@ from hil.recording.entries import TrackPoint
 from hil.report.basemap import Floats, Plane, draw_graticule, draw_scale, draw_towns
 from hil.report.drawing import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED
 from hil.report.labels import Labeller
-from hil.summary.tally import Tally
-from onboard.links.records import IDLE
+from hil.summary.statistics import RunStatistics
+from onboard.protocol.records import IDLE
 
 _MAX_NUMBERED_BEAMS = 24
 
 
-def pass_map(tally: Tally) -> Figure:
-    run = tally.start
+def pass_map(stats: RunStatistics) -> Figure:
+    run = stats.start
     plane = Plane(run.centre.lat_deg, run.centre.lon_deg)
     tracks = {"departing" if run.entering else "ground track": (run.track, ORANGE)}
     if run.entering:
@@ -26,8 +26,8 @@ def pass_map(tally: Tally) -> Figure:
         plane.project([at.lat_deg for at in track], [at.lon_deg for at in track])
         for track, _ in tracks.values()
     ]
-    beams = plane.project(tally.beams.lat_deg, tally.beams.lon_deg)
-    beams_reach_km = (np.abs(beams).max(axis=0) + tally.beams.radius_km).max()
+    beams = plane.project(stats.beams.lat_deg, stats.beams.lon_deg)
+    beams_reach_km = (np.abs(beams).max(axis=0) + stats.beams.radius_km).max()
     reach_km = 1.07 * max(run.radius_km, beams_reach_km, *(1.15 * np.hypot(*line).min() for line in lines))
 
     figure = Figure((6.2, 6.2))
@@ -39,13 +39,13 @@ def pass_map(tally: Tally) -> Figure:
     labeller = Labeller(axes, reach_km)
     for line in lines:
         labeller.avoid(*line)
-    _draw_terminals(axes, tally, plane, labeller)
+    _draw_terminals(axes, stats, plane, labeller)
     gateway = plane.project(run.gateway.lat_deg, run.gateway.lon_deg)
     axes.plot(*gateway, "^", color=GREEN, mec="white", mew=0.7, markersize=11, label="gateway", zorder=3.5)
-    _draw_beams(axes, tally, plane, labeller)
+    _draw_beams(axes, stats, plane, labeller)
     draw_towns(axes, plane, reach_km, labeller)
     for (label, (track, color)), line in zip(tracks.items(), lines, strict=True):
-        _draw_track(axes, tally, track, *line, labeller, label, color)
+        _draw_track(axes, stats, track, *line, labeller, label, color)
     draw_scale(axes, reach_km)
     axes.set(xlim=(-reach_km, reach_km), ylim=(-reach_km, reach_km))
     axes.legend(
@@ -62,7 +62,7 @@ def pass_map(tally: Tally) -> Figure:
 
 def _draw_track(
     axes: Axes,
-    tally: Tally,
+    stats: RunStatistics,
     track: list[TrackPoint],
     x: Floats,
     y: Floats,
@@ -72,7 +72,7 @@ def _draw_track(
 ) -> None:
     """Faint for the whole pass, solid where it was flown, and marked with the time."""
     times_s = np.array([point.time_s for point in track])
-    flown = times_s <= (tally.slots + 1) * tally.start.slot_s
+    flown = times_s <= (stats.slots + 1) * stats.start.slot_s
     axes.plot(x, y, color=color, alpha=0.35, zorder=2)
     axes.plot(x[flown], y[flown], color=color, label=label, zorder=2)
     marks_s = np.array(MaxNLocator(10, steps=[1, 2, 3, 6, 10]).tick_values(0, times_s[-1]))
@@ -84,8 +84,8 @@ def _draw_track(
             axes.plot(east, north, "o", color=color, markersize=3.5, zorder=2)
 
 
-def _draw_beams(axes: Axes, tally: Tally, plane: Plane, labeller: Labeller) -> None:
-    beams = zip(tally.beams.lat_deg, tally.beams.lon_deg, tally.beams.radius_km, strict=True)
+def _draw_beams(axes: Axes, stats: RunStatistics, plane: Plane, labeller: Labeller) -> None:
+    beams = zip(stats.beams.lat_deg, stats.beams.lon_deg, stats.beams.radius_km, strict=True)
     outlines = [np.column_stack(plane.project(*Plane(lat, lon).circle(radius))) for lat, lon, radius in beams]
     many = len(outlines) > _MAX_NUMBERED_BEAMS
     axes.add_collection(
@@ -94,16 +94,16 @@ def _draw_beams(axes: Axes, tally: Tally, plane: Plane, labeller: Labeller) -> N
     for beam, outline in enumerate([] if many else outlines):
         labeller.avoid(*outline[::6].T)
         east, north = outline[1:].mean(axis=0)
-        radius_km = tally.beams.radius_km[beam]
+        radius_km = stats.beams.radius_km[beam]
         roomy = radius_km > labeller.reach_km / 8  # then its number goes inside
         labeller.place(str(beam + 1), east, north, BLUE, radius_km / 2 if roomy else 0.9 * radius_km)
 
 
-def _draw_terminals(axes: Axes, tally: Tally, plane: Plane, labeller: Labeller) -> None:
-    terminals = tally.start.terminals
+def _draw_terminals(axes: Axes, stats: RunStatistics, plane: Plane, labeller: Labeller) -> None:
+    terminals = stats.start.terminals
     x, y = plane.project([each.lat_deg for each in terminals], [each.lon_deg for each in terminals])
     labeller.avoid(x, y)
-    covered = np.array(tally.beams.user_beam) != IDLE
+    covered = np.array(stats.beams.user_beam) != IDLE
     many = len(terminals) > 200
     size = 2.5 if many else 5
     axes.plot(

@@ -15,11 +15,11 @@ from hil.summary import units
 from hil.summary.faults import recovery_text
 from hil.summary.figures import processors, summarize
 from hil.summary.handover import PREDICTORS
-from hil.summary.tally import Tally
+from hil.summary.statistics import RunStatistics
 from models.times import iso_time
-from onboard.errors import FlareError, InputError
-from onboard.files import write_atomically
-from onboard.links.records import IDLE
+from onboard.core.errors import FlareError, InputError
+from onboard.core.files import write_atomically
+from onboard.protocol.records import IDLE
 
 FORMAT = "flare-report/1"
 
@@ -41,20 +41,20 @@ _HANDOVER_FIGURES = {
 }
 
 
-def write_results(tally: Tally, folder: Path) -> Path:
+def write_results(stats: RunStatistics, folder: Path) -> Path:
     """Returns the report's path."""
-    summary = summarize(tally)
+    summary = summarize(stats)
     with suppress(OSError):  # writing will name the cause
         folder.mkdir(parents=True, exist_ok=True)
     try:
         write_atomically(folder / SUMMARY, msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
-        write_atomically(folder / REPORT, _render(tally, summary).encode())
+        write_atomically(folder / REPORT, _render(stats, summary).encode())
     except InputError as error:
         raise FlareError(f"{error}; `flare report RUN --out DIR` writes the report elsewhere") from None
     return folder / REPORT
 
 
-def _render(tally: Tally, summary: dict[str, Any]) -> str:
+def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("hil.report", "."),
         autoescape=True,
@@ -71,48 +71,48 @@ def _render(tally: Tally, summary: dict[str, Any]) -> str:
         commas="{:,}".format,
     )
     with report_style():
-        drawn = _FIGURES | (_HANDOVER_FIGURES if tally.handover.serving else {})
-        figures = {name: inline_svg(draw(tally)) for name, draw in drawn.items()}
+        drawn = _FIGURES | (_HANDOVER_FIGURES if stats.handover.serving else {})
+        figures = {name: inline_svg(draw(stats)) for name, draw in drawn.items()}
     return pages.get_template("report.html.jinja").render(
         format=FORMAT,
-        run=tally.start,
-        began=iso_time(tally.start.start).replace("T", " ").removesuffix("Z"),
-        processors=processors(tally.start),
-        settings=tally.settings,
+        run=stats.start,
+        began=iso_time(stats.start.start).replace("T", " ").removesuffix("Z"),
+        processors=processors(stats.start),
+        settings=stats.settings,
         summary=summary,
         figures=figures,
         faults=summary["faults"][:_MAX_TABLE_ROWS],
-        events=tally.handover.events,
+        events=stats.handover.events,
         predictors=PREDICTORS,
-        interval_s=tally.series["time_s"].slots_per_interval * tally.start.slot_s,
-        beams=_beam_rows(tally, summary)[:_MAX_TABLE_ROWS],
-        terminals=_terminal_rows(tally)[:_MAX_TABLE_ROWS],
+        interval_s=stats.series["time_s"].slots_per_interval * stats.start.slot_s,
+        beams=_beam_rows(stats, summary)[:_MAX_TABLE_ROWS],
+        terminals=_terminal_rows(stats)[:_MAX_TABLE_ROWS],
     )
 
 
-def _service(tally: Tally, terminals: list[int]) -> dict[str, Any]:
-    files = sum(tally.terminal_files[each] for each in terminals)
+def _service(stats: RunStatistics, terminals: list[int]) -> dict[str, Any]:
+    files = sum(stats.terminal_files[each] for each in terminals)
     return {
         "files": files,
-        "gigabits": sum(tally.terminal_bits[each] for each in terminals) / 1e9,
-        "mean_delivery_s": sum(tally.terminal_wait_s[each] for each in terminals) / files if files else None,
+        "gigabits": sum(stats.terminal_bits[each] for each in terminals) / 1e9,
+        "mean_delivery_s": sum(stats.terminal_wait_s[each] for each in terminals) / files if files else None,
     }
 
 
-def _beam_rows(tally: Tally, summary: dict[str, Any]) -> list[dict[str, Any]]:
+def _beam_rows(stats: RunStatistics, summary: dict[str, Any]) -> list[dict[str, Any]]:
     members: list[list[int]] = [[] for _ in summary["beams"]]
-    for terminal, beam in enumerate(tally.beams.user_beam):
+    for terminal, beam in enumerate(stats.beams.user_beam):
         if beam != IDLE:
             members[beam].append(terminal)
-    return [beam | _service(tally, each) for beam, each in zip(summary["beams"], members, strict=True)]
+    return [beam | _service(stats, each) for beam, each in zip(summary["beams"], members, strict=True)]
 
 
-def _terminal_rows(tally: Tally) -> list[dict[str, Any]]:
+def _terminal_rows(stats: RunStatistics) -> list[dict[str, Any]]:
     """The worst served first."""
     rows = [
-        {"terminal": terminal, "beam": "none" if beam == IDLE else beam + 1, **_service(tally, [index])}
+        {"terminal": terminal, "beam": "none" if beam == IDLE else beam + 1, **_service(stats, [index])}
         for index, (terminal, beam) in enumerate(
-            zip(tally.start.terminals, tally.beams.user_beam, strict=True)
+            zip(stats.start.terminals, stats.beams.user_beam, strict=True)
         )
     ]
     return sorted(rows, key=lambda row: row["gigabits"])

@@ -20,10 +20,10 @@ from hil.reproduce.designs import (
     design_settings,
 )
 from hil.reproduce.verdicts import verdict_of
-from hil.sweep.charts import COLOURS, WIDTH_IN
-from hil.sweep.estimates import Estimate, figure, mean_of, ratio_of
+from hil.studies.charts import COLOURS, WIDTH_IN
+from hil.studies.estimates import Estimate, figure, mean_of, ratio_of
+from hil.studies.tables import Row
 from hil.sweep.flight import PassFigures
-from hil.sweep.tables import Row
 
 TARGET = 1.5
 

@@ -9,7 +9,7 @@ from hil.reproduce.figures import CONVERGENCE_DBW, PRECODERS, cache_settings
 from hil.reproduce.handover import AGES
 from hil.reproduce.samples import Samples, Study
 from hil.reproduce.verdicts import Claim, Reading, near
-from hil.sweep.estimates import Estimate, ratio_of
+from hil.studies.estimates import Estimate, ratio_of
 
 _RATE = "mean_rate_bps"
 _AHEAD = (1 + 1e-9, math.inf)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hil.reproduce.samples import Samples, Study, UnmeasuredError
-from hil.sweep.charts import Line, Panel
-from hil.sweep.estimates import mean_of, ratio_of
+from hil.studies.charts import Line, Panel
+from hil.studies.estimates import mean_of, ratio_of
 
 PRECODERS = {"optimal": "Optimal", "zf": "ZF"}
 RHOS = (0.0, 0.9, 1.0)

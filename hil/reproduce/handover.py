@@ -5,21 +5,20 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import Any, NamedTuple
 
-import numpy as np
-from msgspec import structs
-
 from hil.comparison.alternation import alternate
+from hil.engine.air import slot_request
 from hil.reproduce.scene import Scene, averaged, channel_key
-from hil.reproduce.slots import slot_request
-from models.channel import ChannelModel
-from models.channel.model import SlotChannel
-from models.itinerary import Itinerary, plan_itinerary
+from models.channel import SlotChannel, open_channel
+from models.contacts import plan_contacts
 from models.orbits import Track
 from models.scenario import Scenario
-from onboard.links.planning import SlotRequest
-from onboard.planner import SlotPlanner
+from models.world import payload_settings
+from onboard.handover.compound import CompoundPlanner
 from onboard.prediction import Predictor, default_model
 from onboard.prediction.predictor import Forecast
+from onboard.protocol.handover import Csi
+from onboard.protocol.planning import SlotPlan, SlotRequest
+from onboard.protocol.records import COMPLEX
 from onboard.solver.packing import Packed
 
 AGES = (1, 4, 16)  # of a prediction, in slots
@@ -34,40 +33,40 @@ class _Draw(NamedTuple):
     forecasts: dict[int, Forecast]  # of the departing satellite's channels, by age
 
 
-def can_hand_over(itinerary: Itinerary) -> bool:
-    return itinerary.entering is not None and itinerary.scheme != "none"
-
-
 def measure_handover(
     scene: Scene, variant: Scenario, scheme: str, age: int = 1, alone: str = "departing"
 ) -> dict[str, Any]:
     """`scheme` is none, centralized, distributed, or pilots: centralized, with pilots from both."""
-    efficiency = _efficiency(variant, scheme)
-    distributed = scheme == "distributed"
-    planner = scene.planner(variant, 1 + (scheme != "none"), "zf-distributed" if distributed else None)
-    figures = []
+    efficiency, figures = _efficiency(variant, scheme), []
+    compound = None if scheme == "none" else CompoundPlanner(scene.design(variant), scheme == "distributed")
+    planner = compound.planner if compound else scene.planner(variant)
     for index, draw in enumerate(_draws(scene, variant)):
         planner.forget()
-        if scheme == "none":
-            heard = [getattr(draw, alone)]
-            request = slot_request(variant, heard[0], scene.requests(variant, index, heard[0]), efficiency)
+        channels = [draw.departing, draw.entering] if compound else [getattr(draw, alone)]
+        request = _request(scene, variant, index, channels[-1], scheme)
+        if compound:
+            plans = _halves(compound, request, _departing_csi(variant, draw, scheme, age), scheme)
         else:
-            heard = [draw.departing, draw.entering]
-            request = _joint_request(scene, variant, index, scheme, age)
-        if distributed:
-            problem, solution = planner.pose(request)
-            for view, part in zip(solution, alternate(problem).solution, strict=True):
-                view[:] = part
-        plan = planner.finish(0) if distributed else planner.plan(request)
-        figures.append(scene.score(variant, planner, plan, heard, efficiency)[1])
+            plans = [planner.plan(request)]
+        figures.append(scene.score(variant, request, plans, channels, efficiency)[1])
     return averaged(figures)
 
 
 def joint_problems(scene: Scene, variant: Scenario, scheme: str) -> Iterator[Packed]:
     """Each draw's, which lasts until the next is taken."""
-    planner: SlotPlanner = scene.planner(variant, 2, "zf-distributed" if scheme == "distributed" else None)
-    for index in range(scene.draws):
-        yield planner.pose(_joint_request(scene, variant, index, scheme, 1))[0]
+    compound = CompoundPlanner(scene.design(variant), scheme == "distributed")
+    for index, draw in enumerate(_draws(scene, variant)):
+        request = _request(scene, variant, index, draw.entering, scheme)
+        yield compound.pose(request, _departing_csi(variant, draw, scheme, 1), 0.0)[0]
+
+
+def _halves(compound: CompoundPlanner, request: SlotRequest, csi: Csi, scheme: str) -> list[SlotPlan]:
+    if scheme != "distributed":
+        return [*compound.halves(request, csi, 0.0)[:2]]
+    problem, solution = compound.pose(request, csi, 0.0)
+    for view, part in zip(solution, alternate(problem).solution, strict=True):
+        view[:] = part
+    return [*compound.split(compound.planner.finish(request.slot), csi.power_w)[:2]]
 
 
 def _efficiency(variant: Scenario, scheme: str) -> float:
@@ -75,19 +74,23 @@ def _efficiency(variant: Scenario, scheme: str) -> float:
     return max(efficiency, 1e-3)  # the planner refuses a slot with no time at all
 
 
-def _joint_request(scene: Scene, variant: Scenario, index: int, scheme: str, age: int) -> SlotRequest:
-    departing, entering, forecasts = _draws(scene, variant)[index]
-    known, error = departing.estimate, variant.channel.csi_error
+def _request(scene: Scene, variant: Scenario, index: int, channel: SlotChannel, scheme: str) -> SlotRequest:
+    request = slot_request(variant, 0, channel, scene.requests(variant, index, channel))
+    request.efficiency = _efficiency(variant, scheme)
+    return request
+
+
+def _departing_csi(variant: Scenario, draw: _Draw, scheme: str, age: int) -> Csi:
+    known, error = draw.departing.estimate, variant.channel.csi_error
     if scheme != "pilots":
-        known, error = forecasts[age].channels, forecasts[age].relative_variance
-    gains = np.column_stack([departing.beam_gains, entering.beam_gains])
-    return structs.replace(
-        slot_request(
-            variant, entering, scene.requests(variant, index, entering), _efficiency(variant, scheme)
-        ),
-        channels=np.hstack([known, entering.estimate]).tobytes(),
-        beam_gains=gains.tobytes(),
-        csi_error_variance=float(np.average([error, variant.channel.csi_error], weights=gains.sum(axis=0))),
+        known, error = draw.forecasts[age].channels, draw.forecasts[age].relative_variance
+    return Csi(
+        slot=0,
+        table=0,
+        power_w=payload_settings(variant).power_w,
+        channels=known.astype(COMPLEX).tobytes(),
+        beam_gains=draw.departing.beam_gains.tobytes(),
+        error_variance=error,
     )
 
 
@@ -96,14 +99,15 @@ def _draws(scene: Scene, variant: Scenario) -> list[_Draw]:
 
 
 def _make_draws(scene: Scene, variant: Scenario) -> list[_Draw]:
-    itinerary = scene.keep("itinerary", lambda: plan_itinerary(scene.world))
-    assert itinerary.entering
+    contact_plan = scene.keep("contact_plan", lambda: plan_contacts(scene.world))
     start = scene.world.start + timedelta(
-        seconds=(itinerary.joint_period.start - _HISTORY_SLOTS) * variant.slot_s
+        seconds=(contact_plan.handovers[0].joint_period.start - _HISTORY_SLOTS) * variant.slot_s
     )
     world = replace(scene.world, scenario=variant, track=Track(scene.world.satellite, start))
-    departing = ChannelModel(world, scene.beams(variant))
-    entering = ChannelModel(world, scene.beams(variant), Track(itinerary.entering.satellite, start))
+    departing = open_channel(world, scene.beams(variant))
+    entering = open_channel(
+        world, scene.beams(variant), Track(contact_plan.contacts[1].track.satellite, start)
+    )
     predictor = Predictor(len(world.terminals), variant.payload.antennas)
     predictor.use(default_model())
 

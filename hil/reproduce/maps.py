@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 from ground.beams import design_beams
 from hil.report.basemap import Plane, draw_graticule, draw_scale, draw_towns
 from hil.report.labels import Labeller
-from hil.sweep.charts import COLOURS, WIDTH_IN
-from hil.sweep.tables import Row
+from hil.studies.charts import COLOURS, WIDTH_IN
+from hil.studies.tables import Row
 from models.demand.movielens import MovieLens
 from models.population import Users
 from models.population.cities import towns_in
 from models.scenario import with_settings
 from models.world import World
-from onboard.links.records import IDLE
+from onboard.protocol.records import IDLE
 
 _SIDE_IN, _LEFTS_IN = 3.0, (0.48, 4.1)
 

@@ -16,12 +16,12 @@ from hil.reproduce.maps import draw_beams, draw_footprint
 from hil.reproduce.samples import FULL, UnmeasuredError
 from hil.reproduce.study import Results
 from hil.reproduce.verdicts import NEAR, Judgement
-from hil.sweep.charts import chart_rows, draw_chart, print_style, save_figure
-from hil.sweep.tables import Row, write_csv
+from hil.studies.charts import chart_rows, draw_chart, print_style, save_figure
+from hil.studies.tables import Row, write_csv
 from models.scenario import scenario_toml
-from onboard.errors import InputError
-from onboard.files import write_atomically
-from onboard.runtime.machine import describe_machine
+from onboard.core.errors import InputError
+from onboard.core.files import write_atomically
+from onboard.core.machine import describe_machine
 
 FORMAT = "flare-reproduction/1"
 PAGE = "index.html"

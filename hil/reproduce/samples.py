@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from hil.sweep.estimates import Estimate, mean_of
+from hil.studies.estimates import Estimate, mean_of
 
 Study = Literal["slot", "handover", "exchanges", "iterations", "cnn", "timing"]
 
@@ -71,7 +71,7 @@ class Samples:
         return np.array([metrics[metric] for metrics in self._measured[wanted]])
 
 
-class Wishes(Samples):
+class CaseCollector(Samples):
     """Stands in for the samples before there are any, to learn which cases the figures and claims read."""
 
     def __init__(self) -> None:

@@ -6,23 +6,23 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from msgspec import structs
 
 from ground.beams import design_beams
 from ground.cache import place_cache
-from hil.sweep.flight import in_outage
-from models.channel import ChannelModel
-from models.channel.model import SlotChannel
+from hil.engine.air import received_rates_bps
+from models.channel import Channel, SlotChannel, open_channel
 from models.demand import Library, RequestBook
 from models.demand.library import zipf_library
-from models.link_budget import radiated_power_w, true_rates
 from models.randomness import stream
 from models.scenario import Scenario, with_settings
 from models.world import World, build_world, payload_settings
-from onboard.limits import CHANNEL_USE_S
-from onboard.links.planning import BeamTable, CacheTable, SlotPlan
-from onboard.links.records import COMPLEX, GROUP_PLAN, IDLE, INDEX
+from onboard.core.limits import CHANNEL_USE_S
 from onboard.planner import SlotPlanner
+from onboard.protocol.control import Configure
+from onboard.protocol.planning import BeamTable, CacheTable, SlotPlan, SlotRequest
+from onboard.protocol.records import REQUEST
+from onboard.radio.plans import check_plan
+from onboard.radio.rates import in_outage, waiting_terminals
 
 Kept = TypeVar("Kept")
 
@@ -63,9 +63,13 @@ class Scene:
     def cache(self, variant: Scenario) -> CacheTable:
         return self.keep((variant.cache, variant.demand), lambda: place_cache(variant, self.library(variant)))
 
-    def planner(self, variant: Scenario, satellites: int = 1, precoder: Any = None) -> SlotPlanner:
-        settings = structs.replace(payload_settings(variant), precoder=precoder or variant.planner.precoder)
-        return SlotPlanner(settings, self.beams(variant), self.cache(variant), satellites)
+    def design(self, variant: Scenario) -> Configure:
+        return Configure(
+            settings=payload_settings(variant), beams=self.beams(variant), cache=self.cache(variant)
+        )
+
+    def planner(self, variant: Scenario) -> SlotPlanner:
+        return SlotPlanner(payload_settings(variant), self.beams(variant), self.cache(variant))
 
     def requests(self, variant: Scenario, draw: int, now: SlotChannel) -> np.ndarray:
         """Whole files, all asked for now."""
@@ -84,8 +88,8 @@ class Scene:
             coarse = {"frame.slot_uses": self._moment_uses, "channel.fading": "ar1", "channel.rho": 0}
             return replace(self.world, scenario=with_settings(variant, coarse))
 
-        def model(draw: int) -> ChannelModel:
-            return ChannelModel(self.keep((key, "world"), coarse_world), self.beams(variant), draw=draw)
+        def model(draw: int) -> Channel:
+            return open_channel(self.keep((key, "world"), coarse_world), self.beams(variant), draw=draw)
 
         key = channel_key(variant)
         moments = (
@@ -96,27 +100,21 @@ class Scene:
     def score(
         self,
         variant: Scenario,
-        planner: SlotPlanner,
-        plan: SlotPlan,
-        heard: Sequence[SlotChannel],
+        request: SlotRequest,
+        plans: Sequence[SlotPlan],
+        channels: Sequence[SlotChannel],
         efficiency: float,
     ) -> tuple[np.ndarray, dict[str, float]]:
-        """The covered terminals' true rates from these satellites together, and the figures of those."""
-        user_beam, settings = self.user_beam(variant), planner.settings
-        groups, beams = np.frombuffer(plan.groups, GROUP_PLAN), len(heard[0].beam_gains)
-        precoders = np.frombuffer(plan.precoders, COMPLEX).reshape(len(groups), len(heard), settings.antennas)
-        rates_bps = true_rates(
-            np.hstack([each.channels for each in heard]),
-            np.frombuffer(plan.user_group, INDEX),
-            groups,
-            precoders.reshape(len(groups), len(heard) * settings.antennas),
-            np.array([each.beam_gains for each in heard]),
-            np.array([radiated_power_w(groups, precoders[:, at], beams) for at in range(len(heard))]),
-            settings,
-            efficiency,
-        ).user_bps[user_beam != IDLE]
-        beam = user_beam[user_beam != IDLE]
-        failed = in_outage(rates_bps, beam, plan, settings)
+        """The covered terminals' true rates from each satellite's plan and channel, and their figures."""
+        user_beam, settings = self.user_beam(variant), payload_settings(variant)
+        user_file, beams = np.frombuffer(request.requests, REQUEST)["file"], len(channels[0].beam_gains)
+        checked = [check_plan(plan, settings, user_beam, beams, user_file) for plan in plans]
+        waiting = waiting_terminals(user_beam, user_file)
+        rates_bps, beam = (
+            received_rates_bps(checked, channels, settings, efficiency)[waiting],
+            user_beam[waiting],
+        )
+        failed = in_outage(rates_bps, checked[0].min_rates_bps[beam])
         return rates_bps, {
             "mean_rate_bps": rates_bps.sum() / max(len(beam), 1),
             "least_rate_bps": rates_bps.min() if len(beam) else 0.0,

@@ -4,25 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hil.engine.air import slot_request
 from hil.reproduce.scene import Scene, averaged
-from models.channel.model import SlotChannel
 from models.scenario import Scenario
-from onboard.links.planning import SlotRequest
-from onboard.links.records import IDLE
+from onboard.protocol.records import IDLE
 
 _LEAST_RATE_BPS = 1.0  # keeps the delay of a terminal with no rate finite
-
-
-def slot_request(variant: Scenario, now: SlotChannel, requests: np.ndarray, efficiency: float) -> SlotRequest:
-    return SlotRequest(
-        slot=0,
-        efficiency=efficiency,
-        channels=now.estimate.tobytes(),
-        requests=requests.tobytes(),
-        beam_gains=now.beam_gains.tobytes(),
-        feeder_delay_s=now.feeder_delay_s,
-        csi_error_variance=variant.channel.csi_error,
-    )
 
 
 class _Served(NamedTuple):
@@ -57,8 +44,9 @@ def _serve(scene: Scene, variant: Scenario, moment: int | None) -> _Served:
     for draw, now in enumerate(scene.channels(variant, moment)):
         requests = scene.requests(variant, draw, now)
         planner.forget()
-        plan = planner.plan(slot_request(variant, now, requests, efficiency))
-        rates_bps, figures = scene.score(variant, planner, plan, [now], efficiency)
+        request = slot_request(variant, 0, now, requests)
+        request.efficiency = efficiency
+        rates_bps, figures = scene.score(variant, request, [planner.plan(request)], [now], efficiency)
         covered = requests[scene.user_beam(variant) != IDLE]
         draws.append(figures | {"elevation_deg": now.elevation_deg})
         files.append(covered["file"])

@@ -12,19 +12,18 @@ from hil.reproduce.ablation import Ablation
 from hil.reproduce.claims import CLAIMS
 from hil.reproduce.designs import CHANGES, DESIGNS, Design, regions, with_design
 from hil.reproduce.figures import CHARTS, RHOS
-from hil.reproduce.handover import can_hand_over
-from hil.reproduce.samples import Case, Effort, Samples, Wishes
+from hil.reproduce.samples import Case, CaseCollector, Effort, Samples
 from hil.reproduce.tasks import LAYOUT_STUDIES, measure_cnn, measure_layout, measure_timing
 from hil.reproduce.verdicts import Judgement, judge
-from hil.sweep.effects import key_of, refuse_idle
+from hil.studies.progress import progress
+from hil.studies.workers import Failure, Task, on_cores
+from hil.sweep.effects import RUN_SECTIONS, key_of, refuse_idle
 from hil.sweep.flight import PassFigures, fly_scenario
-from hil.sweep.progress import progress
-from hil.sweep.workers import Failure, Task, on_cores
-from models.itinerary import plan_itinerary
+from models.contacts import plan_contacts
 from models.scenario import Scenario, load_scenario, with_settings
 from models.world import World, build_world, scenario_passes
-from onboard.console import note
-from onboard.errors import FlareError, InputError
+from onboard.core.console import note
+from onboard.core.errors import FlareError, InputError
 from onboard.runtime.startup import warm_payload
 from onboard.solver.paper import require_peer
 
@@ -48,6 +47,10 @@ def study_scenario(overrides: Sequence[str]) -> Scenario:
     keys = [key for key in map(key_of, overrides) if key != "handover.entering"]
     if compared := [key for key in keys if key in _COMPARED_KEYS]:
         raise InputError(f"{compared[0]} is one of the things that the study compares, so it cannot be set")
+    if flown_apart := [key for key in keys if key.partition(".")[0] in RUN_SECTIONS]:
+        raise InputError(
+            f"{flown_apart[0]} would have no effect: the study has the paper's handover and no faults"
+        )
     refuse_idle(keys, [scenario, with_settings(scenario, {"beams.design": "fixed"})])
     return with_settings(scenario, {"run.timing": "paper"})
 
@@ -104,7 +107,7 @@ def run_study(scenario: Scenario, world: World, effort: Effort, jobs: int) -> Re
 
 
 def _wanted_cases(with_movielens: bool) -> list[Case]:
-    wishes = Wishes()
+    wishes = CaseCollector()
     for chart in CHARTS:
         chart.panels(wishes)
     for claim in CLAIMS:
@@ -120,7 +123,7 @@ def _possible_studies(world: World, notes: list[str]) -> set[str]:
         notes.append(
             "the CNN's figure and claims are left out: they need torch (pip install 'flare-leo[train]')"
         )
-    if not can_hand_over(plan_itinerary(world)):
+    if not plan_contacts(world).transmits_jointly:
         notes.append(
             "the handover's figures and claims are left out: no two satellites can transmit together"
         )

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from ground.training import paper_learning_curve
-from hil.bench.scenario import ScenarioSlots
+from hil.bench.recording import bench_world, record_messages
 from hil.reproduce.convergence import measure_exchanges, measure_iterations
 from hil.reproduce.handover import measure_handover
 from hil.reproduce.samples import Case, Measured, case
 from hil.reproduce.scene import Scene
 from hil.reproduce.slots import measure_slot
+from models.contacts import first_pass_alone
 from models.scenario import Scenario, with_settings
-from onboard.bench.slots import fly
-from onboard.limits import CHANNEL_USE_S
-from onboard.runtime.realtime import collector_paused
+from onboard.bench.slots import time_slots
+from onboard.core.limits import CHANNEL_USE_S
+from onboard.core.realtime import collector_paused
 
 LAYOUT_STUDIES: dict[str, Callable[..., dict[str, Any]]] = {
     "slot": measure_slot,
@@ -60,11 +61,10 @@ def measure_cnn(rho: float, seed: int, epochs: int) -> Measured:
 
 def measure_timing(scenario: Scenario) -> list[Measured]:
     """Channel uses a busy beam, planned in full from a request's bytes, in batches of slots."""
-    source = ScenarioSlots(
-        with_settings(scenario, {"run.slots": _TIMED_SLOTS, "planner.pipeline": False}), lambda _: None
-    )
+    world = bench_world(with_settings(scenario, {"run.slots": _TIMED_SLOTS, "planner.pipeline": False}))
+    source = record_messages(first_pass_alone(world), tell=lambda _: None)
     with collector_paused():
-        flight = fly(source)
-    uses = np.array(flight.times_s) / CHANNEL_USE_S * source.slots / max(flight.busy_beams, 1)
+        times = time_slots(source)
+    uses = np.array(times.times_s) / CHANNEL_USE_S * source.slots / max(times.busy_beams, 1)
     batches = np.array_split(uses, min(_TIMED_BATCHES, len(uses)))
     return [{case("timing"): {"mean": each.mean(), "p99": np.percentile(each, 99)}} for each in batches]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hil.reproduce.samples import Samples, UnmeasuredError
-from hil.sweep.estimates import Estimate, figure
+from hil.studies.estimates import Estimate, figure
 
 NEAR = 0.1  # a figure holds within this share of the paper's
 

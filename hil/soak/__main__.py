@@ -4,9 +4,9 @@ import argparse
 import sys
 from importlib.util import find_spec
 
-from onboard.console import exit_code_of
-from onboard.errors import FlareError, InputError
-from onboard.threads import one_blas_thread
+from onboard.core.console import exit_code_of
+from onboard.core.errors import FlareError, InputError
+from onboard.core.threads import one_blas_thread
 
 
 def main() -> int:

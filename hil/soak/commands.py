@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from ground.station import CommandRefused, Station
-from hil.rig.satellite import Satellite
+from hil.engine.satellite import Satellite
 from hil.soak.checks.plans import Budgets
 from hil.soak.faults import Episode
 from hil.soak.schedule import pick
-from models.itinerary import Itinerary
-from onboard.choices import GROUPINGS, POWER_SHARINGS, SCHEDULES
-from onboard.errors import FlareError
-from onboard.handover.messages import Role
+from models.contacts import ContactPlan
+from onboard.core.choices import GROUPINGS, POWER_SHARINGS, SCHEDULES
+from onboard.core.errors import FlareError
 from onboard.prediction import default_model
+from onboard.protocol.handover import Role
 
 Procedure = Iterator[None]
 
@@ -43,17 +43,17 @@ class Operator:
     def __init__(
         self,
         stations: Mapping[Role, Station],
-        itinerary: Itinerary,
+        contact_plan: ContactPlan,
         satellites: list[Satellite],
         budgets: Budgets,
         random: np.random.Generator,
         folder: Path,
     ) -> None:
         self.on_osqp = False
-        self._stations, self._itinerary, self._budgets = stations, itinerary, budgets
+        self._stations, self._contact_plan, self._budgets = stations, contact_plan, budgets
         self._departing, self._entering = satellites
         self._random, self._folder = random, folder
-        self._owes_handover = itinerary.world.scenario.handover.trigger == "command"
+        self._owes_handover = contact_plan.world.scenario.handover.trigger == "command"
 
     def procedure(self, episode: Episode) -> Procedure:
         procedures: dict[str, Callable[[Role, Episode], Procedure]] = {
@@ -74,8 +74,8 @@ class Operator:
 
     def see_to_handover(self, slot: int) -> None:
         """Start one that waits for its command, or that a command has ended."""
-        itinerary = self._itinerary
-        due = itinerary.offer_slot <= slot < itinerary.world.pass_slots
+        contact_plan = self._contact_plan
+        due = contact_plan.handovers[0].offer_slot <= slot < contact_plan.world.pass_slots
         if due and self._owes_handover and self._departing.stage == "alone":
             with suppress(CommandRefused):  # the missing joint period will show it, unless a later try works
                 self._stations["departing"].command("start_handover")

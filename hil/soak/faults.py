@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from onboard.handover.messages import Role
+from onboard.protocol.handover import Role
 
 Family = Literal["link", "csi", "process", "command"]
 

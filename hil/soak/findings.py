@@ -10,7 +10,7 @@ from hil.soak.faults import KINDS, Kind
 from hil.summary.distribution import Distribution
 from hil.summary.units import duration
 from models.scenario import Scenario
-from onboard.runtime.machine import describe_machine
+from onboard.core.machine import describe_machine
 
 Check = Literal["flight", "plans", "requests", "recovery", "commands", "memory"]
 

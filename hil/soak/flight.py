@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ground.station import Station
-from hil.recording.entries import Delivered, Ledger, OfEntering, SlotScore
-from hil.rig.flight import Flight
-from hil.rig.satellite import Satellite
-from hil.rig.testbed import Testbed
+from hil.engine.flight import Flight
+from hil.engine.satellite import Satellite
+from hil.nodes.processes import ProcessTestbed
+from hil.recording.entries import Delivered, Ledger, OfSatellite, SlotScore
 from hil.soak.checks.failure import Violation
 from hil.soak.checks.memory import RESTARTED
 from hil.soak.checks.plans import Budgets
@@ -24,10 +24,11 @@ from hil.soak.csi import Garbler
 from hil.soak.faults import Episode
 from hil.soak.findings import Check, Findings
 from hil.soak.passes import Pass, lasting_role
+from models.contacts import ContactPlan
 from models.randomness import stream
 from models.scenario.handover import Links
-from onboard.errors import FlareError
-from onboard.handover.messages import BenchSlot, Role
+from onboard.core.errors import FlareError
+from onboard.protocol.handover import BenchSlot, Role
 
 _SAMPLE_SLOTS = 250
 _LINK_QUALITY = {
@@ -42,22 +43,25 @@ class SoakedFlight(Flight):
 
     def __init__(
         self,
-        *arguments: Any,
+        contact_plan: ContactPlan,
+        testbed: ProcessTestbed,
+        *uplinked: Any,
         planned: Pass,
-        testbed: Testbed,
         stations: Mapping[Role, Station],
         findings: Findings,
         folder: Path,
         fail: Callable[[Check, int, str], None],
     ) -> None:
-        super().__init__(*arguments)
-        itinerary, world = planned.itinerary, planned.itinerary.world
+        super().__init__(contact_plan, testbed, *uplinked)
+        world = contact_plan.world
         self._planned, self._testbed, self._findings, self._fail = planned, testbed, findings, fail
         self._random = stream(world.scenario.run.seed, "soak faults")
         self._budgets = Budgets(world.scenario)
-        self._operator = Operator(stations, itinerary, self.satellites, self._budgets, self._random, folder)
+        self._operator = Operator(
+            stations, contact_plan, self.satellites, self._budgets, self._random, folder
+        )
         self._ledger = RequestLedger(world, self.book.requests(np.zeros(1)))
-        self._recovery = Recovery(itinerary, planned.episodes, findings.records)
+        self._recovery = Recovery(contact_plan, planned.episodes, findings.records)
         self._coming = deque(planned.episodes)
         self._under_way: dict[Episode, Procedure] = {}
         self._garblers: dict[Role, Garbler] = {}
@@ -73,7 +77,7 @@ class SoakedFlight(Flight):
     def close(self) -> None:
         """Add this pass to the findings."""
         findings, budgets, ledger = self._findings, self._budgets, self._ledger
-        findings.passes[self._planned.itinerary.scheme] += 1
+        findings.passes[self._planned.contact_plan.scheme] += 1
         findings.plans += budgets.plans
         findings.most_power = max(findings.most_power, budgets.most_power)
         findings.most_bandwidth = max(findings.most_bandwidth, budgets.most_bandwidth)
@@ -125,7 +129,7 @@ class SoakedFlight(Flight):
 
     def _audit(self, slot: int, logged: list[Any]) -> None:
         findings, outcome = self._findings, self.flown.outcome
-        *entries, totals, score = (each.entry if isinstance(each, OfEntering) else each for each in logged)
+        *entries, totals, score = (each.entry if isinstance(each, OfSatellite) else each for each in logged)
         assert isinstance(totals, Ledger)
         assert isinstance(score, SlotScore)
         findings.slots += 1
@@ -155,10 +159,10 @@ class SoakedFlight(Flight):
 
     def _pids(self) -> dict[str, int]:
         children, lasting = self._testbed.children, lasting_role(self._planned.number)
-        pids = {"rig": os.getpid(), "gateway": children["gateway"].pid}
+        pids = {"rig": os.getpid(), "gateway": self._testbed.gateway_child.pid}
         for each in sorted(self.satellites, key=lambda each: each.role != lasting):
             if not each.restarting:
-                pids["lasting satellite" if each.role == lasting else RESTARTED] = children[each.role].pid
+                pids["lasting satellite" if each.role == lasting else RESTARTED] = children[each.id].pid
         return pids
 
     @contextmanager

@@ -9,13 +9,13 @@ import numpy as np
 
 from hil.soak.faults import LEAD_SLOTS, RESTART_SLOTS, Episode
 from hil.soak.schedule import draw_episodes, pick
+from models.contacts import ContactPlan, plan_contacts
 from models.geo import LIGHT_KM_PER_S
-from models.itinerary import Itinerary, plan_itinerary
 from models.orbits import load_catalog
 from models.randomness import stream
 from models.scenario import Scenario, with_settings
 from models.world import build_world, scenario_passes
-from onboard.handover.messages import ROLES, Role
+from onboard.protocol.handover import ROLES, Role
 
 _SCHEMES: tuple[dict[str, Any], ...] = (
     {"scheme": "joint"},
@@ -34,7 +34,7 @@ _LEAST_SLOTS = 300  # or the predictor would have no history when the joint peri
 @dataclass(frozen=True)
 class Pass:
     number: int
-    itinerary: Itinerary
+    contact_plan: ContactPlan
     episodes: list[Episode]
 
 
@@ -62,20 +62,21 @@ def plan_pass(seed: int, number: int, most_slots: int) -> Pass:
         "joint_slots": _JOINT_SLOTS,
     }
     slots = _OPENING_SLOTS if opening else int(random.integers(*_PARTIAL_SLOTS))
-    itinerary = _itinerary(settings) if number % 3 == 2 and not opening else None
-    if itinerary is None or itinerary.slots + _LEAST_SLOTS > most_slots:
+    contact_plan = _contact_plan(settings) if number % 3 == 2 and not opening else None
+    if contact_plan is None or contact_plan.slots + _LEAST_SLOTS > most_slots:
         slots = max(most_slots, _LEAST_SLOTS) if most_slots < slots + _LEAST_SLOTS else slots
-        itinerary = _itinerary(settings | {"slots": slots, "focus": True})
-    if itinerary.scheme == "distributed" and not _three_crossings_fit(itinerary):
-        itinerary = _changed(itinerary, {"delayed": False})  # or the scheme would rightly never be tried
+        contact_plan = _contact_plan(settings | {"slots": slots, "focus": True})
+    if contact_plan.scheme == "distributed" and not _three_crossings_fit(contact_plan):
+        # Or the scheme would rightly never be tried.
+        contact_plan = _changed(contact_plan, {"delayed": False})
     # Under measured timing a restart takes as many slots as it takes, and could not be planned around.
-    episodes = draw_episodes(random, itinerary, None if measured else lasting_role(number + 1))
-    return with_episodes(number, itinerary, episodes)
+    episodes = draw_episodes(random, contact_plan, None if measured else lasting_role(number + 1))
+    return with_episodes(number, contact_plan, episodes)
 
 
-def with_episodes(number: int, itinerary: Itinerary, episodes: list[Episode]) -> Pass:
+def with_episodes(number: int, contact_plan: ContactPlan, episodes: list[Episode]) -> Pass:
     """Whatever a scenario can say goes into its `[faults]`, for the rig's own injector."""
-    scenario, times = itinerary.world.scenario, dict[str, list[str]]()
+    scenario, times = contact_plan.world.scenario, dict[str, list[str]]()
     for episode in episodes:
         kind = episode.kind
         first_s, end_s = episode.slots.start * scenario.slot_s, episode.slots.stop * scenario.slot_s
@@ -84,28 +85,26 @@ def with_episodes(number: int, itinerary: Itinerary, episodes: list[Episode]) ->
             times.setdefault(f"{kind.link or episode.roles[0]}_{kind.name}s", []).append(when)
     faults = {key: ", ".join(each) for key, each in times.items()}
     return Pass(
-        number, _changed(itinerary, {**faults, "restart_s": RESTART_SLOTS * scenario.slot_s}), episodes
+        number, _changed(contact_plan, {**faults, "restart_s": RESTART_SLOTS * scenario.slot_s}), episodes
     )
 
 
-def _changed(itinerary: Itinerary, settings: dict[str, Any]) -> Itinerary:
-    scenario = with_settings(itinerary.world.scenario, settings)
-    return replace(itinerary, world=replace(itinerary.world, scenario=scenario))
+def _changed(contact_plan: ContactPlan, settings: dict[str, Any]) -> ContactPlan:
+    scenario = with_settings(contact_plan.world.scenario, settings)
+    return replace(contact_plan, world=replace(contact_plan.world, scenario=scenario))
 
 
-def _three_crossings_fit(itinerary: Itinerary) -> bool:
-    assert itinerary.entering
-    world, slot_s = itinerary.world, itinerary.world.scenario.slot_s
-    times_s = np.linspace(itinerary.offer_slot, world.pass_slots, 5) * slot_s
-    apart_km = np.linalg.norm(
-        world.track.position_km(times_s) - itinerary.entering.position_km(times_s), axis=1
-    )
+def _three_crossings_fit(contact_plan: ContactPlan) -> bool:
+    (handover,), slot_s = contact_plan.handovers, contact_plan.world.scenario.slot_s
+    times_s = np.linspace(handover.offer_slot, handover.sets_slot, 5) * slot_s
+    first_km, second_km = (each.track.position_km(times_s) for each in contact_plan.contacts)
+    apart_km = np.linalg.norm(first_km - second_km, axis=1)
     return bool(3 * apart_km.max() / LIGHT_KM_PER_S < _MOST_CROSSING_SHARE * slot_s)
 
 
-def _itinerary(settings: dict[str, Any]) -> Itinerary:
+def _contact_plan(settings: dict[str, Any]) -> ContactPlan:
     given = {key: value for key, value in settings.items() if value is not None}
-    return plan_itinerary(build_world(with_settings(Scenario(), given)))
+    return plan_contacts(build_world(with_settings(Scenario(), given)))
 
 
 @cache
@@ -117,5 +116,7 @@ def _passes_with_a_partner() -> list[tuple[str, datetime]]:
         for each in scenario_passes(with_settings(Scenario(), {"satellite": satellite.name}))[1]
     ]
     return [
-        (name, rise) for name, rise in passes if _itinerary({"satellite": name, "orbit.start": rise}).entering
+        (name, rise)
+        for name, rise in passes
+        if _contact_plan({"satellite": name, "orbit.start": rise}).handovers
     ]

@@ -11,18 +11,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
 from ground.station import Station
+from hil.engine.preflight import prepare_flight
+from hil.nodes.processes import ProcessTestbed, running_testbed
 from hil.recording.folder import claim
-from hil.rig.interruption import Interrupted, interruptions
-from hil.rig.plans import BadPlan
-from hil.rig.preflight import prepare_flight
-from hil.rig.recorder import record_flight
-from hil.rig.testbed import Testbed, running_testbed
+from hil.run.recorder import record_flight
 from hil.soak.findings import Check, Findings
 from hil.soak.flight import SoakedFlight
 from hil.soak.passes import Pass, plan_pass
-from onboard.console import note
-from onboard.errors import FlareError
-from onboard.handover.messages import ROLES, Role
+from hil.terminal.interruption import Interrupted, interruptions
+from onboard.core.console import note
+from onboard.core.errors import FlareError
+from onboard.protocol.handover import ROLES, Role
+from onboard.radio.plans import BadPlan
 
 _PATIENCE_S = 60.0  # a hang is a failure here, so a busy machine must not look like one
 
@@ -30,7 +30,7 @@ _PATIENCE_S = 60.0  # a hang is a failure here, so a busy machine must not look 
 class Soak:
     """The processes that live through every pass, and the scratch folder that holds one pass at a time."""
 
-    def __init__(self, testbed: Testbed, folder: Path, findings: Findings) -> None:
+    def __init__(self, testbed: ProcessTestbed, folder: Path, findings: Findings) -> None:
         self.testbed, self.findings = testbed, findings
         self.failures_of_pass: list[str] = []
         self._folder = folder
@@ -67,12 +67,12 @@ class Soak:
             undo.enter_context(redirect_stderr(io.StringIO()))  # a run's own notes; its recording has them
             stations: dict[Role, Station] = {
                 role: undo.enter_context(
-                    Station(testbed.children[role].wait_until_ready(), timeout_s=_PATIENCE_S)
+                    Station(testbed.children[satellite_id].wait_until_ready(), timeout_s=_PATIENCE_S)
                 )
-                for role in ROLES
+                for satellite_id, role in enumerate(ROLES)
             }
-            make_flight = partial(make_flight, testbed=testbed, stations=stations, folder=self._folder)
-            flight, start = prepare_flight(testbed, planned.itinerary, make_flight=make_flight)
+            make_flight = partial(make_flight, stations=stations, folder=self._folder)
+            flight, start = prepare_flight(testbed, planned.contact_plan, make_flight=make_flight)
             assert isinstance(flight, SoakedFlight)
             undo.callback(flight.close)
             if stopped_by := record_flight(flight, testbed, claim(self.run_folder), start).stopped_by:
@@ -82,10 +82,10 @@ class Soak:
 @contextmanager
 def running_soak(findings: Findings) -> Iterator[Soak]:
     with interruptions() as interruption, TemporaryDirectory(prefix="flare-soak-") as scratch:
-        states = {role: Path(scratch, f"state-{index}") for index, role in enumerate(ROLES)}
+        states = {each: Path(scratch, f"state-{each}") for each in (0, 1)}
         with running_testbed(_PATIENCE_S, interruption.check, {}, states) as testbed:
-            testbed.start("entering")
-            for child in testbed.children.values():
+            testbed.start(1)
+            for child in (testbed.gateway_child, *testbed.children.values()):
                 child.wait_until_ready()
             interruption.deferred = True
             yield Soak(testbed, Path(scratch), findings)
@@ -112,7 +112,7 @@ def _fly_passes(running: Soak, slots: int, number: int, began_s: float) -> None:
         memory = ", ".join(f"{level.last:.0f}" for level in findings.memory.levels.values())
         note(
             f"slot {findings.slots:,} of {slots:,}, {time.monotonic() - began_s:,.0f} s: pass {number}, "
-            f"{planned.itinerary.scheme}, {len(planned.episodes)} faults" + (memory and f"; {memory} MiB")
+            f"{planned.contact_plan.scheme}, {len(planned.episodes)} faults" + (memory and f"; {memory} MiB")
         )
         for failure in running.failures_of_pass:
             note(f"FAIL {failure}")
@@ -122,5 +122,5 @@ def _fly_passes(running: Soak, slots: int, number: int, began_s: float) -> None:
             note(f"That pass is kept in {place}")
         if not whole:
             return
-        running.testbed.swap_roles()
+        running.testbed.swap_satellites()
         number += 1

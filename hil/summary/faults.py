@@ -21,7 +21,7 @@ class _Course:
     over: bool = False
 
 
-class FaultTally:
+class FaultStatistics:
     """A slot is degraded if it has no fresh plan, more outage than any shortly before the fault, or one
     satellite where there should be two. A fault is over at the first sound slot after its end."""
 

@@ -29,7 +29,7 @@ _MOST_CHANGES = 2000  # of who serves
 _MARGIN_SLOTS = 100
 
 
-class HandoverTally:
+class HandoverStatistics:
     """Its series run from a little before a handover's first event or slot to a little after the last."""
 
     def __init__(self, start: RunStart) -> None:

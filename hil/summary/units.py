@@ -1,6 +1,6 @@
 """Figures as people read them: three digits and a unit."""
 
-from onboard.limits import CHANNEL_USE_S
+from onboard.core.limits import CHANNEL_USE_S
 
 _NONE = "n/a"
 

@@ -1,20 +1,31 @@
-"""Which settings change nothing in a pass that is flown in one process."""
+"""Which settings change nothing in a sweep's flights, and which bear on the handover."""
 
 from collections.abc import Iterable, Sequence
 
 from models.scenario import Scenario
 from models.scenario.loading import find_setting
 from models.scenario.sections import SETTINGS
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 PRESET_KEYS = ("planner.grouping", "planner.schedule", "planner.power_sharing")
+RUN_SECTIONS = ("handover", "links", "faults")  # a sweep that uses one flies the whole run
 
+_FELT_BEFORE_THE_HANDOVER = (
+    *("handover.predictor", "handover.model_file", "handover.fine_tune", "handover.focus"),
+    *("faults.departing_stalls", "faults.departing_restarts", "faults.restart_s", "faults.feeder_outages"),
+    *("faults.csi_corruptions", "faults.corrupt_csi"),
+)
 _TIMED_KEYS = ("run.timing", "run.realtime", "planner.deadline_us")
 
 
 def key_of(assignment: str) -> str:
     """The full name of the setting in `KEY=VALUE`."""
     return find_setting(assignment.partition("=")[0]).key
+
+
+def needs_handover(key: str) -> bool:
+    """Whether only the slots around the handover can show this setting's effect."""
+    return SETTINGS[key].section in RUN_SECTIONS and key not in _FELT_BEFORE_THE_HANDOVER
 
 
 def refuse_idle(keys: Iterable[str], scenarios: Sequence[Scenario]) -> None:
@@ -26,10 +37,6 @@ def refuse_idle(keys: Iterable[str], scenarios: Sequence[Scenario]) -> None:
 
 def why_idle(key: str, scenario: Scenario) -> str:
     """Why the setting has no effect, or ""."""
-    if SETTINGS[key].section in ("handover", "links"):
-        return "one satellite's pass is flown, with no handover and no links; `flare run` has both"
-    if SETTINGS[key].section == "faults":
-        return "only `flare run` injects faults"
     if key in _TIMED_KEYS:
         return "every slot is charged the paper's timing, with no clock, so that the numbers repeat"
     if key in PRESET_KEYS and scenario.run.preset == "paper":

@@ -9,12 +9,12 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hil.sweep.effects import key_of, refuse_idle
-from hil.sweep.workers import Failure
+from hil.studies.workers import Failure
+from hil.sweep.effects import RUN_SECTIONS, key_of, needs_handover, refuse_idle
 from models.scenario import Scenario, load_scenario, with_settings
 from models.scenario.sections import SETTINGS
 from models.scenario.setting import Setting
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 MAX_POINTS = 20_000
 SEED = "run.seed"
@@ -32,6 +32,7 @@ class Grid:
     base: Scenario
     axes: dict[str, list[Value]]  # by the setting's full name; the seed is the last
     points: list[Point]
+    with_handover: bool  # otherwise each flight ends as the first satellite sets
 
 
 def make_grid(path: Path | None, overrides: Sequence[str], varied: Sequence[str], seeds: int | None) -> Grid:
@@ -51,6 +52,9 @@ def make_grid(path: Path | None, overrides: Sequence[str], varied: Sequence[str]
     if base.planner.deadline_us is not None and "planner.deadline_us" not in map(key_of, overrides):
         warnings.warn(f"{path}: planner.deadline_us is left out, so that the numbers repeat", stacklevel=1)
 
+    named = [*axes, *map(key_of, overrides)]
+    if base.run.slots and any(map(needs_handover, named)):
+        overrides = ["handover.focus=true", *overrides]  # first, so that --set can undo it
     points = [
         Point(values, _scenario(path, overrides, dict(zip(axes, values, strict=True))))
         for values in itertools.product(*axes.values())
@@ -58,10 +62,11 @@ def make_grid(path: Path | None, overrides: Sequence[str], varied: Sequence[str]
     scenarios = [point.scenario for point in points if isinstance(point.scenario, Scenario)]
     if isinstance(first := points[0].scenario, Failure) and not scenarios:
         raise InputError(first.reason)
-    refuse_idle([*axes, *map(key_of, overrides)], scenarios)
+    refuse_idle(named, scenarios)
     if "balanced" in axes.get("beams.design", ()) and all(each.run.preset == "paper" for each in scenarios):
         raise InputError('beams.design = "balanced" would have no effect: run.preset = "paper" replaces it')
-    return Grid(base, axes, points)
+    in_file = any(getattr(base, section) != getattr(Scenario(), section) for section in RUN_SECTIONS)
+    return Grid(base, axes, points, in_file or any(SETTINGS[key].section in RUN_SECTIONS for key in named))
 
 
 def _scenario(path: Path | None, overrides: Sequence[str], values: dict[str, Value]) -> Scenario | Failure:

@@ -17,9 +17,9 @@ from models.scenario import Scenario, with_settings
 from models.scenario.sections import SETTINGS
 from models.wording import listed
 from onboard import __version__
-from onboard.errors import FlareError, InputError
-from onboard.files import read_text, write_atomically
-from onboard.formats import decode_json
+from onboard.core.errors import FlareError, InputError
+from onboard.core.files import read_text, write_atomically
+from onboard.core.formats import decode_json
 
 FORMAT = "flare-sweep/1"
 MANIFEST, JOURNAL = "sweep.json", "points.jsonl"
@@ -33,6 +33,7 @@ class Manifest(msgspec.Struct, kw_only=True):
     varied: dict[str, list[int | float | str]]
     settings: dict[str, list[str]]  # the values that each takes over the grid
     inputs: dict[str, str]  # the SHA-256 of each file or folder
+    with_handover: bool = False
 
     def differences(self, earlier: "Manifest") -> list[str]:
         """A setting that the earlier release did not have counts as being at its preset's default."""
@@ -50,6 +51,8 @@ class Manifest(msgspec.Struct, kw_only=True):
             for key in {**own, **theirs}
             if own.get(key) != theirs.get(key)
         ]
+        if not found and self.with_handover != earlier.with_handover:
+            found.append("whether the handover is flown")
         if not found and list(self.varied) != list(earlier.varied):
             found.append("the order of --vary")
         return list(dict.fromkeys(found))
@@ -70,6 +73,7 @@ def manifest_of(grid: Grid) -> Manifest:
         varied=grid.axes,
         settings={key: list(map(_text, values)) for key, values in taken.items()},
         inputs={_text(path): _digest(path) for path in paths},
+        with_handover=grid.with_handover,
     )
 
 
@@ -82,7 +86,6 @@ def _values_taken(scenarios: list[Scenario]) -> dict[str, list[object]]:
     return {
         key: list(dict.fromkeys(getattr(getattr(each, setting.section), setting.name) for each in scenarios))
         for key, setting in SETTINGS.items()
-        if setting.section not in ("handover", "links")
     }
 
 

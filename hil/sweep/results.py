@@ -7,16 +7,16 @@ from pathlib import Path
 
 from msgspec.structs import asdict
 
-from hil.sweep.charts import COLOURS, Line, Panel, draw_chart, print_style, save_figure
-from hil.sweep.estimates import Estimate, mean_of
+from hil.studies.charts import COLOURS, Line, Panel, draw_chart, print_style, save_figure
+from hil.studies.estimates import Estimate, mean_of
+from hil.studies.tables import Row, write_csv
+from hil.studies.workers import Failure
 from hil.sweep.flight import PassFigures
 from hil.sweep.grid import SEED, Grid, Value
 from hil.sweep.journal import FORMAT
-from hil.sweep.tables import Row, write_csv
-from hil.sweep.workers import Failure
 from models.wording import printable
 from onboard.bench.text import table
-from onboard.console import note
+from onboard.core.console import note
 
 TABLE, PLOT = "sweep.csv", "sweep.png"
 

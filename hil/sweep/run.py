@@ -4,18 +4,18 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from hil.rig.interruption import interruptions
-from hil.sweep.cluster import on_cluster
+from hil.studies.cluster import on_cluster
+from hil.studies.progress import progress
+from hil.studies.workers import Failure, on_cores
 from hil.sweep.flight import FlownPass, PassFigures, fly_scenario
 from hil.sweep.grid import Grid
 from hil.sweep.journal import Journal, default_folder, manifest_of, open_journal
-from hil.sweep.progress import progress
 from hil.sweep.results import PLOT, TABLE, Means, write_table
-from hil.sweep.workers import Failure, on_cores
+from hil.terminal.interruption import interruptions
 from models.scenario import Scenario
 from models.wording import counted, printable
-from onboard.console import note
-from onboard.errors import FlareError
+from onboard.core.console import note
+from onboard.core.errors import FlareError
 from onboard.runtime.startup import warm_payload
 
 _MOST_FAILURES_TOLD = 10
@@ -69,7 +69,10 @@ def _fly(
         return
     if not scheduler:
         warm_payload()  # compiled once, with a word to the user, rather than in silent workers
-    indices, tasks = list(waiting), [partial(fly_scenario, each) for each in waiting.values()]
+    indices, tasks = (
+        list(waiting),
+        [partial(fly_scenario, each, grid.with_handover) for each in waiting.values()],
+    )
     told: set[str] = set()
     with (
         closing(on_cluster(tasks, scheduler) if scheduler else on_cores(tasks, jobs)) as outcomes,

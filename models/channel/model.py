@@ -1,35 +1,24 @@
 """One satellite's channels to every terminal: h = sqrt(beta) g v(AoD), made a block of slots at a time."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from models import geo
 from models.channel import fading, gains
+from models.channel.interface import SlotChannel
 from models.orbits import Track
 from models.randomness import stream
 from models.world import World
-from onboard.links.planning import BeamTable
-from onboard.links.records import IDLE
+from onboard.protocol.planning import BeamTable
+from onboard.protocol.records import IDLE
 
 # Slots times terminals: enough to amortise NumPy's calls, yet made in a small part of one slot.
 _BLOCK_ENTRIES = 2**12
 
 
-class SlotChannel(NamedTuple):
-    channels: np.ndarray  # [terminals, antennas], the truth; zero for a terminal in no beam
-    estimate: np.ndarray  # [terminals, antennas], what the satellite is told
-    csi_error_variances: np.ndarray  # [beams], of each entry of `estimate - channels`
-    propagation_s: np.ndarray  # [terminals]
-    position_km: np.ndarray  # [3], Earth-fixed
-    beam_gains: np.ndarray  # [beams], the large-scale gain at each centre
-    feeder_delay_s: float
-    elevation_deg: float  # from the centre of the area
-
-
-class ChannelModel:
-    """The fading depends on the seed, the satellite and `draw`, never on the beams or the slots read.
+class FadingChannel:
+    """A `Channel`. The fading depends on the seed, the satellite and `draw`, and on nothing else.
 
     `track` is another satellite's, with the world's start. Slots are cheapest in rising order.
     """
@@ -48,7 +37,6 @@ class ChannelModel:
         self.set_beams(beams)
 
     def set_beams(self, beams: BeamTable) -> None:
-        """Use another design from the next slot that is read."""
         self._beams = beams
         self._slots: list[SlotChannel] = []
 
@@ -60,7 +48,6 @@ class ChannelModel:
         return self._slots[offset]
 
     def aged(self, slot: int, wait_s: float) -> np.ndarray:
-        """The true channels [terminals, antennas] at a moment within the slot, after its pilots."""
         self.slot(slot)
         channel, offset = self._scenario.channel, slot % self._block_slots
         share = min(wait_s / self._scenario.slot_s, 1.0)
@@ -71,7 +58,6 @@ class ChannelModel:
         return fading.rician(scattered, channel.rician_factor_db)[:, None] * self._unfaded[offset]
 
     def mean_powers(self, slot: int) -> np.ndarray:
-        """The large-scale gain beta [terminals]."""
         self.slot(slot)
         return np.abs(self._unfaded[slot % self._block_slots, :, 0]) ** 2
 

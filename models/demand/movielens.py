@@ -15,8 +15,8 @@ from models.reading.archives import FileSet
 from models.reading.tables import MAX_ROWS, Row, cell_at, find_table, heading_key
 from models.reading.text import is_in_code_page, looks_western
 from models.wording import listed
-from onboard.errors import InputError
-from onboard.files import MAX_FILE_BYTES, decode_text, unicode_encoding
+from onboard.core.errors import InputError
+from onboard.core.files import MAX_FILE_BYTES, decode_text, unicode_encoding
 
 MAX_RATINGS_BYTES = 2 * 2**30
 

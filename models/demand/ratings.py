@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import TextIO
 
 from models.reading.tables import MAX_LINE_CHARACTERS, MAX_ROWS, MAX_TITLE_ROWS, heading_key
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 _BLOCK_CHARACTERS = 2**20
 _BETWEEN = r'(?:[ "]*(?:::|[,;\t|])[ "]*| +)'

@@ -10,7 +10,7 @@ from models.demand.library import Library
 from models.demand.region import BusyRegion
 from models.randomness import stream
 from models.scenario import Scenario
-from onboard.links.records import IDLE, REQUEST
+from onboard.protocol.records import IDLE, REQUEST
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,7 @@ from typing import TypeVar
 from models.orbits.built_in import DEFAULT_SATELLITE
 from models.orbits.elements import BadSet, Elements, catalog_number, label
 from models.wording import listed
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 _Set = TypeVar("_Set", Elements, BadSet)
 

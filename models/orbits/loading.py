@@ -11,7 +11,7 @@ from models.orbits.tle import read_tle
 from models.reading.archives import ZIP_MARK, read_unpacked
 from models.reading.text import is_in_code_page, opening, plain_text
 from models.wording import counted, listed
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 MAX_SETS = 1_000_000
 MAX_LINES = 20_000_000

@@ -7,7 +7,7 @@ from typing import Any
 
 from models.reading.markup import MalformedXmlError, xml_elements
 from models.reading.tables import Table, cell_at, heading_key
-from onboard.nesting import check_nesting
+from onboard.core.nesting import check_nesting
 
 Record = tuple[str, dict[str, str]]  # its place in the file, and its values by keyword
 

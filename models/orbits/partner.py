@@ -16,7 +16,7 @@ _ORBIT_TOLERANCE = 0.1  # in revolutions a day, as a share
 _WRECKAGE = re.compile(r"\b(DEB|R/B)\b", re.IGNORECASE)
 
 
-def kindred(catalog: Catalog, track: Track) -> list[Elements]:
+def same_shell(catalog: Catalog, track: Track) -> list[Elements]:
     """The others in a like orbit: those whose name begins alike, if there are any. One set for each."""
     own, nearest = track.satellite, {}
     for each in sorted(catalog.sets, key=lambda each: abs(each.epoch - track.start), reverse=True):

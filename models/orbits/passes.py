@@ -9,7 +9,7 @@ from skyfield.api import EarthSatellite, wgs84
 from models.orbits.elements import Elements
 from models.orbits.track import DAY_S, Track, timescale
 from models.times import iso_time
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 SEARCH_DAYS = 3.0
 STALE_DAYS = 14

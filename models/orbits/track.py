@@ -14,7 +14,7 @@ from skyfield.sgp4lib import theta_GMST1982
 from models import geo
 from models.orbits.elements import Elements
 from models.times import iso_time
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 DAY_S = 86_400.0
 

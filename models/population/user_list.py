@@ -9,7 +9,7 @@ from models.reading.archives import ZIP_MARK, read_unpacked
 from models.reading.tables import MAX_COLUMNS, Table, find_table
 from models.reading.text import as_utf8, is_in_code_page, looks_western, opening, other_readings, plain_text
 from models.wording import counted, listed
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|summe|gesamt(ergebnis)?) ?:?", re.IGNORECASE)
 _MEAN = re.compile(r"(average|mean) ?:?", re.IGNORECASE)

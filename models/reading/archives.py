@@ -12,8 +12,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from models.wording import listed
-from onboard.errors import InputError
-from onboard.files import MAX_FILE_BYTES, read_bytes
+from onboard.core.errors import InputError
+from onboard.core.files import MAX_FILE_BYTES, read_bytes
 
 MAX_ZIP_MEMBERS = 10_000
 ZIP_MARK = b"PK\x03\x04"

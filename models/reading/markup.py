@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple, NoReturn
 from xml.parsers import expat
 
-from onboard.errors import InputError
-from onboard.nesting import MAX_DEPTH, TOO_DEEP
+from onboard.core.errors import InputError
+from onboard.core.nesting import MAX_DEPTH, TOO_DEEP
 
 
 class MalformedXmlError(InputError):

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from models.reading.archives import ZIP_MARK
 from models.reading.text import plain_text
 from models.reading.workbook import Row, sheets
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 MAX_ROWS = 2_000_000
 MAX_TITLE_ROWS = 200

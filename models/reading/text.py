@@ -3,8 +3,8 @@
 import contextlib
 import re
 
-from onboard.errors import InputError
-from onboard.files import decode_text, unicode_encoding
+from onboard.core.errors import InputError
+from onboard.core.files import decode_text, unicode_encoding
 
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file: save it as XLSX, CSV or plain text",

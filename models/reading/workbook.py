@@ -11,8 +11,8 @@ from typing import Any
 
 from models.reading.archives import check_unpacked_size, open_zip
 from models.reading.markup import xml_elements
-from onboard.errors import InputError
-from onboard.files import MAX_FILE_BYTES
+from onboard.core.errors import InputError
+from onboard.core.files import MAX_FILE_BYTES
 
 MAX_SHEETS = 256
 MAX_SHEET_ROWS = 2**20  # Excel's own

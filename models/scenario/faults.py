@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from models.scenario.setting import Section, setting
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 Kind = Literal["outage", "delay", "stall", "restart", "corruption"]
 

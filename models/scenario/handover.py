@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from models.scenario.setting import Section, setting
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from models.reading.text import is_in_code_page, looks_western, plain_text
 from models.scenario.sections import FORMAT, SECTIONS, SETTINGS, Scenario
 from models.scenario.setting import Setting
 from models.scenario.syntax import lines_of_keys, parse_toml
-from onboard.errors import InputError
-from onboard.files import read_bytes
-from onboard.formats import check_format
+from onboard.core.errors import InputError
+from onboard.core.files import read_bytes
+from onboard.core.formats import check_format
 
 MAX_SCENARIO_BYTES = 2**20
 

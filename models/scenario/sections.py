@@ -10,9 +10,9 @@ from typing import Any, Literal
 from models.scenario.faults import Faults
 from models.scenario.handover import Handover, Links
 from models.scenario.setting import Section, Setting, setting, settings_of
-from onboard.choices import FlightMethod, Grouping, PowerSharing, Schedule
-from onboard.errors import InputError
-from onboard.limits import CHANNEL_USE_S, MAX_ANTENNAS, MAX_BEAM_USERS, MAX_BEAMS
+from onboard.core.choices import FlightMethod, Grouping, PowerSharing, Schedule
+from onboard.core.errors import InputError
+from onboard.core.limits import CHANNEL_USE_S, MAX_ANTENNAS, MAX_BEAM_USERS, MAX_BEAMS
 
 FORMAT = "flare-scenario/1"
 DEFAULT_TERMINALS = 45

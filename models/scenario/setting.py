@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from models.times import parse_time
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 _TRUTH = {
     "true": True,

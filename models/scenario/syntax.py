@@ -5,8 +5,8 @@ import re
 import sys
 from typing import Any
 
-from onboard.errors import InputError
-from onboard.nesting import MAX_DEPTH, TOO_DEEP, check_nesting
+from onboard.core.errors import InputError
+from onboard.core.nesting import MAX_DEPTH, TOO_DEEP, check_nesting
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from onboard.errors import InputError
-from onboard.limits import CHANNEL_USE_S
+from onboard.core.errors import InputError
+from onboard.core.limits import CHANNEL_USE_S
 
 SLOT_BUDGET_CU = 8.0  # the paper's one channel use a beam
 PERCENTILES = (50.0, 99.0, 99.9, 100.0)

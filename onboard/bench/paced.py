@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable
 
 from onboard.bench.recorded import Cue
-from onboard.console import note
+from onboard.core.console import note
+from onboard.core.realtime import collect_garbage_if_due, sleep_until
+from onboard.runtime.idle_window import preparation_lead_s
 from onboard.runtime.payload import Payload
-from onboard.runtime.realtime import collect_garbage_if_due, sleep_until
-from onboard.runtime.slack import preparation_lead_s
 
 _USUAL_POLL_DELAY_S = 5e-4  # the runtime waits on its link, and so wakes half a poll step late
 

@@ -5,10 +5,10 @@ from pathlib import Path
 import msgspec
 
 from onboard.bench.sources import Ask, SoloSource
-from onboard.errors import InputError
-from onboard.files import read_bytes
-from onboard.formats import check_format
-from onboard.links.planning import BeamTable, CacheTable, Settings, SlotRequest
+from onboard.core.errors import InputError
+from onboard.core.files import read_bytes
+from onboard.core.formats import check_format
+from onboard.protocol.planning import BeamTable, CacheTable, Settings, SlotRequest
 
 FORMAT = "flare-bench-slots/1"
 

@@ -6,9 +6,9 @@ import numpy as np
 from msgspec import Struct
 
 from onboard.bench.options import samples_needed
-from onboard.limits import CHANNEL_USE_S
-from onboard.runtime.machine import Machine
-from onboard.runtime.realtime import Granted
+from onboard.core.limits import CHANNEL_USE_S
+from onboard.core.machine import Machine
+from onboard.core.realtime import Granted
 
 FORMAT = "flare-bench/1"
 HISTOGRAM_BINS = 12

@@ -6,23 +6,23 @@ from importlib.metadata import PackageNotFoundError, version
 from statistics import median
 
 from onboard import __version__
-from onboard.bench.draws import draw_problem
+from onboard.bench.baselines import peer_rows
 from onboard.bench.options import SLOT_BUDGET_CU, Options, samples_needed
 from onboard.bench.paced import Paced
-from onboard.bench.peers import peer_rows
 from onboard.bench.results import BenchResult, PacedResult, Verdict, histogram_of, percentile_s, summarise
-from onboard.bench.slots import fly, slot_result
+from onboard.bench.slots import slot_result, time_slots
 from onboard.bench.solvers import Case, Measured, cases_for, solver_rows, time_case
 from onboard.bench.sources import SlotSource
-from onboard.choices import FLIGHT_METHODS, METHODS
-from onboard.console import note
-from onboard.limits import SLOT_S
-from onboard.runtime.machine import describe_machine
-from onboard.runtime.realtime import real_time
+from onboard.core.choices import FLIGHT_METHODS, METHODS
+from onboard.core.console import note
+from onboard.core.limits import SLOT_S
+from onboard.core.machine import describe_machine
+from onboard.core.realtime import real_time
 from onboard.runtime.startup import warm_payload
 from onboard.solver.api import solve
 from onboard.solver.paper import require_peer
 from onboard.solver.problem import Problem
+from onboard.synthetic.draws import draw_problem
 
 DRAWN_PROBLEMS, DRAWN_BEAMS = 128, 8
 PEER_PROBLEMS = 4
@@ -49,11 +49,11 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
         peers = list(peer_rows(_joined(problems[:PEER_PROBLEMS]), options.seconds)) if options.peers else []
         if source:
             note(f"timing {source.slots:,} slots")
-            flight = fly(source, keep=options.paced_slots)
-            slot, times_s = slot_result(source, flight, budget_s), flight.times_s
-            prepare_s = percentile_s(flight.prepares_s, options.percentile)
-            paced = Paced(source.slot_s, median(flight.prepares_s or [0.0]))
-            paced.replay(flight.setup, flight.cues)
+            times = time_slots(source, keep=options.paced_slots)
+            slot, times_s = slot_result(source, times, budget_s), times.times_s
+            prepare_s = percentile_s(times.prepares_s, options.percentile)
+            paced = Paced(source.slot_s, median(times.prepares_s or [0.0]))
+            paced.replay(times.setup, times.cues)
         else:
             slot, times_s = None, measured[JUDGED].times_s
             prepare_s, paced = None, Paced(SLOT_S)

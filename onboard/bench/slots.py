@@ -12,12 +12,12 @@ from onboard.bench.recorded import Cue
 from onboard.bench.results import SlotResult, summarise
 from onboard.bench.sources import SlotSource
 from onboard.bench.stopwatch import Stopwatch
-from onboard.errors import FlareError
-from onboard.handover.messages import InEffect, Turn
-from onboard.links.control import Refusal
-from onboard.links.planning import Message
-from onboard.links.records import BEAM_PLAN
-from onboard.links.wire import decode
+from onboard.core.errors import FlareError
+from onboard.protocol.control import Refusal
+from onboard.protocol.handover import InEffect, Turn
+from onboard.protocol.planning import Message
+from onboard.protocol.records import BEAM_PLAN
+from onboard.protocol.wire import decode
 from onboard.runtime.payload import Payload
 
 _PLANNING = ("grouping", "solve", "plan")
@@ -28,7 +28,7 @@ def _columns() -> dict[str, array]:
 
 
 @dataclass
-class Flight:
+class SlotTimes:
     """A row a slot. Where two satellites answer, their times are added, and the longer preparation counts."""
 
     times_s: list[float] = field(default_factory=list)
@@ -58,13 +58,13 @@ class TimedSatellites:
     """`ask` times each answer. Making a request and using its answer are outside the time."""
 
     def __init__(self, keep: int = 0) -> None:
-        self._flight, self._keep, self._watch = Flight(), keep, Stopwatch()
+        self._times, self._keep, self._watch = SlotTimes(), keep, Stopwatch()
         self._payloads = Payload(), Payload()
         self._ahead_s: tuple[Counter, ...] = Counter(), Counter()  # the stages of each one's preparation
         self._slot: _Slot | None = None
 
     def ask(self, satellite: int, body: bytes) -> Message:
-        payload, flight = self._payloads[satellite], self._flight
+        payload, times = self._payloads[satellite], self._times
         began_s = perf_counter()
         encoded = payload.answer(body)
         time_s = perf_counter() - began_s
@@ -72,27 +72,27 @@ class TimedSatellites:
             self._count(satellite, reply, time_s)
         elif isinstance(reply, Refusal) or (isinstance(reply, InEffect) and self._slot):
             cause = reply.reason if isinstance(reply, Refusal) else "it was made for other settings"
-            raise FlareError(f"the payload refused a message in slot {len(flight.times_s)}: {cause}")
+            raise FlareError(f"the payload refused a message in slot {len(times.times_s)}: {cause}")
         if self._slot is None:
-            flight.setup.append(Cue(satellite, body))
-        elif len(flight.times_s) < self._keep:
-            flight.cues[-1].append(Cue(satellite, body))
+            times.setup.append(Cue(satellite, body))
+        elif len(times.times_s) < self._keep:
+            times.cues[-1].append(Cue(satellite, body))
         self._watch.rest()
         payload.between_requests()
         self._ahead_s[satellite].update(_take_stages(payload))
         return reply
 
-    def end(self) -> Flight:
+    def end(self) -> SlotTimes:
         self._end_slot()
-        return self._flight
+        return self._times
 
     def _count(self, satellite: int, turn: Turn, time_s: float) -> None:
-        flight, slot = self._flight, self._slot
+        times, slot = self._times, self._slot
         if slot is None or slot.number != turn.slot:
             self._end_slot()
             slot = self._slot = _Slot(turn.slot)
-            if len(flight.times_s) < self._keep:
-                flight.cues.append([])
+            if len(times.times_s) < self._keep:
+                times.cues.append([])
         slot.time_s += 0.0 if turn.preparing else time_s
         slot.stages_s.update(_take_stages(self._payloads[satellite]))
         if turn.prepare_s is not None:
@@ -104,24 +104,24 @@ class TimedSatellites:
             slot.unprepared |= not turn.plan.prepared
         if turn.plan and turn.leading:
             beams = np.frombuffer(turn.plan.beams, BEAM_PLAN)
-            flight.iterations += int(beams["iterations"].sum())
-            flight.busy_beams += int(np.count_nonzero(beams["power_w"]))
+            times.iterations += int(beams["iterations"].sum())
+            times.busy_beams += int(np.count_nonzero(beams["power_w"]))
 
     def _end_slot(self) -> None:
-        flight, slot, self._slot = self._flight, self._slot, None
+        times, slot, self._slot = self._times, self._slot, None
         if slot is None:
             return
-        flight.times_s.append(slot.time_s)
-        flight.joint.append(len(slot.answered) > 1)
+        times.times_s.append(slot.time_s)
+        times.joint.append(len(slot.answered) > 1)
         for stage in (*_PLANNING, "correction"):
-            flight.stages_s[stage].append(slot.stages_s[stage])
-        flight.stages_s["messages"].append(slot.time_s - slot.stages_s.total())
+            times.stages_s[stage].append(slot.stages_s[stage])
+        times.stages_s["messages"].append(slot.time_s - slot.stages_s.total())
         if slot.prepare_s is not None:
-            flight.prepares_s.append(slot.prepare_s)
-            flight.unprepared_slots += slot.unprepared
-            flight.prepare_stages_s["prediction"].append(slot.prepare_s - slot.prepare_stages_s.total())
+            times.prepares_s.append(slot.prepare_s)
+            times.unprepared_slots += slot.unprepared
+            times.prepare_stages_s["prediction"].append(slot.prepare_s - slot.prepare_stages_s.total())
             for stage in _PLANNING:
-                flight.prepare_stages_s[stage].append(slot.prepare_stages_s[stage])
+                times.prepare_stages_s[stage].append(slot.prepare_stages_s[stage])
 
 
 def _take_stages(payload: Payload) -> Counter:
@@ -131,26 +131,26 @@ def _take_stages(payload: Payload) -> Counter:
     return stages_s
 
 
-def fly(source: SlotSource, keep: int = 0) -> Flight:
+def time_slots(source: SlotSource, keep: int = 0) -> SlotTimes:
     """Time every slot, and keep the messages of the first `keep`."""
     satellites = TimedSatellites(keep)
     source.play(satellites.ask)
     return satellites.end()
 
 
-def slot_result(source: SlotSource, flight: Flight, budget_s: float) -> SlotResult:
-    times_s, joint, settings = np.array(flight.times_s), np.array(flight.joint), source.settings
+def slot_result(source: SlotSource, times: SlotTimes, budget_s: float) -> SlotResult:
+    times_s, joint, settings = np.array(times.times_s), np.array(times.joint), source.settings
     planner = {name: getattr(settings, name) for name in ("method", "precoder", "grouping")}
     return SlotResult(
         source=source.label,
         synthetic=source.synthetic,
         planner=planner | {"pipeline": "on" if settings.pipeline else "off"},
-        time=summarise(flight.times_s, budget_s),
-        stages={stage: summarise(each) for stage, each in flight.stages_s.items()},
-        mean_iterations=flight.iterations / max(flight.busy_beams, 1),
+        time=summarise(times.times_s, budget_s),
+        stages={stage: summarise(each) for stage, each in times.stages_s.items()},
+        mean_iterations=times.iterations / max(times.busy_beams, 1),
         alone=summarise(times_s[~joint].tolist(), budget_s) if not joint.all() else None,
         joint=summarise(times_s[joint].tolist(), budget_s) if joint.any() else None,
-        prepare_s=summarise(flight.prepares_s, source.slot_s) if flight.prepares_s else None,
-        prepare_stages={stage: summarise(each) for stage, each in flight.prepare_stages_s.items()},
-        unprepared_slots=flight.unprepared_slots,
+        prepare_s=summarise(times.prepares_s, source.slot_s) if times.prepares_s else None,
+        prepare_stages={stage: summarise(each) for stage, each in times.prepare_stages_s.items()},
+        unprepared_slots=times.unprepared_slots,
     )

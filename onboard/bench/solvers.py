@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.bench.draws import previous_slot
 from onboard.bench.quality import best_of, outcomes, quality_of
 from onboard.bench.results import SolverRow, summarise
 from onboard.bench.stopwatch import Stopwatch
-from onboard.choices import PRECODERS, Method, Precoder
+from onboard.core.choices import PRECODERS, Method, Precoder
 from onboard.solver.api import solve
 from onboard.solver.plan import Plan
 from onboard.solver.problem import Problem
+from onboard.synthetic.draws import previous_slot
 
 
 class Case(NamedTuple):

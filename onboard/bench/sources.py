@@ -3,13 +3,20 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
-from onboard.errors import FlareError
-from onboard.handover.messages import BenchSlot, InEffect, Pairing, PredictorInUse, Turn, UseModel
-from onboard.links.control import Configure, Refusal, Status
-from onboard.links.planning import BeamTable, CacheTable, Message, Settings, SlotPlan, SlotRequest
-from onboard.links.wire import decode, encode
+from onboard.links.client import accepted
 from onboard.prediction import default_model
-from onboard.runtime.payload import Payload
+from onboard.protocol.control import Configure, Status
+from onboard.protocol.handover import BenchSlot, InEffect, Pairing, PredictorInUse, Turn, UseModel
+from onboard.protocol.planning import (
+    BeamTable,
+    CacheTable,
+    Message,
+    Settings,
+    SlotPlan,
+    SlotRequest,
+    request_fields,
+)
+from onboard.protocol.wire import encode
 
 Reply = TypeVar("Reply", bound=Message)
 
@@ -28,20 +35,8 @@ class SlotSource(Protocol):
         """Send every message of the flight, from its configuration on."""
 
 
-def untimed_satellites() -> Ask:
-    payloads: dict[int, Payload] = {}
-
-    def ask(satellite: int, body: bytes) -> Message:
-        payload = payloads.get(satellite) or payloads.setdefault(satellite, Payload())
-        reply = payload.answer(body)
-        payload.between_requests()
-        return decode(reply)
-
-    return ask
-
-
 class SoloSource:
-    """One satellite in closed loop. A subclass makes each request, and delivers by each plan."""
+    """One satellite's messages where there is no world to fly, as on a board. A subclass makes each slot."""
 
     slots: int
     settings: Settings
@@ -65,22 +60,14 @@ class SoloSource:
 
     def play(self, ask: Ask) -> None:
         def call(request: Message, expected: type[Reply]) -> Reply:
-            if not isinstance(reply := ask(0, encode(request)), expected):
-                cause = reply.reason if isinstance(reply, Refusal) else reply
-                raise FlareError(f"the payload refused a {type(request).__name__}: {cause}")
-            return reply
+            return accepted(ask(0, encode(request)), expected, "the payload")
 
-        beams = self.beam_table
         call(self.configuration(), Status)
         if self.settings.pipeline:
             call(self.model(), PredictorInUse)
         revision = call(self.pairing(), InEffect).revision
         for slot in range(self.slots):
             request = self.request(slot)
-            if self.beam_table is not beams:
-                beams = self.beam_table
-                revision = call(Configure(beams=beams), Status).revision
-            fields = {name: getattr(request, name) for name in SlotRequest.__struct_fields__}
-            plan = call(BenchSlot(**fields, revision=revision), Turn).plan
+            plan = call(BenchSlot(**request_fields(request), revision=revision), Turn).plan
             assert plan
             self.deliver(plan)

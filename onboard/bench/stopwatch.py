@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from onboard.runtime.realtime import collect_garbage_if_due
+from onboard.core.realtime import collect_garbage_if_due
 
 # Linux stops a FIFO thread for 50 ms once it has run for 950 ms of a second, so rest well before that.
 WORK_S = 0.1

@@ -6,12 +6,12 @@ The satellite stands still, and users get the rates that were planned.
 import numpy as np
 from msgspec.structs import replace
 
-from onboard.bench import draws
 from onboard.bench.sources import SoloSource
-from onboard.handover.messages import Pairing
-from onboard.limits import CHANNEL_USE_S, SLOT_S
-from onboard.links.planning import BeamTable, CacheTable, SlotPlan, SlotRequest, first_settings
-from onboard.links.records import GROUP_PLAN, IDLE, INDEX, REQUEST
+from onboard.core.limits import CHANNEL_USE_S, SLOT_S
+from onboard.protocol.handover import Pairing
+from onboard.protocol.planning import BeamTable, CacheTable, SlotPlan, SlotRequest, first_settings
+from onboard.protocol.records import GROUP_PLAN, IDLE, INDEX, REQUEST
+from onboard.synthetic import draws
 
 BEAM_TERMINALS = (8, 7, 6, 6, 5, 5, 4, 4)  # as the balanced design shares them out
 PILOT_S = draws.PAYLOAD.antennas * CHANNEL_USE_S

@@ -16,7 +16,7 @@ from onboard.bench.results import (
     Timing,
     Verdict,
 )
-from onboard.limits import CHANNEL_USE_S
+from onboard.core.limits import CHANNEL_USE_S
 
 EMULATED = "EMULATED: the processor is emulated, so these times say nothing about a real board."
 BAR_WIDTH = 40

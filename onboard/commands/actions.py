@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from onboard.errors import InputError
-from onboard.links.control import Configure
+from onboard.core.errors import InputError
+from onboard.protocol.control import Configure
 
 if TYPE_CHECKING:
-    from onboard.handover.messages import Scheme
+    from onboard.protocol.handover import Scheme
     from onboard.runtime.commanded import CommandedPayload
 
 Effect = Callable[[], None]

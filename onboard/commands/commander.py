@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from onboard.core.errors import InputError
+from onboard.core.worker import Worker
 from onboard.dictionary import find_command
 from onboard.dictionary.entries import CommandEntry
-from onboard.errors import InputError
-from onboard.links.operations import Command, Inquiry, Receipt
-from onboard.runtime.worker import Worker
+from onboard.protocol.operations import Command, Inquiry, Receipt
 from onboard.state.store import Store
 from onboard.telemetry.events import EventLog
 

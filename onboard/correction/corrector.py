@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from onboard.core.limits import MAX_BEAM_USERS
 from onboard.correction.kernels import tables
 from onboard.correction.kernels.layout import lay_out
 from onboard.correction.kernels.slot import correct_slot
 from onboard.jit import bind_entry, new_record
 from onboard.jit.lanes import SINGLES
-from onboard.limits import MAX_BEAM_USERS
-from onboard.links.planning import Settings, SlotPlan, SlotRequest
-from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, INDEX, REAL
-from onboard.links.rules import LINK_SETTINGS, refusal
+from onboard.protocol.planning import Settings, SlotPlan, SlotRequest
+from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, INDEX, REAL
+from onboard.radio.rules import LINK_SETTINGS, refusal
 from onboard.solver.packing import Packed, Solution
 
 

@@ -1,9 +1,9 @@
 """Every telemetry channel, by subject. A channel with no value just now reads None."""
 
-from onboard.choices import FLIGHT_METHODS, GROUPINGS, POWER_SHARINGS, PRECODERS, SCHEDULES
+from onboard.core.choices import FLIGHT_METHODS, GROUPINGS, POWER_SHARINGS, PRECODERS, SCHEDULES
+from onboard.core.limits import SLOT_S
 from onboard.dictionary.entries import Field
-from onboard.handover.messages import ROLES, SCHEMES, STAGES
-from onboard.limits import SLOT_S
+from onboard.protocol.handover import ROLES, SCHEMES, STAGES
 
 _LINK_STATES = ("none", "up", "down")
 

@@ -1,9 +1,9 @@
 """Every command. `onboard.commands.actions` has a method of the same name for each."""
 
-from onboard.choices import FLIGHT_METHODS, GROUPINGS, POWER_SHARINGS, PRECODERS, SCHEDULES
+from onboard.core.choices import FLIGHT_METHODS, GROUPINGS, POWER_SHARINGS, PRECODERS, SCHEDULES
+from onboard.core.limits import MAX_BEAMS
 from onboard.dictionary.entries import CommandEntry, Field, unknown
-from onboard.handover.messages import SCHEMES
-from onboard.limits import MAX_BEAMS
+from onboard.protocol.handover import SCHEMES
 
 KINDS = ("beams", "cache", "model")  # of file that can be uplinked
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Real
 
-from onboard.errors import InputError
-from onboard.links.operations import Severity, Value
+from onboard.core.errors import InputError
+from onboard.protocol.operations import Severity, Value
 
 MAX_TEXT_CHARACTERS = 200
 

@@ -11,10 +11,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import msgspec
 
+    from onboard.core.machine import describe_machine
+    from onboard.core.realtime import real_time
     from onboard.doctor import hardware, rights, software
     from onboard.doctor.findings import Finding, Report
-    from onboard.runtime.machine import describe_machine
-    from onboard.runtime.realtime import real_time
 
     root, machine = Path("/"), describe_machine()
     findings = [*software.library_versions(), software.kernel_cache(), software.inference()]

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-from onboard.runtime.machine import Machine
+from onboard.core.machine import Machine
 
 FORMAT = "flare-doctor/1"
 

@@ -4,8 +4,8 @@ import grp
 import os
 from pathlib import Path
 
+from onboard.core.realtime import FIFO_PRIORITY, Granted
 from onboard.doctor.findings import Finding
-from onboard.runtime.realtime import FIFO_PRIORITY, Granted
 
 _PORTS = ("serial[0-9]", "ttyAMA*", "ttyTHS*", "ttyUSB*", "ttyACM*")
 

@@ -1,1 +1,1 @@
-"""The handover between two satellites: its messages, its state machine, and the plans that they share."""
+"""The handover between two satellites: its state machine, and the plans that they share."""

@@ -9,10 +9,10 @@ from functools import cache
 
 import numpy as np
 
+from onboard.core.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 from onboard.handover.kernels.nulling import UNREACHABLE, null_beams
 from onboard.handover.kernels.response import BAND, ROW, respond_beams
 from onboard.jit import compile_entry
-from onboard.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 from onboard.solver.packing import BEAM, GROUP
 
 TOLERANCE = 1e-3  # the two satellites' bandwidths agree within this share of the band

@@ -11,12 +11,12 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from onboard.errors import InputError
-from onboard.handover.messages import Csi
-from onboard.links.control import Configure
-from onboard.links.planning import Settings, SlotPlan, SlotRequest
-from onboard.links.records import BEAM_PLAN, COMPLEX, REAL
+from onboard.core.errors import InputError
 from onboard.planner import SlotPlanner
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import Csi
+from onboard.protocol.planning import Settings, SlotPlan, SlotRequest
+from onboard.protocol.records import BEAM_PLAN, COMPLEX, REAL
 from onboard.solver.packing import Packed, Solution
 
 

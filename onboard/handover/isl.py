@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import zmq
 
-from onboard.handover.messages import OpenIsl
-from onboard.links.client import Client
+from onboard.links.client import Client, accepted
 from onboard.links.keys import Keys
 from onboard.links.sockets import checked_url, connect, is_loopback, listen
+from onboard.protocol.handover import OpenIsl
 
 
 class DirectLink:
@@ -69,7 +69,7 @@ class Dialler(DirectLink):
         if (asking := self._asking) and (answer := asking.receive(0.0)):
             asking.close()
             self._asking = None
-            port = asking.accept(answer[1], OpenIsl).port
+            port = accepted(answer[1], OpenIsl, asking.peer).port
             self._socket = connect(f"{asking.url.rpartition(':')[0]}:{port}", self._keys)
         return super().receive(wait_s)
 

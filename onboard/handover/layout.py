@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
+from onboard.core.limits import MAX_BEAM_USERS
 from onboard.handover.kernels.power import is_sound_half
-from onboard.handover.messages import Powers
 from onboard.jit import bind_entry
-from onboard.limits import MAX_BEAM_USERS
-from onboard.links.planning import Settings, SlotPlan
-from onboard.links.records import COMPLEX, IDLE, INDEX, REAL
+from onboard.protocol.handover import Powers
+from onboard.protocol.planning import Settings, SlotPlan
+from onboard.protocol.records import COMPLEX, IDLE, INDEX, REAL
 from onboard.solver.packing import BEAM, GROUP
 
 

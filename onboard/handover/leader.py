@@ -7,13 +7,13 @@ the other half of that plan, and no other, from the moment that the partner can 
 import numpy as np
 from msgspec.structs import replace
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from onboard.handover.alternation import TOLERANCE, Side, planned_rates_bps
 from onboard.handover.compound import CompoundPlanner
-from onboard.handover.context import Context
 from onboard.handover.layout import own_channels, reals
-from onboard.handover.messages import BenchSlot, CentralSlot, Csi, Half, Heard, Powers, Scheme
-from onboard.links.planning import SlotPlan, SlotRequest
+from onboard.handover.slot_state import SlotState
+from onboard.protocol.handover import BenchSlot, CentralSlot, Csi, Half, MeasurementReport, Powers, Scheme
+from onboard.protocol.planning import SlotPlan, SlotRequest, request_fields
 
 _LAST_CALL = 0.85  # of the window: a wait that ends later leaves too little to serve in
 _TOO_LATE = 0.95  # likewise, for a half to arrive by
@@ -22,8 +22,8 @@ _SILENT_GATEWAY_SLOTS = 2  # after these, the slot is no longer held up for it
 
 
 class Leader:
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, state: SlotState) -> None:
+        self._state = state
         self._ahead: dict[int, Csi] = {}
         self.compound: CompoundPlanner | None = None
         self._waiting: BenchSlot | None = None  # the slot that has no plan yet
@@ -34,7 +34,7 @@ class Leader:
         self._exchange = 0
 
     def planner_for(self, scheme: Scheme) -> CompoundPlanner:
-        held, distributed = self._context.host.in_effect, scheme == "distributed"
+        held, distributed = self._state.host.in_effect, scheme == "distributed"
         if self.compound is None or not self.compound.follow(held, distributed):
             self.compound = CompoundPlanner(held, distributed)
         return self.compound
@@ -47,7 +47,7 @@ class Leader:
     def prepare(self, foreseen: SlotRequest, latest: SlotRequest) -> None:
         """Plan the next slot of the joint scheme, once the partner's CSI for it has come."""
         csi, compound = self._ahead.get(foreseen.slot), self.planner_for("joint")
-        if csi and csi.table == self._context.table and compound.planner.prepared_slot != foreseen.slot:
+        if csi and csi.table == self._state.table and compound.planner.prepared_slot != foreseen.slot:
             delay_s, ageing = (
                 (latest.isl_delay_s, latest.csi_ageing) if isinstance(latest, BenchSlot) else (0, 0)
             )
@@ -66,15 +66,15 @@ class Leader:
         self._waiting, self._to_bridge, self._exchange = None, None, 0
 
     def lead(self, request: BenchSlot, scheme: Scheme) -> None:
-        context, csi = self._context, self._ahead.get(request.slot)
+        state, csi = self._state, self._ahead.get(request.slot)
         self._waiting = request
-        lost_share = request.isl_delay_s / context.pairing.window_s
+        lost_share = request.isl_delay_s / state.pairing.window_s
         crossings = 3.0 if scheme == "distributed" else 1.0
-        in_time = request.elapsed_s / context.pairing.window_s + crossings * lost_share < _LAST_CALL
+        in_time = request.elapsed_s / state.pairing.window_s + crossings * lost_share < _LAST_CALL
         try:
             if scheme == "centralized":
                 self._ask_gateway(request)
-            elif csi is None or csi.table != context.table or not in_time:
+            elif csi is None or csi.table != state.table or not in_time:
                 self.go_alone()
             elif scheme == "joint":
                 compound = self.compound
@@ -82,7 +82,7 @@ class Leader:
                     compound = self.planner_for(scheme)
                 departing, own, plan_id = compound.halves(request, csi, lost_share, request.csi_ageing)
                 self._commit(departing, own, plan_id, 1)
-                if context.pairing.bridge and lost_share > _WORTH_A_BRIDGE:
+                if state.pairing.bridge and lost_share > _WORTH_A_BRIDGE:
                     self._bridge(request)
             else:
                 self._open(request, csi)
@@ -90,22 +90,22 @@ class Leader:
             self.go_alone()
 
     def go_alone(self) -> None:
-        planner, request = self._context.host.planner, self._waiting
+        planner, request = self._state.host.planner, self._waiting
         if planner and request:
-            self._context.turn.plan = planner.plan(request)
+            self._state.turn.plan = planner.plan(request)
         self._waiting = None
 
-    def time_out(self, partner: Heard) -> None:
-        planner = self._context.host.planner
+    def time_out(self, partner: MeasurementReport) -> None:
+        planner = self._state.host.planner
         if self._to_bridge and planner:
-            self._context.turn.bridge, self._to_bridge = planner.plan(self._to_bridge), None
+            self._state.turn.bridge, self._to_bridge = planner.plan(self._to_bridge), None
         elif partner != "sending half":  # the gateway reached it, so a plan of our own would jam it
             self.go_alone()
 
     def take_half(self, half: Half, slot: int) -> bool:
         """From the gateway."""
-        context, request = self._context, self._waiting
-        if half.plan.slot != slot or half.table != context.table:
+        state, request = self._state, self._waiting
+        if half.plan.slot != slot or half.table != state.table:
             return False
         self._gateway_silent_slots, self._gateway_revision = 0, self._asked_revision
         if request is None or self._exchange:
@@ -122,7 +122,7 @@ class Leader:
             or (powers.slot, powers.exchange) != (request.slot, self._exchange + 1)
         ):
             return False
-        if elapsed_s + request.isl_delay_s > _TOO_LATE * self._context.pairing.window_s:
+        if elapsed_s + request.isl_delay_s > _TOO_LATE * self._state.pairing.window_s:
             self.go_alone()
             return True
         (beams, groups, _), solution = self._posed
@@ -136,7 +136,7 @@ class Leader:
         self._exchange += 2
 
         # Another round is worth its two crossings only while a turn gains more than they cost.
-        pairing, delay_s = self._context.pairing, request.isl_delay_s
+        pairing, delay_s = self._state.pairing, request.isl_delay_s
         left_s = _LAST_CALL * pairing.window_s - elapsed_s - delay_s
         gain = abs(float(np.mean(rates_bps / np.maximum(before_bps, 1.0))) - 1)
         pays = not delay_s or min(gain, 1) * left_s > 2 * delay_s
@@ -149,8 +149,8 @@ class Leader:
             return True
 
         solution.precoders[:] = 0
-        solution.precoders[:, self._context.settings.antennas :] = self._side.precoders
-        solution.groups["bandwidth_hz"] = widths * self._context.settings.bandwidth_hz
+        solution.precoders[:, self._state.settings.antennas :] = self._side.precoders
+        solution.groups["bandwidth_hz"] = widths * self._state.settings.bandwidth_hz
         solution.groups["rate_bps"] = rates_bps
         solution.beams["outage"] = np.logical_or.reduceat(
             rates_bps < groups["min_rate_bps"], beams["first_group"]
@@ -163,53 +163,51 @@ class Leader:
 
     def _bridge(self, request: BenchSlot) -> None:
         """A correction costs less than a second turn, but a full plan waits until the half is on its way."""
-        planner, turn = self._context.host.planner, self._context.turn
+        planner, turn = self._state.host.planner, self._state.turn
         if planner and planner.prepared_slot == request.slot:
             turn.bridge = planner.correct(request, request.efficiency, request.csi_error_variance)
         else:
             self._to_bridge, turn.wake_s = request, request.elapsed_s
 
     def _share(self, delay_s: float) -> float:
-        return delay_s / self._context.pairing.window_s
+        return delay_s / self._state.pairing.window_s
 
     def _wait(self, elapsed_s: float, due_s: float) -> None:
-        pairing = self._context.pairing
-        self._context.turn.wake_s = min(elapsed_s + due_s + pairing.patience_s, _LAST_CALL * pairing.window_s)
+        pairing = self._state.pairing
+        self._state.turn.wake_s = min(elapsed_s + due_s + pairing.patience_s, _LAST_CALL * pairing.window_s)
 
     def _commit(self, departing: SlotPlan, own: SlotPlan, plan_id: int, exchanges: int) -> None:
         assert self._waiting
-        context = self._context
-        context.send(
-            "departing", Half(plan=departing, plan_id=plan_id, table=context.table, exchanges=exchanges)
-        )
+        state = self._state
+        state.send("departing", Half(plan=departing, plan_id=plan_id, table=state.table, exchanges=exchanges))
         self._transmit(own, plan_id, self._waiting.isl_delay_s, exchanges)
 
     def _transmit(self, plan: SlotPlan, plan_id: int, hold_s: float, exchanges: int) -> None:
-        turn = self._context.turn
+        turn = self._state.turn
         turn.plan, turn.plan_id, turn.hold_s, turn.exchanges = plan, plan_id, hold_s, exchanges
-        self._context.joint_slots += 1
+        self._state.joint_slots += 1
         self._waiting = None
 
     def _ask_gateway(self, request: BenchSlot) -> None:
-        context, host = self._context, self._context.host
+        state, host = self._state, self._state.host
         slowest_s = max(request.feeder_delays_s)
-        due_s = slowest_s + (slowest_s if context.pairing.pilots_from_both else request.feeder_delays_s[1])
-        plain = SlotRequest(**{name: getattr(request, name) for name in SlotRequest.__struct_fields__})
+        due_s = slowest_s + (slowest_s if state.pairing.pilots_from_both else request.feeder_delays_s[1])
+        plain = SlotRequest(**request_fields(request))
         plain.efficiency = max(request.efficiency - self._share(due_s), request.efficiency / 20)
         configuration = None if self._gateway_revision == host.revision else host.in_effect
         self._asked_revision, self._gateway_revision = host.revision, -1
-        context.send(
+        state.send(
             "gateway",
             CentralSlot(
                 request=plain,
-                table=context.table,
+                table=state.table,
                 revision=host.revision,
                 configuration=configuration,
                 csi_ageing=request.csi_ageing,
             ),
         )
         self._gateway_silent_slots += 1
-        late = request.elapsed_s + due_s >= _LAST_CALL * context.pairing.window_s
+        late = request.elapsed_s + due_s >= _LAST_CALL * state.pairing.window_s
         if late or self._gateway_silent_slots > _SILENT_GATEWAY_SLOTS:
             self.go_alone()
         else:
@@ -238,5 +236,5 @@ class Leader:
             widths=widths.tobytes(),
             **layout,
         )
-        self._context.send("departing", powers)
+        self._state.send("departing", powers)
         self._wait(elapsed_s, 2 * request.isl_delay_s)

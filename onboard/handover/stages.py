@@ -7,11 +7,11 @@ satellite leads by sending the pilots, and the departing one yields only when th
 from copy import copy
 from dataclasses import dataclass, field
 
-from onboard.handover.messages import (
+from onboard.protocol.handover import (
     Abort,
     Accept,
     Done,
-    Heard,
+    MeasurementReport,
     Offer,
     Release,
     Role,
@@ -99,7 +99,7 @@ class Stages:
             self._aborted = Abort(stamp=self.stamp(), handover=self.terms.handover, reason=reason)
             self._repeats_left = MOST_REPEATS
 
-    def begin_slot(self, slot: int, partner: Heard, in_view: bool) -> type[Signal] | None:
+    def begin_slot(self, slot: int, partner: MeasurementReport, in_view: bool) -> type[Signal] | None:
         """Move on to a slot. Returns the kind of signal that is due, which is repeated until answered."""
         self.slot = slot
         if self.role == "departing":
@@ -113,7 +113,7 @@ class Stages:
         self.unanswered += due is not None
         return due
 
-    def is_steady(self, slot: int, partner: Heard, in_view: bool) -> bool:
+    def is_steady(self, slot: int, partner: MeasurementReport, in_view: bool) -> bool:
         """Whether `begin_slot` would only move on, with no event and no signal."""
         trial = copy(self)
         trial.events = []
@@ -165,7 +165,7 @@ class Stages:
     def _is_aborted(self) -> bool:
         return bool(self._aborted and self.terms and self._aborted.handover == self.terms.handover)
 
-    def _depart(self, partner: Heard, in_view: bool) -> None:
+    def _depart(self, partner: MeasurementReport, in_view: bool) -> None:
         terms, led = self.terms, partner not in ("absent", "idle")
         if partner == "absent" or (in_view and not led and self.stage in ("releasing", "released")):
             self.on("partner lost")
@@ -181,7 +181,7 @@ class Stages:
         elif self.slot >= terms.first_slot:
             self.on("joint period begins" if led else "partner does not lead")
 
-    def _enter(self, partner: Heard, in_view: bool) -> None:
+    def _enter(self, partner: MeasurementReport, in_view: bool) -> None:
         if self.terms and self.slot >= self.terms.end_slot:
             self.on("period over")
         elif self.shares(self.slot):

@@ -15,12 +15,12 @@ import numba
 import numpy as np
 from llvmlite import binding as llvm
 
-from onboard.files import write_atomically
+from onboard.core.files import write_atomically
 from onboard.jit.linking import FAST_MATH
 
 _PACKAGE = Path(__file__).parents[1]
 # Besides the files of their own folder, kernels take code and constants from these.
-_SHARED_SOURCES = ("jit/*.py", "limits.py", "links/records.py", "links/rules.py", "solver/packing.py")
+_SHARED_SOURCES = ("jit/*.py", "core/limits.py", "protocol/records.py", "radio/rules.py", "solver/packing.py")
 _CACHE_LINE_BYTES = 64
 
 _entries: dict[Callable[..., Any], Callable[..., Any]] = {}

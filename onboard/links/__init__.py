@@ -1,3 +1,3 @@
-"""Messages, and the links that carry them."""
+"""The links that carry messages: ZeroMQ, the serial line, and their keys."""
 
 DEFAULT_URL = "tcp://127.0.0.1:5550"

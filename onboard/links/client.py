@@ -6,12 +6,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from onboard.errors import FlareError, InputError
-from onboard.links.control import Refusal
+from onboard.core.errors import FlareError, InputError
 from onboard.links.keys import Keys
-from onboard.links.planning import Message
 from onboard.links.transport import open_transport
-from onboard.links.wire import HEADER, MAGIC, MAX_MESSAGE_BYTES, PAYLOAD_LINK, VERSION, Codec, encode
+from onboard.protocol.control import Refusal
+from onboard.protocol.planning import Message
+from onboard.protocol.wire import HEADER, MAGIC, MAX_MESSAGE_BYTES, PAYLOAD_LINK, VERSION, Codec, encode
 
 Reply = TypeVar("Reply", bound=Message)
 
@@ -20,6 +20,16 @@ _RETRY_S = 0.25
 
 class LinkTimeout(FlareError, TimeoutError):
     """The other end gave no answer in time. The message names the link."""
+
+
+def accepted(reply: Message | None, expected: type[Reply], sender: str) -> Reply:
+    """The reply, if it is of the expected type. A refusal is raised with its reason."""
+    if isinstance(reply, expected):
+        return reply
+    if isinstance(reply, Refusal):
+        error = InputError if reply.cause == "invalid" else FlareError
+        raise error(f"{sender} refused: {reply.reason}")
+    raise FlareError(f"{sender} sent a {type(reply).__name__} where a {expected.__name__} was due")
 
 
 class Client:
@@ -60,7 +70,7 @@ class Client:
             while answer := self.receive(retry_s):
                 if answer[0] == sequence:
                     self._adapt(time.monotonic() - sent_s - transit_s)
-                    return self.accept(answer[1], expected)
+                    return accepted(answer[1], expected, self.peer)
             if retry_s >= deadline_s:
                 raise self.silence(timeout_s)
             self._transport.send(self._frame)
@@ -102,14 +112,6 @@ class Client:
         answer = self.receive(time.monotonic() + wait_s)
         self._answered = self._sequence
         return answer[1] if answer else None
-
-    def accept(self, reply: Message, expected: type[Reply]) -> Reply:
-        if isinstance(reply, expected):
-            return reply
-        if isinstance(reply, Refusal):
-            error = InputError if reply.cause == "invalid" else FlareError
-            raise error(f"{self.peer} refused: {reply.reason}")
-        raise FlareError(f"{self.peer} sent a {type(reply).__name__} where a {expected.__name__} was due")
 
     def silence(self, timeout_s: float) -> FlareError:
         cause = self._transport.trouble and f": {self._transport.trouble}"

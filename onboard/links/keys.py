@@ -9,9 +9,9 @@ from pathlib import Path
 
 import zmq
 
-from onboard.errors import InputError
-from onboard.files import read_text, write_atomically
-from onboard.formats import check_format
+from onboard.core.errors import InputError
+from onboard.core.files import read_text, write_atomically
+from onboard.core.formats import check_format
 
 FORMAT = "flare-key/1"
 SECRET_FILE, PUBLIC_FILE, ALLOWED_FOLDER = "own.key_secret", "own.key", "allowed"

@@ -15,7 +15,7 @@ import zmq
 from onboard.links.keys import Keys
 from onboard.links.service import IDLE_WAIT_S, Service
 from onboard.links.sockets import listen
-from onboard.links.wire import HEADER, MAGIC, VERSION
+from onboard.protocol.wire import HEADER, MAGIC, VERSION
 
 _AWAKE_S = 3e-3
 _MAX_BACKLOG = 64

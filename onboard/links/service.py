@@ -5,11 +5,11 @@ from collections import OrderedDict
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from onboard.console import note
-from onboard.errors import FlareError, InputError
-from onboard.links.control import Cause, Refusal
-from onboard.links.planning import Message
-from onboard.links.wire import HEADER, MAGIC, MAX_MESSAGE_BYTES, VERSION, Codec, encode
+from onboard.core.console import note
+from onboard.core.errors import FlareError, InputError
+from onboard.protocol.control import Cause, Refusal
+from onboard.protocol.planning import Message
+from onboard.protocol.wire import HEADER, MAGIC, MAX_MESSAGE_BYTES, VERSION, Codec, encode
 
 if TYPE_CHECKING:
     from onboard.links.server import Server

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import zmq
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from onboard.links.keys import Keys
-from onboard.links.wire import MAX_MESSAGE_BYTES
+from onboard.protocol.wire import MAX_MESSAGE_BYTES
 
 if TYPE_CHECKING:
     from zmq.auth.thread import ThreadAuthenticator

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import zmq
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from onboard.links.keys import Keys
 from onboard.links.sockets import connect
 

@@ -3,11 +3,11 @@
 import math
 from collections import Counter
 
-from onboard.choices import FLIGHT_METHODS, GROUPINGS, POWER_SHARINGS, PRECODERS, SCHEDULES, index_of
-from onboard.errors import InputError
-from onboard.limits import MAX_ANTENNAS, MAX_BEAM_USERS, MAX_BEAMS
-from onboard.links.planning import BeamTable, CacheTable, Settings
-from onboard.links.records import IDLE
+from onboard.core.choices import FLIGHT_METHODS, GROUPINGS, POWER_SHARINGS, PRECODERS, SCHEDULES, index_of
+from onboard.core.errors import InputError
+from onboard.core.limits import MAX_ANTENNAS, MAX_BEAM_USERS, MAX_BEAMS
+from onboard.protocol.planning import BeamTable, CacheTable, Settings
+from onboard.protocol.records import IDLE
 
 
 def check_settings(settings: Settings, satellites: int = 1) -> None:

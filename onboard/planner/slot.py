@@ -7,16 +7,16 @@ from time import perf_counter
 
 import numpy as np
 
-from onboard.choices import FLIGHT_METHODS, PRECODERS
+from onboard.core.choices import FLIGHT_METHODS, PRECODERS
 from onboard.correction import Corrector
 from onboard.jit import bind_entry, new_record, now_s
-from onboard.links.planning import BeamTable, CacheTable, Settings, SlotPlan, SlotRequest
-from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL, REQUEST, raw
-from onboard.links.rules import LINK_SETTINGS, MISFIT, refusal
 from onboard.planner.checks import check_beam_table, check_cache_table, check_settings
 from onboard.planner.kernels.demand import count_sent, foresee_requests
 from onboard.planner.kernels.stages import finish_slot, pose_slot
 from onboard.planner.kernels.state import SPOT, STATE, TERMINAL
+from onboard.protocol.planning import BeamTable, CacheTable, Settings, SlotPlan, SlotRequest
+from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL, REQUEST, raw
+from onboard.radio.rules import LINK_SETTINGS, MISFIT, refusal
 from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.native import solver
 from onboard.solver.packing import BEAM, GROUP, Packed, Solution, blank_solution
@@ -74,7 +74,7 @@ class SlotPlanner:
         results = (solution.beams, solution.groups, solution.multipliers, problem.groups, inputs[1])
         self._finish = bind_entry(finish_slot, (spots, terminals, *results, *outputs))
         self._osqp_memory = np.zeros((users, MEMORY))
-        self._warm_start = terminals["multiplier"], solution.beams["tilt"], self._osqp_memory
+        self._warm_start = terminals["multiplier"], solution.beams["log_price_ratio"], self._osqp_memory
         self._terminals, self._stages_s = terminals, dict.fromkeys(STAGES, 0.0)
 
         self.prepared_slot: int | None = None

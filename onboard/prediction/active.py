@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from onboard.errors import FlareError
+from onboard.core.errors import FlareError
 from onboard.prediction.card import window_offsets
 from onboard.prediction.examples import mean_squares
 from onboard.prediction.history import History

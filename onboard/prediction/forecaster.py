@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from onboard.links.control import Configure
-from onboard.links.planning import BeamTable, SlotRequest
-from onboard.links.records import COMPLEX
 from onboard.prediction.model import Model
 from onboard.prediction.predictor import Forecast, Predictor
+from onboard.protocol.control import Configure
+from onboard.protocol.planning import BeamTable, SlotRequest
+from onboard.protocol.records import COMPLEX
 
 LEARNING_SLOTS = 520  # before the offer: a history, and then the fine-tuning
 TUNING_SLOTS = 260

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from onboard.jit import compile_entry
 from onboard.prediction.kernels import history as kernels
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from onboard.errors import FlareError, InputError
+from onboard.core.errors import FlareError, InputError
 from onboard.prediction.card import ModelCard
 from onboard.prediction.probe import open_session
 from onboard.prediction.runtime import runtime_fault

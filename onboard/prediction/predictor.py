@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.errors import FlareError, InputError
+from onboard.core.errors import FlareError, InputError
 from onboard.prediction.active import ActiveModel
 from onboard.prediction.history import History
 from onboard.prediction.linear import MAX_AGE, TAPS, LinearPredictor

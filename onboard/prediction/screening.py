@@ -9,8 +9,8 @@ from collections import defaultdict
 
 import msgspec
 
-from onboard.errors import InputError
-from onboard.formats import check_format
+from onboard.core.errors import InputError
+from onboard.core.formats import check_format
 from onboard.prediction.card import FORMAT, IR_VERSION, MAX_MODEL_BYTES, MAX_WIDTH, OPSET, ModelCard, digest
 from onboard.prediction.history import PATTERN_SLOTS
 

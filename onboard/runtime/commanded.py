@@ -12,20 +12,29 @@ from typing import TYPE_CHECKING
 from onboard import dictionary
 from onboard.commands.actions import Actions
 from onboard.commands.commander import Commander
-from onboard.console import note
-from onboard.errors import FlareError, InputError
-from onboard.handover.messages import UseModel
-from onboard.limits import SLOT_S
-from onboard.links.control import Configure
-from onboard.links.operations import Chunk, Command, GetTable, GetTelemetry, Greeting, Hello, Inquiry, Receipt
-from onboard.links.planning import Message
+from onboard.core.console import note
+from onboard.core.errors import FlareError, InputError
+from onboard.core.limits import SLOT_S
+from onboard.core.worker import Worker
 from onboard.links.server import Server
 from onboard.links.service import IDLE_WAIT_S
-from onboard.links.wire import decode, encode
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import UseModel
+from onboard.protocol.operations import (
+    Chunk,
+    Command,
+    GetTable,
+    GetTelemetry,
+    Greeting,
+    Hello,
+    Inquiry,
+    Receipt,
+)
+from onboard.protocol.planning import Message
+from onboard.protocol.wire import decode, encode
+from onboard.runtime.idle_window import IdleWindow
 from onboard.runtime.payload import Payload
-from onboard.runtime.slack import Slack
 from onboard.runtime.synthetic import SyntheticSource
-from onboard.runtime.worker import Worker
 from onboard.state.folder import StateFolder
 from onboard.state.saved import Saved
 from onboard.state.store import Store
@@ -52,7 +61,7 @@ class CommandedPayload(Payload):
         self.serial = serial
         self._born_s = time.monotonic()
         self._digest = dictionary.digest()
-        self._slack, self._last_source = Slack(), "none"
+        self._idle_window, self._last_source = IdleWindow(), "none"
         disk, self._loader, self._chores = (Worker(self.post) for _ in range(3))
         self.events = EventLog(self.uptime_s, self._announce)
         self.figures = SlotFigures()
@@ -76,7 +85,7 @@ class CommandedPayload(Payload):
     def source(self) -> str:
         if self.test_source.due_s < math.inf:
             return "synthetic"
-        recent = self.uptime_s() - self._slack.last_slot_s < _SOURCE_GONE_S
+        recent = self.uptime_s() - self._idle_window.last_slot_s < _SOURCE_GONE_S
         return "rig" if recent and self._last_source == "rig" else "none"
 
     def start(self, server: Server) -> None:
@@ -148,24 +157,24 @@ class CommandedPayload(Payload):
         now_s = self.uptime_s()
         if self.commander.jobs:
             self.commander.run_due(
-                self._next_slot(), now_s, tagged_only=self._slack.first_free_s(now_s) > now_s
+                self._next_slot(), now_s, tagged_only=self._idle_window.first_free_s(now_s) > now_s
             )
             self._follow_changes()
         self.due_slot, command_due_s = (
             self.commander.next_due() if self.commander.jobs else (math.inf, math.inf)
         )
-        if now_s >= self.sampler.due_s and self._slack.first_free_s(now_s) == now_s:
+        if now_s >= self.sampler.due_s and self._idle_window.first_free_s(now_s) == now_s:
             self.sampler.sample(now_s)
-        due_s = self._slack.first_free_s(max(now_s, min(command_due_s, self.sampler.due_s)))
+        due_s = self._idle_window.first_free_s(max(now_s, min(command_due_s, self.sampler.due_s)))
         due_s = min(
-            due_s, self.test_source.due_s, self._slack.preparation_s if self.pipeline.due else math.inf
+            due_s, self.test_source.due_s, self._idle_window.preparation_s if self.pipeline.due else math.inf
         )
         return min(due_s - self.uptime_s(), wait_s, IDLE_WAIT_S)
 
     def may_prepare(self) -> bool:
         """At once in lock-step. A paced slot's comes late, after the commands that would make it void."""
         self.pipeline.paced = self.granted is not None or self.test_source.due_s < math.inf
-        return not self.pipeline.paced or self.uptime_s() >= self._slack.preparation_s
+        return not self.pipeline.paced or self.uptime_s() >= self._idle_window.preparation_s
 
     def reset_counters(self) -> None:
         self.figures.reset()
@@ -187,7 +196,7 @@ class CommandedPayload(Payload):
             if source == "rig":
                 self.test_source.stop("a rig is sending slots")
             if slot != self.figures.last_slot:
-                self._slack.slot_ended(self.uptime_s(), compute_s, prepare_s or 0.0)
+                self._idle_window.slot_ended(self.uptime_s(), compute_s, prepare_s or 0.0)
             self.figures.count(slot, plan, compute_s, prepare_s)
             if plan and compute_s > SLOT_S:
                 self.events.add("deadline_missed", f"slot {slot} took {compute_s * 1e3:.1f} ms")

@@ -9,20 +9,20 @@ from time import perf_counter
 import numpy as np
 from msgspec.structs import replace
 
-from onboard.errors import InputError
-from onboard.handover.machine import Handover
-from onboard.handover.messages import HANDOVER_REQUESTS, BenchSlot, Pairing, Turn, Wake
-from onboard.links.control import Configure, GetStatus, SetRealTime, Status
+from onboard.core.errors import InputError
+from onboard.core.machine import describe_machine
+from onboard.core.realtime import Granted, real_time
+from onboard.handover.manager import Handover
 from onboard.links.keys import Keys
-from onboard.links.planning import Message, SlotPlan, SlotRequest, first_settings
-from onboard.links.records import IDLE, REQUEST
 from onboard.links.service import Service
-from onboard.links.wire import PAYLOAD_LINK, encode, encode_into
 from onboard.planner import SlotPlanner
 from onboard.planner.checks import check_beam_table, check_cache_table, check_settings
-from onboard.runtime.machine import describe_machine
+from onboard.protocol.control import Configure, GetStatus, SetRealTime, Status
+from onboard.protocol.handover import HANDOVER_REQUESTS, BenchSlot, Pairing, Turn, Wake
+from onboard.protocol.planning import Message, SlotPlan, SlotRequest, first_settings
+from onboard.protocol.records import IDLE, REQUEST
+from onboard.protocol.wire import PAYLOAD_LINK, encode, encode_into
 from onboard.runtime.pipeline import Pipeline
-from onboard.runtime.realtime import Granted, real_time
 
 _stamp, _LAST_FLOAT = struct.Struct(">d").pack_into, -8  # as MessagePack has it
 _UNCOUNTED_SLOTS = 8

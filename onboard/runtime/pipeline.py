@@ -11,13 +11,13 @@ from time import perf_counter
 
 from msgspec.structs import replace
 
-from onboard.errors import InputError
-from onboard.handover.context import Host
-from onboard.handover.machine import Handover
-from onboard.handover.messages import BenchSlot, ByClock, Pairing, Turn
-from onboard.handover.party import Party
-from onboard.limits import SLOT_S
-from onboard.links.planning import SlotPlan, SlotRequest
+from onboard.core.errors import InputError
+from onboard.core.limits import SLOT_S
+from onboard.handover.context import HandoverContext
+from onboard.handover.manager import Handover
+from onboard.handover.slot_state import Host
+from onboard.protocol.handover import BenchSlot, ByClock, Pairing, Turn
+from onboard.protocol.planning import SlotPlan, SlotRequest
 from onboard.runtime.margins import Margins
 
 _RETRY_SLOTS = 50  # while preparations overrun a paced slot, one in this many is tried
@@ -118,26 +118,28 @@ class Pipeline:
     @property
     def due(self) -> bool:
         """Whether something has happened since `prepare` last ran, and the slot's own work is done."""
-        party, unseen = self._party(), self.slot.counted < len(self.slot.answers)
+        context, unseen = self._context(), self.slot.counted < len(self.slot.answers)
         return (
-            unseen if party is None else (unseen or party.frames_received != self._frames) and not party.busy
+            unseen
+            if context is None
+            else (unseen or context.frames_received != self._frames) and not context.busy
         )
 
     def prepare(self) -> None:
         """Between slots: do whatever can be done for the next one and has not been done yet."""
         if not self.due:
             return
-        began_s, party, slot = perf_counter(), self._party(), self.slot
-        self._earlier, self._frames = slot, party.frames_received if party else 0
+        began_s, context, slot = perf_counter(), self._context(), self.slot
+        self._earlier, self._frames = slot, context.frames_received if context else 0
         self._count_answers()
         self._forecaster.study()
-        if party:
-            party.build_joint_planner()
+        if context:
+            context.build_joint_planner()
         hopeless = self.paced and self._overruns >= _OVERRUNS_BELIEVED
         slot.ready = bool(
-            slot.request and not (hopeless and slot.request.slot % _RETRY_SLOTS) and self._plan_ahead(party)
+            slot.request and not (hopeless and slot.request.slot % _RETRY_SLOTS) and self._plan_ahead(context)
         )
-        routine = self._foresee_routine(party)
+        routine = self._foresee_routine(context)
         ended_s = perf_counter()
         slot.spent_s += ended_s - began_s
         slot.busy_s = max(slot.busy_s + ended_s - began_s, (ended_s - slot.received_s) * self.paced)
@@ -148,8 +150,8 @@ class Pipeline:
         if self.routine:
             self.routine.slot.prepare_s = self.routine.turn.prepare_s = slot.spent_s
 
-    def _party(self) -> Party | None:
-        return self._handover.party_for(self.slot.request)
+    def _context(self) -> HandoverContext | None:
+        return self._handover.context_for(self.slot.request)
 
     def _version(self) -> tuple[int, int]:
         return self._host.revision, self._forecaster.activations
@@ -182,7 +184,7 @@ class Pipeline:
             self.slot.foreseen = None
         self._count_answers()
         self._forecaster.study()
-        self.slot.ready = self.slot.request is not None and self._plan_ahead(self._party())
+        self.slot.ready = self.slot.request is not None and self._plan_ahead(self._context())
 
     def _turns(self, first: int = 0) -> list[tuple[Turn, float]]:
         answers = self.slot.answers[first:]
@@ -198,7 +200,7 @@ class Pipeline:
                 self._margins.add(compute_s, turn.plan.prepared)
         slot.counted = len(slot.answers)
 
-    def _plan_ahead(self, party: Party | None) -> bool:
+    def _plan_ahead(self, context: HandoverContext | None) -> bool:
         """False if the next slot cannot be prepared, or if a change has made its preparation void."""
         planner, slot, now = self._host.planner, self.slot, self._host.in_effect
         assert slot.request
@@ -208,7 +210,7 @@ class Pipeline:
         if slot.foreseen is None:
             self._discard()
             same_terminals = replace(now, settings=None) == replace(self._held, settings=None)
-            if not (same_terminals and (party is None or party.may_plan_next())):
+            if not (same_terminals and (context is None or context.may_plan_next())):
                 return False
             forecast = self._forecaster.forecast(slot.request.slot + 1)
             requests = planner.foresee_requests(slot.request, self._sent(slot.request), self._slot_s)
@@ -223,8 +225,8 @@ class Pipeline:
                 planner.prepare(slot.foreseen, slot.request)
         elif slot.made_under != self._version():
             return False
-        if party:
-            party.prepare_joint(slot.foreseen, slot.request)
+        if context:
+            context.prepare_joint(slot.foreseen, slot.request)
         return True
 
     def _sent(self, request: SlotRequest) -> list[tuple[SlotPlan, float]]:
@@ -241,13 +243,15 @@ class Pipeline:
                 sent.append((turn.bridge, self._slot_s * lost / aimed))
         return sent
 
-    def _foresee_routine(self, party: Party | None) -> Routine | None:
+    def _foresee_routine(self, context: HandoverContext | None) -> Routine | None:
         slot, request = self.slot, self.slot.request
         unchanged = self._ahead and self._revision == self._host.revision
-        if not (unchanged and party and party is self._handover.benched and isinstance(request, BenchSlot)):
+        if not (
+            unchanged and context and context is self._handover.benched and isinstance(request, BenchSlot)
+        ):
             return None
         turn = Turn(slot=request.slot + 1)
-        serve = party.routine(turn, request.partner)
+        serve = context.routine(turn, request.partner)
         if serve is None or (slot.foreseen is not None and not slot.ready):
             return None
         expected = turn.slot, self._revision, request.partner, slot.after_pilots

@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 
+from onboard.core.realtime import collect_garbage_if_due, collector_paused
 from onboard.links.keys import Keys
 from onboard.links.server import Server
 from onboard.links.service import Service
-from onboard.runtime.realtime import collect_garbage_if_due, collector_paused
 from onboard.runtime.supervisor import Supervisor
 
 READY = "ready on "  # then the URL: the one line on standard output

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from onboard.console import note
-from onboard.threads import one_blas_thread
+from onboard.core.console import note
+from onboard.core.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from onboard.runtime.payload import Payload
@@ -27,12 +27,12 @@ def warm_payload() -> "Payload":
             pass
 
     with event.install_listener("numba:compile", CompileNotice()):
-        from onboard.handover import machine
+        from onboard.handover import manager
         from onboard.planner import warm_up
         from onboard.runtime.payload import Payload
         from onboard.runtime.warming import fly_small_handover
 
         warm_up()
-        machine.warm_up()
+        manager.warm_up()
         fly_small_handover()
     return Payload()

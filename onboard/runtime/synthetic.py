@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from onboard.bench import draws
 from onboard.bench.synthetic import SyntheticSlots
-from onboard.errors import InputError
-from onboard.limits import SLOT_S
-from onboard.links.control import Configure
-from onboard.links.planning import BeamTable, CacheTable, SlotRequest
-from onboard.links.records import COMPLEX, REQUEST
+from onboard.core.errors import InputError
+from onboard.core.limits import SLOT_S
+from onboard.protocol.control import Configure
+from onboard.protocol.planning import BeamTable, CacheTable, SlotRequest
+from onboard.protocol.records import COMPLEX, REQUEST
+from onboard.synthetic import draws
 
 if TYPE_CHECKING:
     from onboard.runtime.commanded import CommandedPayload

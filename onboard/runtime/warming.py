@@ -9,12 +9,12 @@ from functools import cache
 
 import numpy as np
 
-from onboard.handover.messages import BenchSlot, Heard, Node, Pairing, Turn, Wake
-from onboard.limits import SLOT_S
-from onboard.links.control import Configure
-from onboard.links.planning import BeamTable, CacheTable, Message
-from onboard.links.records import COMPLEX, REAL, REQUEST
-from onboard.links.wire import decode, encode
+from onboard.core.limits import SLOT_S
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import BenchSlot, MeasurementReport, Pairing, Recipient, Turn, Wake
+from onboard.protocol.planning import BeamTable, CacheTable, Message
+from onboard.protocol.records import COMPLEX, REAL, REQUEST
+from onboard.protocol.wire import decode, encode
 from onboard.runtime.payload import Payload
 
 _SLOTS = 24
@@ -25,7 +25,7 @@ def fly_small_handover() -> int:
     """Returns the number of prepared plans that were halves of a joint one."""
     beams = BeamTable(lat_deg=[0.0], lon_deg=[0.0], radius_km=[100.0], user_beam=[0, 0])
     tables = Configure(beams=beams, cache=CacheTable(file_bits=[1e9, 1e9], cached_fraction=[1.0, 1.0]))
-    payloads: dict[Node, Payload] = {}
+    payloads: dict[Recipient, Payload] = {}
     for role in ("entering", "departing"):
         payloads[role] = payload = Payload()
         payload.configure(tables)
@@ -36,7 +36,7 @@ def fly_small_handover() -> int:
     halves = 0
     for slot in range(_SLOTS):
         joint = payloads["entering"].handover.status().stage != "standby"
-        asked: deque[tuple[Node, Message]] = deque([("entering", _request(slot, "idle"))] * joint)
+        asked: deque[tuple[Recipient, Message]] = deque([("entering", _request(slot, "idle"))] * joint)
         asked.append(("departing", _request(slot, "idle")))
         while asked:
             node, request = asked.popleft()
@@ -52,7 +52,7 @@ def fly_small_handover() -> int:
     return halves
 
 
-def _request(slot: int, partner: Heard) -> BenchSlot:
+def _request(slot: int, partner: MeasurementReport) -> BenchSlot:
     return BenchSlot(
         slot=slot,
         revision=1,

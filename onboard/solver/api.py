@@ -3,8 +3,8 @@
 import math
 from importlib import import_module
 
-from onboard.choices import METHODS, PRECODERS, index_of
-from onboard.errors import InputError
+from onboard.core.choices import METHODS, PRECODERS, index_of
+from onboard.core.errors import InputError
 from onboard.jit import now_s
 from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.native import solver
@@ -60,7 +60,7 @@ def _carry_over(plan: Plan, problem: Problem, solution: Solution) -> None:
     earlier = plan._solution
     if _same_shape(plan, problem):
         solution.multipliers[:] = earlier.multipliers
-        solution.beams["tilt"] = earlier.beams["tilt"]
+        solution.beams["log_price_ratio"] = earlier.beams["log_price_ratio"]
         return
     source = target = 0
     for before, now in zip(plan._layouts, problem._layouts, strict=False):

@@ -42,7 +42,7 @@ BEAM_RESULT = np.dtype(
         ("latency_s", "f8"),  # with the backhaul; infinite when a rate is zero
         ("radio_latency_s", "f8"),
         ("bound_s", "f8"),  # on the radio latency; NaN where nothing is proven
-        ("tilt", "f8"),  # the log price ratio of two satellites' power, kept for a warm start
+        ("log_price_ratio", "f8"),  # of two satellites' power multipliers, kept for a warm start
         ("outage", "i4"),
         ("iterations", "i4"),
         ("stop", "i4"),

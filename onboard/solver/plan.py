@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from onboard.files import write_atomically
+from onboard.core.files import write_atomically
 from onboard.solver.packing import SCOPES, STOPS, Solution
 from onboard.solver.plan_file import FORMAT, MAX_MULTIPLIER, Layout, read_plan
 from onboard.solver.problem_file import to_pairs
@@ -77,7 +77,7 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The content of a `flare-plan/1` file."""
         multipliers = iter(np.nan_to_num(self._solution.multipliers).clip(0, MAX_MULTIPLIER).tolist())
-        tilts = np.nan_to_num(self._solution.beams["tilt"]).tolist()
+        tilts = np.nan_to_num(self._solution.beams["log_price_ratio"]).tolist()
         beams = _plain(self.beams)
         for beam, (_, subbands), tilt in zip(beams, self._layouts, tilts, strict=True):
             by_group = [list(islice(multipliers, users)) for groups in subbands for users in groups]

@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
-from onboard.choices import Method, Precoder
-from onboard.files import read_text
-from onboard.formats import decode_json
-from onboard.limits import MAX_ANTENNAS
+from onboard.core.choices import Method, Precoder
+from onboard.core.files import read_text
+from onboard.core.formats import decode_json
+from onboard.core.limits import MAX_ANTENNAS
 from onboard.solver.packing import BEAM_RESULT, GROUP_RESULT, SCOPES, STOPS, Solution
 
 FORMAT = "flare-plan/1"

@@ -7,8 +7,8 @@ from os import PathLike
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onboard.errors import InputError
-from onboard.limits import MAX_ANTENNAS, MAX_BEAM_USERS
+from onboard.core.errors import InputError
+from onboard.core.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 from onboard.solver.packing import Packed, pack
 
 # Beyond this signal-to-noise ratio double precision cannot hold a null; it means that a unit is wrong.

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from onboard.errors import InputError
-from onboard.files import read_text, write_atomically
-from onboard.formats import check_format
-from onboard.nesting import check_nesting
+from onboard.core.errors import InputError
+from onboard.core.files import read_text, write_atomically
+from onboard.core.formats import check_format
+from onboard.core.nesting import check_nesting
 from onboard.solver.problem import Beam, Group, Problem
 
 FORMAT = "flare-problem/1"

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import msgspec
 
-from onboard.errors import InputError
-from onboard.files import read_bytes, write_atomically
-from onboard.formats import NewerFormatError, decode_json
+from onboard.core.errors import InputError
+from onboard.core.files import read_bytes, write_atomically
+from onboard.core.formats import NewerFormatError, decode_json
 from onboard.state.saved import Saved
 
 FORMAT = "flare-state/1"

@@ -9,8 +9,8 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from onboard.errors import InputError
-from onboard.files import read_bytes, write_atomically
+from onboard.core.errors import InputError
+from onboard.core.files import read_bytes, write_atomically
 from onboard.state.copies import Copies, sync_folder
 from onboard.state.saved import Saved
 

@@ -2,7 +2,7 @@
 
 from msgspec import Struct, field
 
-from onboard.links.planning import Settings, first_settings
+from onboard.protocol.planning import Settings, first_settings
 
 
 class Version(Struct, frozen=True):
@@ -12,7 +12,7 @@ class Version(Struct, frozen=True):
     sha256: str  # empty for the model that came with the software
 
 
-class Shelf(Struct, frozen=True, kw_only=True):
+class TableBank(Struct, frozen=True, kw_only=True):
     """The versions of one kind of file."""
 
     active: Version | None = None
@@ -26,7 +26,7 @@ class Saved(Struct, kw_only=True):
     settings: Settings = field(default_factory=first_settings)
     beams_off: list[int] = field(default_factory=list)
     safe_mode: bool = False
-    shelves: dict[str, Shelf] = field(default_factory=dict)
+    shelves: dict[str, TableBank] = field(default_factory=dict)
     limits: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
     telemetry_period_s: float = 0.2
     commands_done: list[str] = field(default_factory=list)

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from onboard.runtime.worker import Worker
+from onboard.core.worker import Worker
 from onboard.state.folder import StateFolder
 from onboard.state.saved import Saved, Version
 from onboard.telemetry.events import EventLog

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
+from onboard.core.errors import InputError
 from onboard.dictionary import CHANNELS
 from onboard.dictionary.entries import unknown
-from onboard.errors import InputError
-from onboard.links.operations import Value
+from onboard.protocol.operations import Value
 from onboard.telemetry.events import EventLog
 
 Limits = tuple[float | None, float | None]

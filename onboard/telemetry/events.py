@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from onboard.dictionary import EVENTS
-from onboard.links.operations import RawEvent
+from onboard.protocol.operations import RawEvent
 from onboard.telemetry.log import Log
 
 RATION, RATION_S = 5, 10.0  # warnings of one name

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from msgspec.structs import asdict
 
 from onboard import __version__
+from onboard.core.worker import Worker
 from onboard.dictionary import CHANNELS
-from onboard.links.operations import GetTelemetry, RawSample, Telemetry, Value
-from onboard.runtime.worker import Worker
+from onboard.protocol.operations import GetTelemetry, RawSample, Telemetry, Value
 from onboard.telemetry.alarms import Alarms
 from onboard.telemetry.log import Log
 from onboard.telemetry.sensors import read_sensors

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from onboard.links.operations import Value
+from onboard.protocol.operations import Value
 
 _PLAUSIBLE_C = (-60, 150)
 

@@ -5,11 +5,11 @@ from collections import deque
 
 import numpy as np
 
-from onboard.limits import SLOT_S
-from onboard.links.control import Configure
-from onboard.links.operations import Value
-from onboard.links.planning import SlotPlan
-from onboard.links.records import GROUP_PLAN, IDLE, INDEX, REAL
+from onboard.core.limits import SLOT_S
+from onboard.protocol.control import Configure
+from onboard.protocol.operations import Value
+from onboard.protocol.planning import SlotPlan
+from onboard.protocol.records import GROUP_PLAN, IDLE, INDEX, REAL
 
 _TIMED_SLOTS, _RATED_SLOTS = 500, 4
 _FLOOR_TOLERANCE = 1 - 1e-3

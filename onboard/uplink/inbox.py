@@ -4,9 +4,9 @@ import zlib
 from concurrent.futures import Future
 from functools import partial
 
-from onboard.errors import FlareError, InputError
-from onboard.links.operations import MAX_CHUNK_BYTES, MAX_UPLINK_BYTES, Chunk, Held
-from onboard.runtime.worker import Worker
+from onboard.core.errors import FlareError, InputError
+from onboard.core.worker import Worker
+from onboard.protocol.operations import MAX_CHUNK_BYTES, MAX_UPLINK_BYTES, Chunk, Held
 from onboard.state.folder import StateFolder
 
 _UNFINISHED_FILES = 4

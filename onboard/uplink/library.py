@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
+from onboard.core.errors import FlareError, InputError
 from onboard.dictionary import KINDS
-from onboard.errors import FlareError, InputError
-from onboard.handover.messages import UseModel
-from onboard.links.control import Configure
-from onboard.links.operations import MAX_CHUNK_BYTES, Chunk, GetTable, Value
-from onboard.links.planning import BeamTable
 from onboard.planner.checks import check_beam_table, check_cache_table
 from onboard.prediction import default_model, load_model
-from onboard.state.saved import Shelf, Version
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import UseModel
+from onboard.protocol.operations import MAX_CHUNK_BYTES, Chunk, GetTable, Value
+from onboard.protocol.planning import BeamTable
+from onboard.state.saved import TableBank, Version
 from onboard.uplink.inbox import Inbox
 from onboard.uplink.tables import FORMATS, Table, read_table, table_file
 
@@ -33,12 +33,12 @@ _PATH_LIKE = re.compile(r"[/\\]|^\.*$")
 
 class Library:
     def __init__(self, payload: "CommandedPayload", inbox: Inbox) -> None:
-        self.shelves = {"beams": Shelf(), "cache": Shelf(), "model": Shelf(active=DEFAULT_MODEL)}
+        self.shelves = {"beams": TableBank(), "cache": TableBank(), "model": TableBank(active=DEFAULT_MODEL)}
         self._payload, self._inbox = payload, inbox
         self._tables: dict[str, Table] = {}  # those that the shelves call active
         self._files: dict[str, tuple[bytes, bytes]] = {}  # the same as files, with their hashes
 
-    def restore(self, shelves: dict[str, Shelf]) -> None:
+    def restore(self, shelves: dict[str, TableBank]) -> None:
         """Before the first slot: the active version, or the one before it if that cannot be used."""
         for kind in KINDS:
             shelf = shelves.get(kind, self.shelves[kind])
@@ -51,7 +51,7 @@ class Library:
                 except InputError as error:
                     self._payload.events.add("state_damaged", f"{kind} {version.name}: {error}")
                     earlier = shelf.previous if version == shelf.active else None
-                    shelf = Shelf(active=earlier or self.shelves[kind].active, staged=shelf.staged)
+                    shelf = TableBank(active=earlier or self.shelves[kind].active, staged=shelf.staged)
                 except FlareError as error:  # the model is not to blame, and so keeps its place
                     self._payload.handover.predictor.activate(None, str(error))
                     break
@@ -61,7 +61,7 @@ class Library:
         """Shelve what came into effect by another way than an uplink."""
         version, shelf = self._payload.store.hold(name, data), self.shelves[kind]
         if version != shelf.active:
-            self.shelves[kind] = Shelf(active=version, staged=shelf.staged, previous=shelf.active)
+            self.shelves[kind] = TableBank(active=version, staged=shelf.staged, previous=shelf.active)
 
     def adopt_tables(self, name: str) -> list[str]:
         """The same for whichever tables in effect are new. Returns their kinds."""
@@ -104,7 +104,7 @@ class Library:
             shelf = self._unchanged(kind, "staged", version)
             self._put_in_effect(kind, loaded)
             again = version == shelf.active
-            self.shelves[kind] = Shelf(active=version, previous=shelf.previous if again else shelf.active)
+            self.shelves[kind] = TableBank(active=version, previous=shelf.previous if again else shelf.active)
 
         return activate
 
@@ -117,7 +117,7 @@ class Library:
         def roll_back() -> None:
             shelf = self._unchanged(kind, "previous", version)
             self._put_in_effect(kind, loaded)
-            self.shelves[kind] = Shelf(active=version, staged=shelf.staged or shelf.active)
+            self.shelves[kind] = TableBank(active=version, staged=shelf.staged or shelf.active)
 
         return roll_back
 
@@ -136,11 +136,11 @@ class Library:
         return {
             f"{place}_{kind}": version.name
             for kind, shelf in self.shelves.items()
-            for place in Shelf.__struct_fields__
+            for place in TableBank.__struct_fields__
             if (version := getattr(shelf, place))
         }
 
-    def _unchanged(self, kind: str, place: str, version: Version) -> Shelf:
+    def _unchanged(self, kind: str, place: str, version: Version) -> TableBank:
         if getattr(self.shelves[kind], place) != version:
             raise InputError(f"{version.name} is no longer the {place} {kind} file")
         return self.shelves[kind]

@@ -2,10 +2,10 @@
 
 import msgspec
 
-from onboard.errors import InputError
-from onboard.files import decode_text
-from onboard.formats import check_format
-from onboard.links.planning import BeamTable, CacheTable
+from onboard.core.errors import InputError
+from onboard.core.files import decode_text
+from onboard.core.formats import check_format
+from onboard.protocol.planning import BeamTable, CacheTable
 
 Table = BeamTable | CacheTable
 

@@ -13,8 +13,8 @@ from models.scenario import load_scenario
 from onboard.bench.options import Options
 from onboard.bench.results import SlotResult
 from onboard.bench.text import slot_timings, table
-from onboard.console import exit_code_of, note
-from onboard.errors import FlareError
+from onboard.core.console import exit_code_of, note
+from onboard.core.errors import FlareError
 from tests.arm.disassembly import describe, vector_arithmetic
 from tests.arm.machine import PROGRAMS, run_counted
 from tests.boards.emulated import emulated_board
@@ -28,7 +28,7 @@ import sys, msgspec
 from pathlib import Path
 from onboard.bench.recorded import load_slots
 from onboard.bench.slots import fly, slot_result
-from onboard.runtime.realtime import collector_paused
+from onboard.core.realtime import collector_paused
 from onboard.runtime.startup import warm_payload
 source = load_slots(Path(sys.argv[1]))
 warm_payload()

@@ -12,7 +12,7 @@ import pytest
 
 from hil.recording.entries import PlanRecord
 from hil.recording.reader import read_entries
-from onboard.links.records import BEAM_PLAN
+from onboard.protocol.records import BEAM_PLAN
 from tests.boards.emulated import emulated_board
 from tests.boards.sshd import CHECKOUT
 

@@ -8,12 +8,12 @@ import numpy as np
 from msgspec import inspect
 
 from ground.gateway.messages import GATEWAY_LINK
-from onboard.handover.context import PEER_LINK
-from onboard.links.control import Configure, GetStatus
-from onboard.links.planning import BeamTable, CacheTable, Settings, SlotRequest
-from onboard.links.records import IDLE, REQUEST
+from onboard.handover.slot_state import PEER_LINK
 from onboard.links.serial.packets import Packer
-from onboard.links.wire import HEADER, MAGIC, PAYLOAD_LINK, VERSION, encode
+from onboard.protocol.control import Configure, GetStatus
+from onboard.protocol.planning import BeamTable, CacheTable, Settings, SlotRequest
+from onboard.protocol.records import IDLE, REQUEST
+from onboard.protocol.wire import HEADER, MAGIC, PAYLOAD_LINK, VERSION, encode
 from onboard.runtime.payload import Payload
 from tests.formats.products import BEAMS, CACHE
 

@@ -118,7 +118,7 @@ def handover():
 
 
 def training():
-    with patch("ground.training.api._STEPS", 50), patch("onboard.prediction.timing._SLOTS", 320):
+    with patch("ground.training.api._STEPS", 50), patch("ground.training.timing._SLOTS", 320):
         keep("training.json", "train", "--slots", 300, "--paper-epochs", 1, "--json", *sets(*SMALL_WORLD))
 
 

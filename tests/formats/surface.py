@@ -24,7 +24,7 @@ from models.scenario.sections import SETTINGS
 from onboard import InputError, limits
 from onboard.cli import make_parser
 from onboard.dictionary import CHANNELS, COMMANDS, EVENTS
-from onboard.links import records
+from onboard.protocol import records
 from onboard.solver import packing
 from tests.formats.frames import LINKS, messages_of
 

@@ -7,9 +7,9 @@ import msgspec
 import numpy as np
 import pytest
 
-from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX
 from onboard.links.serial.packets import Packer, Unpacker
-from onboard.links.wire import HEADER, decode, encode
+from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX
+from onboard.protocol.wire import HEADER, decode, encode
 from onboard.runtime.payload import Payload
 from tests.formats.frames import CHANNEL, CLIENT, LINKS
 from tests.formats.shapes import within

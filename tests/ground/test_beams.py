@@ -5,9 +5,9 @@ from scipy.optimize import minimize
 from ground.beams import coverage_notes, describe_beams, design_beams
 from ground.beams.circles import enclosing_centre
 from models import geo
-from models.audience import build_audience
 from models.population import Users
 from models.scenario import Scenario, with_settings
+from models.traffic import build_traffic
 
 
 def users_at(points):
@@ -34,7 +34,7 @@ def design(users, **settings):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_drawn_terminals_are_all_covered_by_less_area_than_fixed_beams(seed):
-    table = design(build_audience(with_settings(Scenario(), {"seed": seed}))[0])
+    table = design(build_traffic(with_settings(Scenario(), {"seed": seed}))[0])
     assert -1 not in table.user_beam
     assert np.sum(np.square(table.radius_km)) < 8 * 200**2 / 2
     assert np.all(np.diff(np.bincount(table.user_beam)) >= 0)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from models.times import iso_time, parse_time
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 
 @pytest.mark.parametrize(

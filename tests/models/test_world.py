@@ -4,8 +4,8 @@ import pytest
 from models.scenario import Scenario, with_settings
 from models.times import iso_time
 from models.world import build_world, payload_settings
-from onboard.errors import InputError
-from onboard.links.planning import first_settings
+from onboard.core.errors import InputError
+from onboard.protocol.planning import first_settings
 
 
 def world(**settings):

@@ -12,7 +12,7 @@ from ground.deploy.agent.folder import Folder
 from ground.deploy.agent.release import Release
 from ground.deploy.agent.supervisors import Kept, Systemd, installed_supervisor
 from ground.deploy.agent.switch import switch
-from onboard.errors import FlareError
+from onboard.core.errors import FlareError
 
 
 class Calls:

@@ -7,9 +7,9 @@ import shutil
 import time
 from pathlib import Path
 
-from onboard.errors import FlareError, InputError
-from onboard.files import write_atomically
-from onboard.formats import NewerFormatError, check_format
+from onboard.core.errors import FlareError, InputError
+from onboard.core.files import write_atomically
+from onboard.core.formats import NewerFormatError, check_format
 
 RELEASE_FORMAT = "flare-release/1"
 LIBRARIES_FORMAT = "flare-libraries/1"

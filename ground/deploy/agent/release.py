@@ -11,8 +11,8 @@ from pathlib import Path
 
 from ground.deploy.agent import talk
 from ground.deploy.agent.folder import LIBRARIES_FORMAT, RECORD, RELEASE_FORMAT, Folder, delete, read_record
-from onboard.errors import FlareError
-from onboard.files import write_atomically
+from onboard.core.errors import FlareError
+from onboard.core.files import write_atomically
 
 _UNPACKED_PER_PACKED = 4  # the flight wheels grow 3.2 times
 _WORKING_BYTES = 50_000_000  # kernels, bytecode, and room left for the running release's state

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ground.deploy.agent import keeper
-from onboard.files import write_atomically
+from onboard.core.files import write_atomically
 
 _UNIT = """\
 # flare-unit/1, written by flare deploy

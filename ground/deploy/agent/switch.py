@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ground.deploy.agent.folder import Folder
 from ground.deploy.agent.supervisors import Kept, Systemd, installed_supervisor
-from onboard.errors import FlareError
+from onboard.core.errors import FlareError
 
 
 def switch(folder: Folder, release: str) -> str:

@@ -13,7 +13,7 @@ from typing import IO
 
 from ground.deploy.agent.bootstrap import MARK
 from ground.deploy.agent.keeper import die_with
-from onboard.errors import FlareError
+from onboard.core.errors import FlareError
 
 Command = Sequence[str | os.PathLike[str]]
 

@@ -9,8 +9,8 @@ from hil.bench.studies.result import Row, Study
 from onboard import Problem, solve
 from onboard.bench.quality import latency_ratios, outcomes
 from onboard.bench.stopwatch import Stopwatch
-from onboard.files import write_atomically
-from onboard.runtime.realtime import real_time
+from onboard.core.files import write_atomically
+from onboard.core.realtime import real_time
 from onboard.solver.scoring import budget_use
 
 DEADLINES = 14

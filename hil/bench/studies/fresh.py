@@ -4,11 +4,11 @@ import numpy as np
 
 from hil.bench.studies.result import Row, Study
 from onboard import Problem, solve
-from onboard.bench.draws import KINDS, draw_problem
 from onboard.bench.quality import latency_ratios, outcomes
-from onboard.console import note
+from onboard.core.console import note
 from onboard.solver.paper import require_peer
 from onboard.solver.scoring import budget_use
+from onboard.synthetic.draws import KINDS, draw_problem
 
 PAPER_DRAWS = 20
 SLACK = 1e-6  # on budgets and reported rates

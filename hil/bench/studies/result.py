@@ -3,7 +3,7 @@
 from msgspec import Struct, field
 
 from onboard.bench.text import print_json, table
-from onboard.runtime.machine import Machine, describe_machine
+from onboard.core.machine import Machine, describe_machine
 
 Cell = str | int | float | None
 Row = dict[str, Cell]

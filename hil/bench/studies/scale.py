@@ -14,10 +14,9 @@ import numpy as np
 
 from hil.bench.studies.result import Row, Study, microseconds
 from onboard.bench.results import percentile_s
-from onboard.bench.slots import fly
-from onboard.console import note
+from onboard.bench.slots import time_slots
+from onboard.core.realtime import collector_paused
 from onboard.runtime.payload import Payload
-from onboard.runtime.realtime import collector_paused
 from onboard.runtime.startup import warm_payload
 
 if TYPE_CHECKING:
@@ -57,13 +56,13 @@ def scale_study(scenario: "Scenario") -> Study:
 
 def _record(scenario: "Scenario") -> _Recording:
     # Imported here, so that the process whose memory is measured does not load the world's models.
-    from hil.bench.scenario import ScenarioSlots
+    from hil.bench.recording import bench_world, record_messages
+    from models.contacts import first_pass_alone
 
-    source = ScenarioSlots(scenario)
-    source.slots = min(source.slots, TIMED_SLOTS)
-    note(f"flying {source.slots:,} slots of {source.label}")
-    table, flight = source.beam_table, fly(source, keep=source.slots)
-    setup, requests = [cue.body for cue in flight.setup], [cue.body for (cue,) in flight.cues]
+    contact_plan = first_pass_alone(bench_world(scenario))
+    source = record_messages(replace(contact_plan, slots=min(contact_plan.slots, TIMED_SLOTS)))
+    table, times = source.beam_table, time_slots(source, keep=source.slots)
+    setup, requests = [cue.body for cue in times.setup], [cue.body for cues in times.cues for cue in cues]
     return _Recording(len(table.radius_km), len(table.user_beam), setup, requests)
 
 

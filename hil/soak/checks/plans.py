@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hil.rig.air import Transmission
+from hil.engine.air import Transmission
 from hil.soak.checks.failure import Violation
 from models.scenario import Scenario
-from onboard.handover.messages import Role
+from onboard.protocol.handover import Role
 
 _ROUNDING = 1 + 1e-6
 

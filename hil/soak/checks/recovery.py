@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from hil.recording.entries import SlotScore
 from hil.soak.checks.failure import Violation
 from hil.soak.faults import Episode, Kind
-from models.itinerary import Itinerary
-from onboard.handover.messages import Stage
+from models.contacts import ContactPlan
+from onboard.protocol.handover import Stage
 
 _MOST_OUTAGE = 0.25  # of the terminals
 _MOST_PREDICTION_ERROR = 0.05  # knowing only the line of sight gives 0.09
@@ -25,11 +25,15 @@ class Record:
 
 
 class Recovery:
-    def __init__(self, itinerary: Itinerary, episodes: list[Episode], records: dict[Kind, Record]) -> None:
+    def __init__(
+        self, contact_plan: ContactPlan, episodes: list[Episode], records: dict[Kind, Record]
+    ) -> None:
         self.hiccups = 0
-        self._itinerary, self._records = itinerary, records
-        self._joint_period = range(0) if itinerary.scheme == "none" else itinerary.joint_period
-        self._measured = itinerary.world.scenario.run.timing == "measured"
+        self._contact_plan, self._records = contact_plan, records
+        self._joint_period = (
+            range(0) if contact_plan.scheme == "none" else contact_plan.handovers[0].joint_period
+        )
+        self._measured = contact_plan.world.scenario.run.timing == "measured"
         self._coming = deque(episodes)
         self._excuse: Episode | None = None  # of those begun, the one with the latest deadline
         self._felt = self._may_have_ended = False
@@ -69,7 +73,7 @@ class Recovery:
         if score.terminals and not score.min_rate_bps > 0:
             return "a terminal gets nothing"
         # Light time leaves the distributed scheme too little of a slot to meet the floors in.
-        starved = score.serving == "both" and self._itinerary.scheme == "distributed"
+        starved = score.serving == "both" and self._contact_plan.scheme == "distributed"
         if score.terminals_in_outage > max(_MOST_OUTAGE * score.terminals, 3) and not starved:
             return f"{score.terminals_in_outage} of {score.terminals} terminals are below their floor"
         if not (score.prediction_error or 0.0) <= _MOST_PREDICTION_ERROR:

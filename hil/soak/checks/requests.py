@@ -12,7 +12,7 @@ from hil.recording.entries import Delivered, Ledger
 from hil.soak.checks.failure import Violation
 from models.randomness import stream
 from models.world import World
-from onboard.links.records import IDLE, REQUEST
+from onboard.protocol.records import IDLE, REQUEST
 
 _ROUNDING_BITS = 1.0
 

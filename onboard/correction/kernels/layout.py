@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from onboard.core.limits import MAX_BEAM_USERS
 from onboard.correction.kernels.directions import inner
 from onboard.correction.kernels.tables import NOBODY, Record, Tables
 from onboard.jit import abs2, kernel, span
 from onboard.jit.lanes import SINGLES, store
-from onboard.limits import MAX_BEAM_USERS
-from onboard.links.records import IDLE
+from onboard.protocol.records import IDLE
 from onboard.solver.packing import Packed, Solution
 
 _AT_FLOOR = 1.02  # a rate prepared up to this multiple of its minimum is taken to be that minimum

@@ -8,8 +8,8 @@ from onboard.correction.kernels.powers import aim_at_floors, apply_level, measur
 from onboard.correction.kernels.tables import Record, Tables
 from onboard.correction.kernels.transfer import Asked, Planned, give_plan, take_request
 from onboard.jit import inlined_kernel, span, view
-from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL, REQUEST
-from onboard.links.rules import BAD_GAIN, MISFIT, check_numbers, check_request, is_gain
+from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL, REQUEST
+from onboard.radio.rules import BAD_GAIN, MISFIT, check_numbers, check_request, is_gain
 
 ROUNDS = 2  # of choosing who is held at its minimum rate, and which of its users is the weakest
 

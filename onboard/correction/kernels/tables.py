@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from onboard.core.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 from onboard.jit.lanes import SINGLES
-from onboard.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 
 Record = Any  # one row of a table
 

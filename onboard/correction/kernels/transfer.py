@@ -7,8 +7,8 @@ import numpy as np
 
 from onboard.correction.kernels.tables import NOBODY, USUAL_ANTENNAS, Record, Tables
 from onboard.jit import abs2, inlined_kernel, kernel, span
-from onboard.links.records import IDLE
-from onboard.links.rules import min_rate_bps, noise_with_leakage
+from onboard.protocol.records import IDLE
+from onboard.radio.rules import min_rate_bps, noise_with_leakage
 
 _FLOOR_AIM = 1 + 1e-4
 _FAINTEST, _STRONGEST = 1e-12, 1e24  # the SNRs that single precision can plan for

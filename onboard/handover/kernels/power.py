@@ -1,7 +1,7 @@
 """The power of half a joint plan, which its receiver checks while the slot waits."""
 
 from onboard.jit import abs2, span, view
-from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN
+from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN
 
 _ROUNDING = 1 + 1e-7
 _GROUP_BYTES, _COMPLEX_BYTES, _BEAM_BYTES = GROUP_PLAN.itemsize, COMPLEX.itemsize, BEAM_PLAN.itemsize

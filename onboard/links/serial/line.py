@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import serial
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from onboard.links.serial.packets import Packer, Unpacker
 
 DEFAULT_BAUD = 115_200

@@ -5,7 +5,7 @@ import zlib
 
 from spacepackets.ccsds.spacepacket import CCSDS_HEADER_LEN, PacketType, SequenceFlags, SpacePacketHeader
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 APID = 100
 SEGMENT_BYTES = 224  # short, so that most packets get through a noisy line

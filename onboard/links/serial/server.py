@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 from queue import Full, Queue
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from onboard.links.serial.line import SerialLine
 from onboard.links.service import Service
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from onboard.jit import span, view
-from onboard.links.records import GROUP_PLAN, IDLE, INDEX, REQUEST
+from onboard.protocol.records import GROUP_PLAN, IDLE, INDEX, REQUEST
 
 _NEARLY_DONE = 0.1  # of what a slot sends
 _MOST_BITS_PER_HZ = 12.0  # a second, for a terminal that another satellite has served

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from onboard.core.limits import CHANNEL_USE_S
 from onboard.jit import abs2, kernel, span
-from onboard.limits import CHANNEL_USE_S
-from onboard.links.records import IDLE
 from onboard.planner.kernels.state import State
+from onboard.protocol.records import IDLE
 
 HORIZON_S = 300 * CHANNEL_USE_S  # a rate is useful only if there is data for it over about this long
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from onboard.jit import kernel, span
-from onboard.links.rules import noise_with_leakage
 from onboard.planner.kernels.state import State
+from onboard.radio.rules import noise_with_leakage
 
 ROUNDS = 2
 

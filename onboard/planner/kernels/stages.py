@@ -3,8 +3,14 @@
 import numpy as np
 
 from onboard.jit import kernel, span
-from onboard.links.records import IDLE
-from onboard.links.rules import (
+from onboard.planner.kernels.groups import form_groups, list_groups
+from onboard.planner.kernels.partition import estimate_rates, fill_in_order, improve_partition, place_groups
+from onboard.planner.kernels.schedule import schedule, waive_floors
+from onboard.planner.kernels.sharing import share_power
+from onboard.planner.kernels.state import State
+from onboard.planner.kernels.subbands import compare_groups
+from onboard.protocol.records import IDLE
+from onboard.radio.rules import (
     BAD_GAIN,
     check_numbers,
     check_request,
@@ -12,12 +18,6 @@ from onboard.links.rules import (
     min_rate_bps,
     noise_with_leakage,
 )
-from onboard.planner.kernels.groups import form_groups, list_groups
-from onboard.planner.kernels.partition import estimate_rates, fill_in_order, improve_partition, place_groups
-from onboard.planner.kernels.schedule import schedule, waive_floors
-from onboard.planner.kernels.sharing import share_power
-from onboard.planner.kernels.state import State
-from onboard.planner.kernels.subbands import compare_groups
 
 
 @kernel

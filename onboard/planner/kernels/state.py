@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from onboard.limits import MAX_ANTENNAS, MAX_BEAM_USERS
+from onboard.core.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 
 State = Any  # a record of STATE
 

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from onboard.jit import abs2, kernel, log1p, real_dot, span, times
-from onboard.links.records import IDLE
 from onboard.planner.kernels.state import State
+from onboard.protocol.records import IDLE
 
 
 @kernel

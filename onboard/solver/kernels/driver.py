@@ -130,7 +130,7 @@ def solve_beams(
             if effort == ROUGH:
                 ws.deadline = 0.0  # each stage then does the least that gives a plan
             load_beam(ws, problem, index)
-            ws.tilt = result["tilt"]
+            ws.tilt = result["log_price_ratio"]
             result["stop"] = (
                 _solve_beam(ws, multipliers, precoder, effort, thorough) if ws.groups else CONVERGED
             )

@@ -187,7 +187,7 @@ def publish(ws: Workspace, problem: Packed, plan: Solution, index: int, first_pa
             plan.precoders[row, n] = times(ws.best_precoder[k, n], amplitude)
     for u in span(0, ws.users):
         plan.multipliers[ws.user_row[u]] = ws.multiplier[u] * ws.strength[u]
-    result["tilt"] = ws.tilt
+    result["log_price_ratio"] = ws.tilt
     if whole:
         result["outage"] = not ws.best_served
         result["latency_s"] = result["radio_latency_s"] = ws.best_latency

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from onboard.core.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 from onboard.jit import kernel, now_s, span
 from onboard.jit.lanes import DOUBLES
-from onboard.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 
 Workspace = Any  # a record of WORKSPACE
 

@@ -1,6 +1,6 @@
 """The `osqp` method: bandwidth and power by quadratic programs, to convergence or for a step or two."""
 
-from onboard.choices import PRECODERS, index_of
+from onboard.core.choices import PRECODERS, index_of
 from onboard.solver.osqp_sca.descent import OsqpSearch
 from onboard.solver.osqp_sca.preparer import prepare_packed
 from onboard.solver.osqp_sca.qp import program_kernels

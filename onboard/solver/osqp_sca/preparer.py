@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from onboard.choices import PRECODERS, index_of
+from onboard.core.choices import PRECODERS, index_of
 from onboard.jit import now_s
 from onboard.solver.osqp_sca.qp import QUICK, program_kernels, solve_qp
 from onboard.solver.packing import CONVERGED, DEADLINE, ITERATION_LIMIT, Packed, Solution, blank_solution

@@ -6,8 +6,8 @@ CVXPY loads on first use, so importing this package costs nothing on a board.
 from importlib.util import find_spec
 from typing import NamedTuple
 
-from onboard.choices import PRECODERS, index_of
-from onboard.errors import InputError
+from onboard.core.choices import PRECODERS, index_of
+from onboard.core.errors import InputError
 from onboard.solver.packing import Packed, Solution
 from onboard.solver.sca.search import run_searches
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from onboard.choices import PRECODERS
+from onboard.core.choices import PRECODERS
 from onboard.solver.sca.scaled import Point, ScaledBeam
 
 BALANCING_ROUNDS = 3

@@ -14,7 +14,7 @@ from ground.deploy.bundle import load_bundle
 from ground.deploy.session import connect
 from onboard import FlareError
 from onboard.links.client import Client
-from onboard.links.control import GetStatus, Status
+from onboard.protocol.control import GetStatus, Status
 from tests.boards.fixtures import changed_bundle
 from tests.formats.board import collect
 from tests.formats.products import inside

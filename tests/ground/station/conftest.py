@@ -18,7 +18,7 @@ import zmq
 
 from ground import Station
 from hil.cli import app
-from onboard.console import exit_code_of
+from onboard.core.console import exit_code_of
 from onboard.links.sockets import ANY_LOOPBACK_PORT
 from onboard.runtime.process import READY
 

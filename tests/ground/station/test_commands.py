@@ -12,10 +12,10 @@ from onboard import FlareError, dictionary
 from onboard.bench.synthetic import SyntheticSlots
 from onboard.commands.commander import MAX_WAITING
 from onboard.links.client import Client
-from onboard.links.control import Status
-from onboard.links.operations import Command, Receipt
-from onboard.links.planning import SlotPlan
-from onboard.links.records import BEAM_PLAN, GROUP_PLAN
+from onboard.protocol.control import Status
+from onboard.protocol.operations import Command, Receipt
+from onboard.protocol.planning import SlotPlan
+from onboard.protocol.records import BEAM_PLAN, GROUP_PLAN
 
 
 @pytest.fixture

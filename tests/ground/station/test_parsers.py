@@ -15,9 +15,9 @@ from ground.station.transfer import kind_of
 from onboard import InputError
 from onboard.dictionary import COMMANDS
 from onboard.links.keys import SECRET_FILE, Keys, make_keys
-from onboard.links.planning import BeamTable, CacheTable
 from onboard.links.serial.line import device_and_baud
 from onboard.links.sockets import checked_url, is_loopback
+from onboard.protocol.planning import BeamTable, CacheTable
 from onboard.uplink.tables import read_table, table_file
 from tests.edits import EDITS, edited
 

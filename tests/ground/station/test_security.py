@@ -13,10 +13,10 @@ from ground.station import LinkTimeout
 from onboard import FlareError, InputError
 from onboard.links import sockets
 from onboard.links.client import Client
-from onboard.links.control import Configure, Status
 from onboard.links.keys import Keys, make_keys
-from onboard.links.operations import MAX_CHUNK_BYTES, Chunk, Command, GetTelemetry, Hello
-from onboard.links.wire import HEADER, MAGIC, MAX_MESSAGE_BYTES, VERSION, encode
+from onboard.protocol.control import Configure, Status
+from onboard.protocol.operations import MAX_CHUNK_BYTES, Chunk, Command, GetTelemetry, Hello
+from onboard.protocol.wire import HEADER, MAGIC, MAX_MESSAGE_BYTES, VERSION, encode
 
 
 @pytest.fixture

@@ -11,9 +11,9 @@ from ground.station import CommandRefused, transfer
 from onboard import InputError
 from onboard.bench.synthetic import SyntheticSlots
 from onboard.links.client import Client
-from onboard.links.operations import Chunk, Held
-from onboard.links.planning import SlotPlan
 from onboard.prediction.runtime import DEFAULT_MODEL
+from onboard.protocol.operations import Chunk, Held
+from onboard.protocol.planning import SlotPlan
 
 
 def cache_file(folder, cached):

@@ -7,7 +7,7 @@ from hil.bench.correction import correction_rows
 from hil.bench.studies import fresh
 from hil.cli import app
 from onboard import InputError
-from onboard.bench.draws import KINDS, draw_problem
+from onboard.synthetic.draws import KINDS, draw_problem
 
 
 def flare_bench(*arguments, exit_code=0):

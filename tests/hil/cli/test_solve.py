@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 from hil.cli import app
 from onboard import InputError
-from onboard.bench.draws import draw_problem
+from onboard.synthetic.draws import draw_problem
 
 
 def flare_solve(*arguments):

@@ -9,7 +9,7 @@ from ground.training.channels import as_channels, fading_channels, read_array
 from hil.cli import app
 from hil.recording.csi import recorded_csi
 from models.scenario import Scenario
-from onboard.console import exit_code_of
+from onboard.core.console import exit_code_of
 from onboard.prediction import load_model
 
 pytest.importorskip("torch")
@@ -21,7 +21,7 @@ CHANNELS = fading_channels(Scenario(), 300, 6)[..., 0]
 def flare_train(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("ground.training.api._STEPS", 50)
-    monkeypatch.setattr("onboard.prediction.timing._SLOTS", 320)
+    monkeypatch.setattr("ground.training.timing._SLOTS", 320)
 
     def run(*arguments):
         code = exit_code_of(lambda: app(["train", *map(str, arguments)], standalone_mode=False))

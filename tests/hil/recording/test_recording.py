@@ -23,9 +23,9 @@ from hil.recording.reader import read_entries
 from hil.recording.schemas import viewer_schema
 from hil.recording.writer import RunWriter
 from hil.summary.figures import summarize
-from hil.summary.tally import Tally, tally_folder
-from onboard.errors import FlareError, InputError
-from onboard.links.control import Configure
+from hil.summary.statistics import RunStatistics, folder_statistics
+from onboard.core.errors import FlareError, InputError
+from onboard.protocol.control import Configure
 
 SEEDED = settings(max_examples=150, derandomize=True, database=None, deadline=None)
 SLOTS = 40
@@ -92,7 +92,7 @@ def test_bytes_that_are_no_recording_are_bad_input(small, noise):
     path = small[2]
     path.write_bytes(MCAP0_MAGIC + noise)
     with pytest.raises(InputError):
-        tally_folder(path)
+        folder_statistics(path)
 
 
 def test_a_finished_recording_is_sought_by_its_index(whole_run):
@@ -127,14 +127,14 @@ def test_a_schema_has_only_what_foxglove_reads(kind):
 
 def test_a_long_run_takes_no_more_memory_to_write_and_tally(parts, tmp_path):
     start, design, score = parts
-    writer, tally, held = RunWriter(tmp_path, start, [design]), Tally(start), []
-    tally.add(design)
+    writer, stats, held = RunWriter(tmp_path, start, [design]), RunStatistics(start), []
+    stats.add(design)
     tracemalloc.start()
     try:
         for slot in range(2049):
             event = Event(slot=slot, node="departing", kind="lost", text="it was restarted")
             for entry in (replace(score, slot=slot), event, BeamReview(slot=slot, gain=0.1, uplinked=True)):
-                tally.add(entry)
+                stats.add(entry)
             write_slots(writer, score, [slot])
             if slot in (1024, 2048):  # the series are equally full at these
                 held.append(tracemalloc.get_traced_memory()[0])
@@ -142,7 +142,7 @@ def test_a_long_run_takes_no_more_memory_to_write_and_tally(parts, tmp_path):
         tracemalloc.stop()
     writer.close()
     assert held[1] - held[0] < 50_000  # the library's own writer would hold 500,000 more
-    summary = summarize(tally)
+    summary = summarize(stats)
     assert (summary["beam_uplinks"], len(summary["losses"]) + summary["events_left_out"]) == (2049, 2049)
 
 
@@ -162,7 +162,7 @@ def test_a_full_disk_tears_neither_the_recording_nor_the_table(room_bytes, parts
     with (tmp_path / "slots.csv").open() as table:
         rows = list(csv.DictReader(table))
     assert [int(row["slot"]) for row in rows if row["format"] == "flare-slots/1"] == slots_in(path)
-    assert tally_folder(tmp_path).slots == len(rows) >= room_bytes // 1000
+    assert folder_statistics(tmp_path).slots == len(rows) >= room_bytes // 1000
 
 
 @pytest.mark.parametrize("failing", ["recording", "index", "table"])
@@ -181,7 +181,7 @@ def test_the_reserve_lets_a_run_end_whole_on_a_full_disk(failing, parts, monkeyp
     writer.close()
     with (tmp_path / "recording.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True)
-        assert reader.get_summary().statistics.message_count == sum(1 for _ in reader.iter_messages()) == 13
+        assert reader.get_summary().stats.message_count == sum(1 for _ in reader.iter_messages()) == 13
     assert slots_in(tmp_path / "recording.mcap") == list(range(11))
     assert len((tmp_path / "slots.csv").read_text().splitlines()) == 12
 

@@ -1,3 +1,3 @@
-from tests.hil.rig.conftest import nursery, rig, serve, spares
+from tests.hil.engine.conftest import nursery, process_rig, rig, serve, spares
 
-__all__ = ["nursery", "rig", "serve", "spares"]
+__all__ = ["nursery", "process_rig", "rig", "serve", "spares"]

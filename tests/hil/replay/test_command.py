@@ -5,9 +5,9 @@ import json
 import pytest
 
 from hil.cli import app
+from hil.nodes.processes import Address
 from hil.replay.run import replay_run
-from hil.rig.testbed import Address
-from onboard.console import exit_code_of
+from onboard.core.console import exit_code_of
 
 
 @pytest.fixture

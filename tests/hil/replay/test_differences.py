@@ -6,9 +6,9 @@ from hil.recording.entries import SINGLE, PlanRecord
 from hil.replay.changes import changed_settings
 from hil.replay.differences import plan_gaps
 from models.scenario.sections import SETTINGS
-from onboard.errors import InputError
-from onboard.links.planning import Settings
-from onboard.links.records import BEAM_PLAN, GROUP_PLAN, INDEX
+from onboard.core.errors import InputError
+from onboard.protocol.planning import Settings
+from onboard.protocol.records import BEAM_PLAN, GROUP_PLAN, INDEX
 
 # Beam, subband, file, bandwidth, floor and rate.
 GROUPS = [(0, 0, 7, 5e7, 0, 1e8), (0, 1, 8, 5e7, 0, 2e8), (1, 2, 7, 1e8, 0, 3e8)]

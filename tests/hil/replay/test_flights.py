@@ -5,18 +5,18 @@ import pytest
 from msgspec.structs import replace
 
 from ground.station import Station
-from hil.recording.entries import OfEntering, PlanRecord, TurnRecord
+from hil.engine.opening import describe_run
+from hil.nodes.processes import Address
+from hil.recording.entries import OfSatellite, PlanRecord, TurnRecord
 from hil.recording.writer import RunWriter
 from hil.replay.results import replay_figures, replay_text
 from hil.replay.run import replay_run
-from hil.rig.opening import describe_run
-from hil.rig.testbed import Address
-from onboard.errors import FlareError
-from onboard.handover.messages import ROLES, BenchSlot, UseModel
-from onboard.links.control import Configure, Status
-from onboard.links.records import COMPLEX
+from onboard.core.errors import FlareError
+from onboard.core.machine import describe_machine
 from onboard.prediction import default_model
-from onboard.runtime.machine import describe_machine
+from onboard.protocol.control import Configure, Status
+from onboard.protocol.handover import ROLES, BenchSlot, UseModel
+from onboard.protocol.records import COMPLEX
 
 
 @pytest.fixture
@@ -26,8 +26,8 @@ def replay(serve, tmp_path_factory):
 
     def record_and_replay(flown, *overrides, edit=lambda entry: entry, **options):
         folder = tmp_path_factory.mktemp("run")
-        start = describe_run(flown.itinerary, dict.fromkeys(ROLES, describe_machine()), [])
-        log = [OfEntering(edit(e.entry)) if isinstance(e, OfEntering) else edit(e) for e in flown.flight.log]
+        start = describe_run(flown.contact_plan, [describe_machine()] * 2, [])
+        log = [e._replace(entry=edit(e.entry)) if isinstance(e, OfSatellite) else e for e in flown.flight.log]
         RunWriter(folder, start, log).close()
         return replay_run(folder, address, overrides, **options)
 
@@ -103,10 +103,10 @@ def test_a_wrong_precoder_is_found_though_the_planned_rates_agree(rig, replay):
     assert not replay(flown, edit=reversed_in_slot_4, slots=4).differs
 
 
-def test_commands_and_uplinks_in_mid_flight_are_repeated(rig, replay):
-    flown = rig("trigger=command").fly(until=1)
+def test_commands_and_uplinks_in_mid_flight_are_repeated(process_rig, replay):
+    flown = process_rig("trigger=command").fly(until=1)
     narrower = replace(flown.design.beams, radius_km=[each / 2 for each in flown.design.beams.radius_km])
-    uplink = flown.peers["departing"].client.call
+    uplink = flown.nodes["departing"].client.call
     with (
         Station(flown.processes["departing"].url) as first,
         Station(flown.processes["entering"].url) as second,
@@ -135,9 +135,9 @@ def test_commands_and_uplinks_in_mid_flight_are_repeated(rig, replay):
     assert replay(flown, edit=without_orders).differs
 
 
-def test_a_model_that_is_activated_in_mid_flight_is_recorded(rig, replay, tmp_path):
+def test_a_model_that_is_activated_in_mid_flight_is_recorded(process_rig, replay, tmp_path):
     (tmp_path / "own.onnx").write_bytes(default_model())
-    flown = rig().fly(until=14)
+    flown = process_rig().fly(until=14)
     with Station(flown.processes["departing"].url) as station:
         station.upload(tmp_path / "own.onnx", activate=True)
     orders = [order for turn in flown.fly().entries(TurnRecord) for order in turn.orders]
@@ -145,8 +145,8 @@ def test_a_model_that_is_activated_in_mid_flight_is_recorded(rig, replay, tmp_pa
     assert_the_same(replay(flown))
 
 
-def test_a_setting_whose_order_was_lost_is_taken_from_the_recorded_configuration(rig, replay):
-    flown = rig().fly(until=3)
+def test_a_setting_whose_order_was_lost_is_taken_from_the_recorded_configuration(process_rig, replay):
+    flown = process_rig().fly(until=3)
     with Station(flown.processes["departing"].url) as station:
         station.command("set_power", power_dbw=20)
     assert_the_same(replay(flown.fly(), edit=without_orders))
@@ -163,10 +163,10 @@ def test_another_prediction_is_a_difference(rig, replay):
 
 
 @pytest.mark.parametrize("role", ROLES)
-def test_a_satellite_that_restarts_in_the_joint_period_repeats(role, rig, serve, replay):
-    flown = rig().fly(until=15)
+def test_a_satellite_that_restarts_in_the_joint_period_repeats(role, process_rig, serve, replay):
+    flown = process_rig().fly(until=15)
     flown.processes[role].kill()
-    flown.peers[role].process = serve("satellite", flown.processes[role].url)
+    flown.nodes[role].process = serve("satellite", flown.processes[role].url)
     assert_the_same(replay(flown.fly()))
     assert any(getattr(entry, "kind", "") == "rejoined" for entry in flown.flight.log)
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from hil.recording.entries import TurnRecord
 from hil.replay.script import Step, script_of
-from onboard.handover.messages import Pairing, Wake
-from onboard.links.control import Configure
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import Pairing, Wake
 
 
 def asked(slot):

@@ -16,8 +16,8 @@ from hil.recording.reader import read_entries
 from hil.recording.writer import RunWriter
 from hil.report import write_results
 from hil.summary.figures import summary_text
-from hil.summary.tally import tally_folder
-from onboard.links.control import Configure
+from hil.summary.statistics import folder_statistics
+from onboard.protocol.control import Configure
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
@@ -82,6 +82,6 @@ def test_a_run_that_was_killed_before_its_first_slot_has_a_report(whole_run, tmp
         next(read_entries(whole_run.folder / "recording.mcap", [e])) for e in (RunStart, Configure)
     )
     RunWriter(tmp_path, start, [design]).close()
-    tally = tally_folder(tmp_path)
-    assert "cut short" in write_results(tally, tmp_path).read_text(encoding="utf-8")
-    assert "0 slots" in summary_text(tally)
+    stats = folder_statistics(tmp_path)
+    assert "cut short" in write_results(stats, tmp_path).read_text(encoding="utf-8")
+    assert "0 slots" in summary_text(stats)

@@ -13,9 +13,9 @@ from hil.reproduce.samples import Effort, Samples, case
 from hil.reproduce.scene import Scene
 from hil.reproduce.slots import measure_slot
 from hil.reproduce.tasks import measure_cnn
-from hil.sweep.charts import draw_chart
+from hil.studies.charts import draw_chart
 from models.scenario import load_scenario, with_settings
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from tests.formats.releases import lost_since_any_release
 from tests.hil.report.test_page import CHROMIUM, opened_in_chromium
 

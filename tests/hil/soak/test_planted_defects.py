@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from ground.station import Station
-from hil.rig import outcome
-from hil.rig.links import Links
-from hil.rig.satellite import Satellite
+from hil.engine import outcome
+from hil.engine.links import Links
+from hil.engine.satellite import Satellite
 from hil.soak import run
 from hil.soak.checks.failure import Violation
 from hil.soak.checks.memory import RESTARTED, MemoryWatch
@@ -19,8 +19,8 @@ from hil.soak.faults import BY_NAME, RESTART_SLOTS, Episode
 from hil.soak.findings import Findings
 from hil.soak.flight import SoakedFlight
 from hil.soak.passes import with_episodes
+from models.contacts import plan_contacts
 from models.demand import RequestBook
-from models.itinerary import plan_itinerary
 from models.scenario import load_scenario
 from models.world import build_world
 
@@ -37,9 +37,9 @@ SMALL += ["cache.fraction=1", "backhaul_bps=1e12"]
 
 def planned(slots=30, fault=None, first_slot=0, length=3, role="departing", settings=()):
     """Of 60 slots, the joint period is 20 to 49."""
-    itinerary = plan_itinerary(build_world(load_scenario(None, [*SMALL, f"slots={slots}", *settings])))
+    contact_plan = plan_contacts(build_world(load_scenario(None, [*SMALL, f"slots={slots}", *settings])))
     episodes = [Episode(BY_NAME[fault], range(first_slot, first_slot + length), (role,))] if fault else []
-    return with_episodes(0, itinerary, episodes)
+    return with_episodes(0, contact_plan, episodes)
 
 
 @pytest.fixture(scope="module")
@@ -173,13 +173,13 @@ def test_csi_that_stays_bad_is_found_at_its_bound(fly, monkeypatch):
 
 
 def test_a_restart_that_loses_its_state_and_never_serves_again_is_found(fly, soak, monkeypatch):
-    def wiped(real, testbed, role):
-        testbed.children[role].kill()
-        shutil.rmtree(testbed._states[role])
-        return real(testbed, role)
+    def wiped(real, testbed, which):
+        testbed.children[which].kill()
+        shutil.rmtree(testbed._states[which])
+        return real(testbed, which)
 
     wrap(monkeypatch, type(soak.testbed), "restart", wiped)
-    monkeypatch.setattr(Satellite, "rejoin", lambda satellite: setattr(satellite.peer, "lost", ""))
+    monkeypatch.setattr(Satellite, "rejoin", lambda satellite: setattr(satellite.node, "lost", ""))
     failures = fly(200, "process: restart", 70, RESTART_SLOTS, "entering")
     assert "staged_cache is None" in failures["commands"]
     assert "past the bound of 30 slots after process: restart" in failures["recovery"]
@@ -188,7 +188,7 @@ def test_a_restart_that_loses_its_state_and_never_serves_again_is_found(fly, soa
 def test_a_crash_is_found_in_its_slot_though_a_planned_restart_mends_it(fly, soak, monkeypatch):
     def crashing(real, flight, slot):
         if slot == 3:
-            soak.testbed.children["entering"].kill()
+            soak.testbed.children[1].kill()
         real(flight, slot)
 
     wrap(monkeypatch, SoakedFlight, "fly", crashing)
@@ -220,7 +220,7 @@ def test_a_leak_is_found_and_its_process_named(fly, monkeypatch):
 def test_only_the_restarted_satellite_may_be_another_process(soak):
     watch, (one, other) = (
         MemoryWatch(),
-        (soak.testbed.children[role].pid for role in ("departing", "entering")),
+        (soak.testbed.children[each].pid for each in (0, 1)),
     )
     watch.sample(1, {"lasting satellite": one, RESTARTED: one})
     watch.sample(2, {"lasting satellite": one, RESTARTED: other})

@@ -30,17 +30,19 @@ def test_a_short_soak_flies_every_scheme_passes_each_check_and_leaves_nothing(st
 def test_a_pass_follows_from_its_seed_and_number():
     first, again, other = (plan_pass(seed, 9, 10**6) for seed in (1, 1, 2))
     assert first.episodes == again.episodes != other.episodes
-    assert first.itinerary.world.scenario == again.itinerary.world.scenario
+    assert first.contact_plan.world.scenario == again.contact_plan.world.scenario
 
 
 def test_passes_hold_every_fault_judge_each_and_never_kill_the_lasting_satellite():
     passes = [plan_pass(3, number, 10**6) for number in range(15)]
     assert Counter(each.kind for planned in passes for each in planned.episodes).keys() == set(KINDS)
     for planned in passes:
-        assert max(each.deadline_slot for each in planned.episodes) < planned.itinerary.slots
+        assert max(each.deadline_slot for each in planned.episodes) < planned.contact_plan.slots
         assert all(one.slots.start <= later.slots.start for one, later in pairwise(planned.episodes))
         killed = {
-            each.target for each in planned.itinerary.world.scenario.faults.listed() if each.kind == "restart"
+            each.target
+            for each in planned.contact_plan.world.scenario.faults.listed()
+            if each.kind == "restart"
         }
         assert lasting_role(planned.number) not in killed
 

@@ -13,7 +13,7 @@ from hil.cli.sweep import sweep
 from hil.sweep.flight import fly_scenario
 from hil.sweep.grid import make_grid
 from hil.sweep.journal import manifest_of, open_journal
-from onboard.errors import FlareError, InputError
+from onboard.core.errors import FlareError, InputError
 
 VARIED, SETTINGS = (
     ["power_dbw=30,40", "precoder=optimal,zf"],

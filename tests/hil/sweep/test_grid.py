@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hil.studies.workers import Failure
 from hil.sweep.grid import make_grid
-from hil.sweep.workers import Failure
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 
 def test_points_are_every_combination_with_the_seed_last():

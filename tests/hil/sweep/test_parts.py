@@ -8,15 +8,15 @@ import pytest
 from msgspec.structs import replace
 from scipy import stats
 
-from hil.sweep.estimates import mean_of, ratio_of
+from hil.studies.estimates import mean_of, ratio_of
+from hil.studies.tables import write_csv
+from hil.studies.workers import on_cores
 from hil.sweep.flight import fly_scenario, in_second_beam
 from hil.sweep.grid import make_grid
 from hil.sweep.journal import manifest_of
-from hil.sweep.tables import write_csv
-from hil.sweep.workers import on_cores
 from models.population import Users
 from models.scenario import load_scenario
-from onboard.links.planning import BeamTable
+from onboard.protocol.planning import BeamTable
 
 
 def test_a_task_that_raises_or_kills_its_process_costs_no_other():

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from models.channel import ChannelModel
+from models.channel import FadingChannel
 from models.scenario import Scenario, with_settings
 from models.world import build_world
-from onboard.links.planning import BeamTable
+from onboard.protocol.planning import BeamTable
 
 TABLE = BeamTable(lat_deg=[40.7], lon_deg=[-74.0], radius_km=[200.0], user_beam=[0] * 45)
 
@@ -15,7 +15,7 @@ TABLE = BeamTable(lat_deg=[40.7], lon_deg=[-74.0], radius_km=[200.0], user_beam=
     [({"doppler_hz": 20}, j0(2 * np.pi * 20 * 0.006)), ({"fading": "ar1", "rho": 0.5}, 0.5**0.15)],
 )
 def test_the_channel_ages_within_a_slot_as_its_fading_does(settings, correlation):
-    model = ChannelModel(
+    model = FadingChannel(
         build_world(with_settings(Scenario(), {"rician_factor_db": -100, **settings})), TABLE
     )
     pairs = np.array([(model.slot(slot).channels, model.aged(slot, 0.006)) for slot in range(300)])

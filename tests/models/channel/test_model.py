@@ -3,12 +3,12 @@ import dataclasses
 import numpy as np
 import pytest
 
-from models.channel import ChannelModel, gains
+from models.channel import FadingChannel, gains
 from models.orbits import Track, load_catalog
 from models.population import Users
 from models.scenario import Scenario, with_settings
 from models.world import build_world
-from onboard.links.planning import BeamTable
+from onboard.protocol.planning import BeamTable
 
 WORLD = build_world(Scenario())
 PEAK_SLOT = 6895
@@ -21,7 +21,7 @@ def beams(radius_km=100.0):
 def model(table=None, track=None, draw=0, **settings):
     terminals = Users.from_places({"centre": (40.7128, -74.006), "near": (41, -74), "uncovered": (44, -74)})
     world = dataclasses.replace(WORLD, scenario=with_settings(WORLD.scenario, settings), terminals=terminals)
-    return ChannelModel(world, table or beams(), track, draw)
+    return FadingChannel(world, table or beams(), track, draw)
 
 
 def test_beam_gains_span_the_papers_range():

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from models.audience import build_audience
 from models.demand.movielens import MovieLens
 from models.scenario import Scenario, with_settings
-from onboard.errors import InputError
+from models.traffic import build_traffic
+from onboard.core.errors import InputError
 from tests.models.packing import zipped
 
 ZIP_CODES = {1: "10001", 2: "02134-1234", 3: "94043", 4: "V3N4P"}
@@ -35,7 +35,7 @@ def write(parent, edition, ratings=RATINGS, encoding="latin-1", newline="\n"):
 
 
 def audience(path):
-    return build_audience(with_settings(Scenario(), {"movielens": path}))
+    return build_traffic(with_settings(Scenario(), {"movielens": path}))
 
 
 @pytest.mark.parametrize("edition", ["100k", "1m"])

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sgp4.api import Satrec
 
 from models.orbits import load_catalog
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from tests.models.orbits.samples import STARLINK, as_csv, as_kvn, as_xml, omm, tle
 
 OMM_FORMS = {

@@ -8,7 +8,7 @@ from datetime import datetime, timezone
 import pytest
 
 from models.orbits import find_passes, load_catalog
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from tests.models.orbits.samples import STARLINK, as_csv, as_kvn, as_xml, omm, tle
 from tests.models.packing import workbook, zipped
 

@@ -8,7 +8,7 @@ from skyfield.api import EarthSatellite, wgs84
 from models.orbits import Track, find_passes, load_catalog
 from models.orbits.track import timescale
 from models.times import parse_time
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 STARLINK = load_catalog().find()
 NEW_YORK = (40.7128, -74.0060)

@@ -6,7 +6,7 @@ import pytest
 
 from models.population import read_user_list
 from models.population.places import zip_place
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from tests.models.packing import workbook, zipped
 
 CLEAN = [("a", 40.5, -74.25), ("007", 41.0, -73.0)]

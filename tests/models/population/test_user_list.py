@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from models.population import read_user_list
 from models.population.places import longitude_deg, zip_place
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 CLEAN = [("Zoë", 40.5, -74.25), ("007", -33.75, 151.0)]
 

@@ -18,9 +18,9 @@ from models.reading.markup import xml_elements
 from models.reading.tables import number
 from models.scenario import load_scenario
 from onboard import Problem
-from onboard.errors import InputError
-from onboard.files import decode_text
-from onboard.nesting import MAX_DEPTH, check_nesting
+from onboard.core.errors import InputError
+from onboard.core.files import decode_text
+from onboard.core.nesting import MAX_DEPTH, check_nesting
 from tests.edits import EDITS, edited
 from tests.models.orbits.samples import STARLINK, as_csv, as_kvn, as_xml, omm, tle
 from tests.models.packing import unzipped, workbook, zipped

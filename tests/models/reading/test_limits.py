@@ -9,7 +9,7 @@ from models.population import read_user_list
 from models.reading import archives
 from models.scenario import load_scenario
 from onboard import Problem
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from tests.models.packing import unzipped, workbook, zipped
 
 BOOK = unzipped(workbook({"A": [["id", "lat", "lon"], ["a", 1, 2]]}))

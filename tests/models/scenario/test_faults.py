@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from models.scenario.faults import Faults
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=100, database=None)
 SPANS_MS = st.lists(st.tuples(st.integers(0, 10**8), st.none() | st.integers(1, 10**6)), max_size=8)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from models.scenario import Scenario, load_scenario, scenario_toml, with_settings
 from models.scenario.sections import SETTINGS
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 
 
 def test_the_default_frame_gives_the_papers_efficiency():

@@ -7,7 +7,7 @@ import pytest
 
 from onboard import InputError
 from onboard.bench import cli
-from onboard.bench.draws import draw_problem
+from onboard.synthetic.draws import draw_problem
 
 BRIEF = ["--seconds", "0.01", "--paced-slots", "3"]
 

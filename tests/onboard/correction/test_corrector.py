@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from models.link_budget import min_rates_bps
-from onboard.bench.draws import complex_normal
-from onboard.errors import InputError
-from onboard.links.planning import BeamTable, CacheTable, Settings, SlotRequest
-from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REQUEST
+from onboard.core.errors import InputError
 from onboard.planner import SlotPlanner, warm_up
+from onboard.protocol.planning import BeamTable, CacheTable, Settings, SlotRequest
+from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REQUEST
+from onboard.radio.rates import min_rates_bps
+from onboard.synthetic.draws import complex_normal
 from tests.arm.disassembly import vector_arithmetic
 from tests.onboard.correction import plain
 

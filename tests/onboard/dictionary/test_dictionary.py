@@ -8,7 +8,7 @@ from onboard import InputError
 from onboard.commands.actions import Actions
 from onboard.dictionary import CHANNELS, COMMANDS, ENTRIES, differences, find_command
 from onboard.dictionary.reference import reference
-from onboard.links.planning import Settings
+from onboard.protocol.planning import Settings
 
 
 def test_the_page_in_the_docs_is_current():

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from onboard.core.realtime import Granted
 from onboard.doctor import hardware, rights, software
 from onboard.doctor.libraries import FLIGHT_LIBRARIES, Library
-from onboard.runtime.realtime import Granted
 from onboard.runtime.startup import warm_payload
 
 POLICY = "sys/devices/system/cpu/cpufreq/policy0/"

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from hil.comparison.alternation import alternate, gap_to_optimum, radio_latencies_s
 from onboard import Problem
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from onboard.handover.alternation import Side, planned_rates_bps
 from onboard.solver.packing import pack
 from onboard.solver.scoring import budget_use

@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from onboard.handover.messages import STAGES, Abort, Offer, Release
 from onboard.handover.stages import TRANSITIONS, Stages
-from onboard.links.control import Configure
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import STAGES, Abort, Offer, Release
 
 
 def signal_of(stages, kind):

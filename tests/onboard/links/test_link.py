@@ -5,14 +5,14 @@ from contextlib import closing
 
 import pytest
 
-from onboard.errors import FlareError, InputError
+from onboard.core.errors import FlareError, InputError
 from onboard.links.client import Client
-from onboard.links.control import GetStatus, Refusal
-from onboard.links.planning import SlotRequest
 from onboard.links.server import Server
 from onboard.links.service import Service
 from onboard.links.sockets import ANY_LOOPBACK_PORT, checked_url, connect
-from onboard.links.wire import HEADER, MAGIC, MAX_MESSAGE_BYTES, PAYLOAD_LINK, VERSION, decode, encode
+from onboard.protocol.control import GetStatus, Refusal
+from onboard.protocol.planning import SlotRequest
+from onboard.protocol.wire import HEADER, MAGIC, MAX_MESSAGE_BYTES, PAYLOAD_LINK, VERSION, decode, encode
 
 
 class Echo(Service):

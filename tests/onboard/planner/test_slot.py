@@ -3,12 +3,12 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from hil.bench.scenario import ScenarioSlots
+from hil.sweep.flight import fly_scenario
 from models.scenario import load_scenario
-from onboard.errors import InputError
-from onboard.links.planning import BeamTable, CacheTable, Settings, SlotRequest
-from onboard.links.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REQUEST
+from onboard.core.errors import InputError
 from onboard.planner import SlotPlanner
+from onboard.protocol.planning import BeamTable, CacheTable, Settings, SlotRequest
+from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REQUEST
 
 GAIN = 1e-13
 PAPER = {"grouping": "arrival", "power_sharing": "groups"}
@@ -155,12 +155,11 @@ def test_a_bad_request_or_setting_is_refused_with_its_cause(arguments, message):
 
 def test_each_step_from_the_papers_design_to_ours_carries_more_data():
     def mean_rate_bps(*settings):
-        source = ScenarioSlots(load_scenario(None, ["seed=77", *settings]))
-        planner = SlotPlanner(source.settings, source.beam_table, source.cache_table)
-        for slot in range(1000):
-            source.deliver(planner.plan(source.request(slot)))
-        assert not np.concatenate(source.beam_plans)["outage"].any()
-        return np.mean(source.mean_rates_bps)
+        figures = fly_scenario(
+            load_scenario(None, ["seed=77", "slots=1000", "pipeline=false", *settings])
+        ).figures
+        assert figures.outage_fraction == 0
+        return figures.mean_rate_bps
 
     paper, grouped, ours = mean_rate_bps("preset=paper"), mean_rate_bps("schedule=even"), mean_rate_bps()
     assert 1.5 * paper < 1.15 * grouped < ours

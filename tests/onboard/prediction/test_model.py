@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from onboard.prediction import Predictor, default_model, load_model
 
 STATUS = (
@@ -50,7 +50,7 @@ def move_outside(proto):
 )
 def test_a_wrong_model_is_refused_with_its_reason(model, tmp_path, monkeypatch, edit, card, reason):
     onnx = pytest.importorskip("onnx")
-    from models.csi.export import sealed
+    from ground.training.export import sealed
 
     monkeypatch.chdir(tmp_path)
     proto = onnx.load_from_string(default_model())

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from onboard.prediction import Predictor
 
 LOST = np.random.default_rng(0).random(1000) < 0.2

@@ -8,13 +8,13 @@ import pytest
 from msgspec.structs import replace
 
 from onboard.bench.synthetic import SyntheticSlots
-from onboard.errors import InputError
+from onboard.core.errors import InputError
 from onboard.links.client import Client
-from onboard.links.control import Configure, GetStatus, Status
-from onboard.links.planning import BeamTable, CacheTable, Settings, SlotPlan, SlotRequest
-from onboard.links.records import REQUEST
 from onboard.links.sockets import ANY_LOOPBACK_PORT, connect
-from onboard.links.wire import decode, encode
+from onboard.protocol.control import Configure, GetStatus, Status
+from onboard.protocol.planning import BeamTable, CacheTable, Settings, SlotPlan, SlotRequest
+from onboard.protocol.records import REQUEST
+from onboard.protocol.wire import decode, encode
 from onboard.runtime.payload import Payload
 from onboard.runtime.process import READY
 

@@ -7,17 +7,17 @@ import pytest
 from msgspec.structs import replace
 
 from hil.sweep.flight import fly_scenario
-from models.channel import ChannelModel
+from models.channel import FadingChannel
 from models.scenario import load_scenario
 from models.world import build_world
 from onboard.bench.synthetic import SyntheticSlots
-from onboard.handover.messages import BenchSlot, ByClock, Turn, UseModel
-from onboard.limits import SLOT_S
-from onboard.links.control import Configure
-from onboard.links.planning import BeamTable, Settings, SlotRequest
-from onboard.links.records import BEAM_PLAN, GROUP_PLAN, IDLE, INDEX
-from onboard.links.wire import decode, encode
+from onboard.core.limits import SLOT_S
 from onboard.prediction.forecaster import Forecaster
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import BenchSlot, ByClock, Turn, UseModel
+from onboard.protocol.planning import BeamTable, Settings, SlotRequest
+from onboard.protocol.records import BEAM_PLAN, GROUP_PLAN, IDLE, INDEX
+from onboard.protocol.wire import decode, encode
 from onboard.runtime import pipeline
 from onboard.runtime.margins import Margins
 from onboard.runtime.payload import Payload
@@ -170,7 +170,7 @@ def test_the_margin_follows_the_measured_times_of_each_way_of_planning():
 def test_the_ageing_that_it_measures_is_near_the_true_one(settings):
     scenario = load_scenario(None, settings)
     beams = BeamTable(lat_deg=[40.7], lon_deg=[-74.0], radius_km=[200.0], user_beam=[0] * 45)
-    channel, forecaster = ChannelModel(build_world(scenario), beams), Forecaster()
+    channel, forecaster = FadingChannel(build_world(scenario), beams), Forecaster()
     for slot in range(200):
         csi = channel.slot(slot).estimate.tobytes()
         request = SlotRequest(slot=slot, efficiency=1.0, channels=csi, requests=b"", beam_gains=b"")

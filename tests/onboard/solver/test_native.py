@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from onboard import Beam, Group, Problem, solve
-from onboard.bench.draws import KINDS, complex_normal, draw_problem, previous_slot
-from onboard.choices import PRECODERS
+from onboard.core.choices import PRECODERS
 from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.native import solver
 from onboard.solver.packing import ITERATION_LIMIT, blank_solution
 from onboard.solver.paper import run_zf_cone
 from onboard.solver.scoring import budget_use, score
+from onboard.synthetic.draws import KINDS, complex_normal, draw_problem, previous_slot
 from tests.onboard.solver.relaxation import relaxed_latency
 
 PROBLEMS = Path(__file__).parents[2] / "problems"

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from onboard import Beam, Group, InputError, Plan, Problem, solve
-from onboard.bench.draws import draw_problem, previous_slot
+from onboard.synthetic.draws import draw_problem, previous_slot
 
 PROBLEMS = Path(__file__).parents[2] / "problems"
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from onboard import Beam, Group, Problem, solve
-from onboard.bench.draws import complex_normal, draw_problem
 from onboard.solver.scoring import budget_use, score
+from onboard.synthetic.draws import complex_normal, draw_problem
 
 PRECODERS = ["optimal", "zf"]
 
@@ -142,7 +142,7 @@ def test_a_satellite_that_nobody_hears_leaves_the_other_to_serve(precoder):
 
 def test_the_kernels_give_the_same_plan_interpreted():
     script = (
-        "from onboard import solve; from onboard.bench.draws import draw_problem\n"
+        "from onboard import solve; from onboard.synthetic.draws import draw_problem\n"
         "for precoder in 'optimal', 'zf':\n"
         "    print(*(beam.latency_s for beam in solve(draw_problem('pair', 2, 1), precoder).beams))"
     )

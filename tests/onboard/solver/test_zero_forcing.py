@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from onboard import Beam, Group, Problem, solve
-from onboard.bench.draws import complex_normal, draw_problem
-from onboard.choices import PRECODERS
+from onboard.core.choices import PRECODERS
 from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.native import solver
 from onboard.solver.packing import blank_solution
+from onboard.synthetic.draws import complex_normal, draw_problem
 from tests.onboard.solver.test_native import assert_honest
 from tests.onboard.solver.test_properties import wild_beam
 

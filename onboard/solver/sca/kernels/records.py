@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from onboard.limits import MAX_ANTENNAS, MAX_BEAM_USERS
+from onboard.core.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 
 TINY = 1e-150  # keeps ratios and logarithms finite
 FLOOR_MARGIN = 2e-4  # in the log rate: covers OSQP's tolerance, so that a floor is truly met

@@ -57,5 +57,9 @@ def write_plan(
         backhaul_s = max(backhaul_s, group["backhaul_s"])
         outage |= rate == 0 or rate < group["min_rate_bps"]
     result["radio_latency_s"], result["latency_s"] = radio_s, max(radio_s, backhaul_s)
-    result["bound_s"], result["scope"], result["tilt"] = math.nan, UNPROVEN, ws.tilt if sound else 0.0
+    result["bound_s"], result["scope"], result["log_price_ratio"] = (
+        math.nan,
+        UNPROVEN,
+        ws.tilt if sound else 0.0,
+    )
     result["outage"], result["iterations"], result["stop"] = outage, iterations, stop

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from onboard import Beam, Group, Problem
-from onboard.bench.draws import KINDS, draw_problem
 from onboard.solver.osqp_sca import qp, solve_packed, surrogate
 from onboard.solver.osqp_sca.qp import PRECISE, QUICK, program_kernels, solve_qp
 from onboard.solver.packing import CONVERGED, ITERATION_LIMIT
 from onboard.solver.paper import run_zf_cone
 from onboard.solver.scoring import budget_use
+from onboard.synthetic.draws import KINDS, draw_problem
 
 
 def nearest_to_origin(row, least=2.0, curvature=1.0, effort=PRECISE):

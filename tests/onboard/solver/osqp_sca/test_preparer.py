@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from onboard import Beam, Group, Problem, solve
-from onboard.bench.draws import KINDS, complex_normal, draw_problem, previous_slot
-from onboard.choices import PRECODERS
+from onboard.core.choices import PRECODERS
 from onboard.solver.osqp_sca import MEMORY, prepare_packed, preparer, qp, solve_packed
 from onboard.solver.packing import DEADLINE, blank_solution
 from onboard.solver.scoring import budget_use, score
+from onboard.synthetic.draws import KINDS, complex_normal, draw_problem, previous_slot
 
 
 def prepare(packed, precoder="optimal", memory=None, deadline=np.inf):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from onboard import Beam, Group, InputError, Problem
-from onboard.bench.draws import draw_problem
 from onboard.solver.paper import SOLVERS, run_sca, run_zf_cone, solve_packed
+from onboard.synthetic.draws import draw_problem
 from tests.onboard.solver.relaxation import relaxed_latency
 
 PROBLEMS = Path(__file__).parents[3] / "problems"

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from onboard import Beam, Group, InputError, Problem
-from onboard.bench.draws import KINDS, draw_problem, previous_slot
 from onboard.solver import osqp_sca, paper
 from onboard.solver.packing import CONVERGED, DEADLINE, blank_solution
 from onboard.solver.scoring import budget_use
+from onboard.synthetic.draws import KINDS, draw_problem, previous_slot
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 PROBLEMS = Path(__file__).parents[3] / "problems"

@@ -1,0 +1,1 @@
+"""The slot engine: it sends a world's slots to the nodes, and scores what they transmit."""

@@ -1,0 +1,106 @@
+"""The air interface: what a satellite learns of a slot, and the rates that its transmission gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.engine.satellite import Satellite
+from models.channel import SlotChannel
+from models.channel.misalignment import misaligned
+from models.randomness import stream
+from models.scenario import Scenario
+from onboard.protocol.handover import BenchSlot
+from onboard.protocol.planning import Settings
+from onboard.protocol.records import IDLE
+from onboard.radio.plans import BadPlan, CheckedPlan
+from onboard.radio.rates import true_rates
+
+
+@dataclass(frozen=True)
+class Transmission:
+    satellite: Satellite
+    revision: int  # of the satellite's configuration
+    plan: CheckedPlan
+    plan_id: int  # of the joint plan that it is half of; 0: it stands alone
+    wait_s: float  # from the pilots until it begins
+    compute_s: float  # the part of that which was computing, on whichever processors
+    exchanges: int
+
+
+def slot_request(scenario: Scenario, slot: int, channel: SlotChannel, requests: np.ndarray) -> BenchSlot:
+    return BenchSlot(
+        slot=slot,
+        revision=0,
+        efficiency=scenario.efficiency(0),
+        channels=channel.estimate.tobytes(),
+        requests=requests.tobytes(),
+        beam_gains=channel.beam_gains.tobytes(),
+        feeder_delay_s=channel.feeder_delay_s,
+        csi_error_variance=scenario.channel.csi_error,
+    )
+
+
+def received_rates_bps(
+    plans: Sequence[CheckedPlan], channels: Sequence[SlotChannel], settings: Settings, efficiency: float
+) -> NDArray[np.float64]:
+    """Each terminal's rate [terminals] from one satellite's plan, or from both halves of a joint one."""
+    return true_rates(
+        np.hstack([each.channels for each in channels]),
+        plans[0].user_group,
+        plans[0].groups,
+        np.hstack([each.precoders for each in plans]),
+        np.array([each.beam_gains for each in channels]),
+        np.array([each.radiated_w for each in plans]),
+        settings,
+        efficiency,
+    ).user_bps
+
+
+def check_halves(first: Transmission, second: Transmission) -> None:
+    one, other = first.plan, second.plan
+    alike = one.groups.tobytes() == other.groups.tobytes() and np.array_equal(
+        one.user_group, other.user_group
+    )
+    if not (alike and first.plan_id and first.plan_id == second.plan_id):
+        raise BadPlan(f"the two satellites transmit different plans in slot {one.slot}")
+
+
+def slot_rates_bps(
+    scenario: Scenario,
+    slot: int,
+    on_air: list[Transmission],
+    efficiencies: list[float],
+    user_file: NDArray[np.int64],
+) -> NDArray[np.float64]:
+    """Each terminal's rate. `on_air` is in order of beginning: the first is alone until the second joins."""
+    if not on_air:
+        return np.zeros(len(user_file))
+    first, last = on_air[0], on_air[-1]
+    # An old plan goes on sending a file that some of its terminals already have.
+    user_group = np.where(first.plan.user_file == user_file, first.plan.user_group, IDLE)
+    plan, settings = replace(first.plan, user_group=user_group), last.satellite.settings
+    channels = [_channel_of(each, slot, last.wait_s) for each in on_air]
+    rates_bps = np.zeros(len(user_file))
+    if alone := efficiencies[0] - sum(efficiencies[1:]):
+        rates_bps = received_rates_bps([plan], channels[:1], settings, alone)
+    if last is first:
+        return rates_bps
+
+    handover = scenario.handover
+    phase_rad = np.radians(handover.phase_error_deg)
+    if phase_rad:
+        phase_rad *= stream(scenario.run.seed, "phase", slot).standard_normal()
+    tones = misaligned(last.plan.precoders, plan.groups, phase_rad, handover.timing_error_s)
+    for precoders in tones:
+        halves = plan, replace(last.plan, precoders=precoders)
+        rates_bps += received_rates_bps(halves, channels, settings, efficiencies[1] / len(tones))
+    return rates_bps
+
+
+def _channel_of(sending: Transmission, slot: int, wait_s: float) -> SlotChannel:
+    """A joint plan goes out after its wait, by which time the channel has moved on."""
+    channel = sending.satellite.channel
+    at_pilots = channel.slot(slot)
+    return at_pilots._replace(channels=channel.aged(slot, wait_s)) if sending.plan_id else at_pilots

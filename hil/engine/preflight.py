@@ -1,0 +1,75 @@
+"""All that comes between a contact plan and its first slot: design, training, uplinks and pairing."""
+
+from collections.abc import Callable
+
+from ground.beams import coverage_notes
+from hil.engine.faults import faults_in
+from hil.engine.flight import Flight
+from hil.engine.opening import describe_run
+from hil.nodes.testbed import Testbed
+from hil.recording.entries import RunStart
+from models.contacts import ContactPlan
+from models.satellite_keys import satellite_key
+from models.world import payload_settings
+from onboard.core.console import note
+from onboard.core.files import read_bytes
+from onboard.protocol.handover import UseModel
+
+
+def prepare_flight(
+    testbed: Testbed,
+    contact_plan: ContactPlan,
+    make_flight: Callable[..., Flight] = Flight,
+    tell: Callable[[str], None] = note,
+) -> tuple[Flight, RunStart]:
+    """The testbed may have flown before. `make_flight` takes what `Flight` takes."""
+    world, scenario = contact_plan.world, contact_plan.world.scenario
+    ids = range(len(contact_plan.contacts))
+    notes: list[str] = []
+
+    def remark(*lines: str) -> None:
+        for line in lines:
+            notes.append(line)
+            tell(f"note: {line}")
+
+    for each in ids:
+        testbed.start(each)
+    design = testbed.design(world, payload_settings(scenario))
+    assert design.beams
+    faults, fault_notes = faults_in(contact_plan)
+    remark(*world.notes, *coverage_notes(design.beams, world.terminals.ids), *fault_notes)
+    if unused := testbed.board_of(len(ids)):
+        remark(f"{unused} is not used: no second satellite comes into view in these slots")
+    model = _prepare_model(contact_plan, testbed, tell)
+    machines = [testbed.uplink_design(each).machine for each in ids]
+    in_use = [testbed.uplink_model(each) for each in ids] if model else []
+    for reason in dict.fromkeys(each.reason for each in in_use if each.source == "linear"):
+        remark(f"the linear CSI predictor serves: {reason}")
+    may_centralize = contact_plan.scheme == "centralized" or scenario.handover.trigger == "command"
+    if contact_plan.handovers and may_centralize:
+        testbed.prepare_solver()
+    flight = make_flight(contact_plan, testbed, design, model)
+    for satellite in flight.satellites:
+        if satellite.held.safe_mode:
+            remark(f"{satellite.node.name} is in safe mode, and is silent until `safe_mode on=false`")
+    start = describe_run(contact_plan, machines, notes)
+    start.faults = faults
+    start.boards = {satellite_key(each): board for each in ids if (board := testbed.board_of(each))}
+    return flight, start
+
+
+def _prepare_model(
+    contact_plan: ContactPlan, testbed: Testbed, tell: Callable[[str], None]
+) -> UseModel | None:
+    """None where nothing will be predicted. The satellites compile their kernels meanwhile.
+
+    Training takes seconds, which only a joint period repays: no pilots correct what is predicted for it.
+    """
+    scenario, handover = contact_plan.world.scenario, contact_plan.world.scenario.handover
+    own = read_bytes(handover.model_file) if handover.model_file else None
+    train = contact_plan.transmits_jointly and handover.departing_csi != "pilots"
+    if not (train or scenario.planner.pipeline):
+        return None
+    if train and own is None and handover.predictor == "trained":
+        tell("The gateway is training the CSI predictor.")
+    return testbed.prepare_model(own, train)

@@ -1,0 +1,110 @@
+"""A serving process that the rig starts, watches and stops."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Collection
+from pathlib import Path
+
+import onboard
+from onboard.core.console import note
+from onboard.core.errors import FlareError
+from onboard.links.sockets import ANY_LOOPBACK_PORT
+from onboard.runtime.process import READY
+from onboard.runtime.startup import COMPILING
+
+_START_TIMEOUT_S = 900.0  # compiling on a small, busy processor
+_STOP_TIMEOUT_S = 1.0
+_TICK_S = 0.1
+
+
+class Child:
+    """Runs `python -m COMMAND` on a loopback port. It dies with the thread that started it."""
+
+    def __init__(self, name: str, command: list[str], url: str = ANY_LOOPBACK_PORT) -> None:
+        self.name = name
+        self._url = ""
+        self._compiling = False
+        self._last_line = ""
+        self._settled = threading.Event()
+        # `-m` puts the working folder first on the path: there, a user's own `models` cannot shadow ours.
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", *command, "--bind", url, "--parent", str(os.getpid())],
+            cwd=Path(onboard.__file__).parents[1],
+            env={**os.environ, "OMP_NUM_THREADS": "1"},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            start_new_session=True,  # Ctrl-C is the rig's to handle
+        )
+        self._reader = threading.Thread(target=self._read_output, daemon=True)
+        self._reader.start()
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    def wait_until_ready(self) -> str:
+        """Its URL."""
+        told = ""
+        for tick in range(int(_START_TIMEOUT_S / _TICK_S)):
+            if self._settled.wait(_TICK_S):
+                if self._url:
+                    return self._url
+                raise self._death()
+            why = COMPILING if self._compiling else "it is still starting" if tick * _TICK_S > 10 else ""
+            if why != told:
+                told = why
+                note(f"Waiting for {self.name}: {why}.")
+        raise FlareError(f"{self.name} was not ready within {_START_TIMEOUT_S:g} s")
+
+    def check_alive(self) -> None:
+        if self._process.poll() is not None:
+            raise self._death()
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def ask_to_stop(self) -> None:
+        self._process.send_signal(signal.SIGTERM if self._url else signal.SIGKILL)
+
+    def see_stopped(self, deadline_s: float) -> None:
+        try:
+            self._process.wait(max(deadline_s - time.monotonic(), 0.0))
+        except subprocess.TimeoutExpired:
+            self.kill()
+
+    def _read_output(self) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as output:
+            for line in map(str.strip, output):
+                if line.startswith(READY):
+                    self._url = line.removeprefix(READY)
+                    self._settled.set()
+                elif line == COMPILING:
+                    self._compiling = True
+                elif line:
+                    self._last_line = line
+        self._settled.set()
+
+    def _death(self) -> FlareError:
+        code = self._process.wait()
+        self._reader.join(_STOP_TIMEOUT_S)
+        if code < 0:
+            return FlareError(f"{self.name} died on signal {-code} ({signal.strsignal(-code)})")
+        last_words = f": {self._last_line.removeprefix('error: ')}" if self._last_line else ""
+        return FlareError(f"{self.name} stopped with exit code {code}{last_words}")
+
+
+def stop_together(children: Collection[Child]) -> None:
+    for child in children:
+        child.ask_to_stop()
+    deadline_s = time.monotonic() + _STOP_TIMEOUT_S
+    for child in children:
+        child.see_stopped(deadline_s)

@@ -1,0 +1,80 @@
+"""Nodes that are a function call away. They run the code that flies, on the same bytes, in lock-step."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from ground.gateway.messages import GATEWAY_LINK, Uplink
+from ground.gateway.service import Gateway
+from hil.nodes.background import BackgroundTask
+from hil.nodes.testbed import Testbed
+from models.satellite_keys import satellite_title
+from onboard.links.client import accepted
+from onboard.links.service import Service
+from onboard.protocol.planning import Message
+from onboard.protocol.wire import PAYLOAD_LINK, Codec, encode
+from onboard.runtime.startup import warm_payload
+
+Reply = TypeVar("Reply", bound=Message)
+
+
+class InProcessNode:
+    """`on_request` sees each request before the service does."""
+
+    def __init__(self, name: str, service: Service, codec: Codec) -> None:
+        self.name, self.service, self._codec = name, service, codec
+        self.lost = ""
+        self.late: list[Message] = []
+        self.on_request: Callable[[Message], None] = lambda _: None
+
+    def call(self, request: Message) -> Message | None:
+        self.on_request(request)
+        if self.lost:
+            return None
+        answer = self.service.answer(encode(request))
+        self.service.between_requests()
+        return self._codec.decode(answer)
+
+    def ask(self, request: Message, deadline_s: float) -> Message | None:
+        answer = self.call(request)
+        if answer and time.monotonic() > deadline_s:
+            self.late.append(answer)
+            return None
+        return answer
+
+    def look_up(self) -> bool:
+        return False
+
+    def give_up_after(self, patience_s: float) -> None:
+        """It is never silent."""
+
+
+class InProcessTestbed(Testbed[InProcessNode]):
+    def __init__(self) -> None:
+        self.satellites = {}
+        self._gateway = InProcessNode("the gateway", Gateway(self._carry_uplink), GATEWAY_LINK)
+
+    def gateway(self) -> InProcessNode:
+        return self._gateway
+
+    def satellite(self, satellite_id: int) -> InProcessNode:
+        if satellite_id not in self.satellites:
+            node = InProcessNode(satellite_title(satellite_id), warm_payload(), PAYLOAD_LINK)
+            self.satellites[satellite_id] = node
+        return self.satellites[satellite_id]
+
+    def restart(self, satellite_id: int) -> BackgroundTask[object]:
+        self.satellites[satellite_id].service = warm_payload()
+        return BackgroundTask.finished(None)
+
+    def _in_background(self, work: Callable[[], Reply]) -> BackgroundTask[Reply]:
+        return BackgroundTask.finished(work())
+
+    def _ask_gateway(self, request: Message, expected: type[Reply], aside: bool = False) -> Reply:
+        return accepted(self._gateway.call(request), expected, self._gateway.name)
+
+    def _uplink_to(self, satellite_id: int) -> Uplink:
+        return Uplink(name=self.satellite(satellite_id).name, url=str(satellite_id), timeout_s=0.0)
+
+    def _carry_uplink(self, order: Uplink, load: Message, expected: type[Reply]) -> Reply:
+        return accepted(self.satellites[int(order.url)].call(load), expected, order.name)

@@ -1,0 +1,1 @@
+"""A flight that is recorded into a run folder."""

@@ -1,0 +1,102 @@
+"""Flies into a run folder, and keeps the user informed meanwhile."""
+
+import math
+import time
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from hil.engine.flight import Flight
+from hil.nodes.processes import ProcessTestbed
+from hil.recording.entries import Entry, Event, RunEnd, RunStart
+from hil.recording.writer import RunWriter
+from hil.summary.statistics import RunStatistics
+from hil.terminal.interruption import Interrupted
+from hil.terminal.progress import SlotProgress
+from models.times import iso_time
+from models.wording import counted, printable
+from onboard.core.console import note
+from onboard.core.errors import FlareError
+from onboard.core.realtime import collect_garbage_if_due
+
+_LOOK_UP_S, _FLUSH_S = 0.2, 0.8  # so that no second passes unflushed
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    stats: RunStatistics
+    stopped_by: FlareError | Interrupted | None
+
+
+def record_flight(flight: Flight, testbed: ProcessTestbed, folder: Path, start: RunStart) -> Run:
+    """Fly every slot into the folder, which is left readable however the flight ends."""
+    names = " and then ".join(printable(each.satellite) for each in (start, start.entering) if each)
+    note(
+        f"Flying {names} from {iso_time(start.start)}: "
+        f"{counted(start.slots, 'slot')}, {start.slots * start.slot_s:.1f} s, into {folder}"
+    )
+    writer, stats = RunWriter(folder, start, flight.log), RunStatistics(start)
+    for entry in flight.log:
+        stats.add(entry)
+    flight.log.clear()
+    urls = {each.key: testbed.satellites[each.id].client.url for each in flight.satellites}
+    writer.announce(urls)
+    note("Links: " + ", ".join(f"{key} {url}" for key, url in urls.items()))
+    stopped_by: FlareError | Interrupted | None = None
+    began_s = time.monotonic()
+    try:
+        _fly_slots(flight, testbed, writer, stats)
+        end = RunEnd(outcome="complete", reason="; ".join(flight.losses()))
+        if end.reason:
+            stopped_by = FlareError(f"{end.reason}; the run was flown to its end")
+    except Interrupted as signal:
+        stopped_by, end = signal, RunEnd(outcome="interrupted", reason=str(signal))
+    except FlareError as error:
+        stopped_by, end = error, RunEnd(outcome="failed", reason=str(error))
+    end.wall_s = time.monotonic() - began_s
+    try:
+        if writer.intact:
+            writer.write(stats.slots * start.slot_s, [end])
+        writer.close()
+    except FlareError as error:
+        stopped_by = stopped_by or error
+        end.outcome, end.reason = "failed", str(stopped_by)
+    stats.add(end)
+    if stats.misses["late"] > stats.slots / 2:
+        note("note: most plans came too late; bound them with --set deadline_us=N, or fly with timing=paper")
+    return Run(folder, stats, stopped_by)
+
+
+def _fly_slots(flight: Flight, testbed: ProcessTestbed, writer: RunWriter, stats: RunStatistics) -> None:
+    def record(entries: list[Entry]) -> None:
+        time_s = stats.slots * stats.start.slot_s
+        for entry in entries:
+            stats.add(entry)
+        writer.write(time_s, entries)
+
+    looked_up_s = flushed_s = -math.inf
+    with closing(SlotProgress(stats.start.slots)) as progress:
+        try:
+            for slot, entries in enumerate(flight.slots()):
+                record(entries)
+                _tell_losses(slot, entries)
+                if (now_s := time.monotonic()) >= looked_up_s + _LOOK_UP_S:
+                    looked_up_s = now_s
+                    testbed.check_interrupted()
+                    state = f"{stats.delivery_s.count:,} delivered, {stats.misses.total():,} missed"
+                    progress.show(slot + 1, state)
+                    collect_garbage_if_due()
+                if now_s >= flushed_s + _FLUSH_S:
+                    flushed_s = now_s
+                    writer.flush()
+        finally:
+            if flight.log:
+                record(flight.log)
+    testbed.check_interrupted()
+
+
+def _tell_losses(slot: int, entries: list[Entry]) -> None:
+    for entry in entries:
+        if isinstance(entry, Event) and entry.kind != "handover":
+            note(f"{'warning' if entry.kind == 'lost' else 'note'}: in slot {slot:,} {entry.text}")

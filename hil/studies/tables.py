@@ -1,0 +1,32 @@
+"""Tidy CSV files that spreadsheets open as they are."""
+
+import csv
+import io
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from onboard.core.files import write_atomically
+
+Row = Mapping[str, object]
+
+
+def write_csv(path: Path, rows: Sequence[Row], format_name: str) -> None:
+    """The columns are all that the rows have, and last the format. A missing value is an empty cell."""
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*columns, "format"])
+    writer.writerows([*(_cell(row.get(name)) for name in columns), format_name] for row in rows)
+    # Without the mark, Excel reads UTF-8 as a legacy code page.
+    encoding = "ascii" if text.getvalue().isascii() else "utf-8-sig"
+    write_atomically(path, text.getvalue().encode(encoding, "backslashreplace"))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    if not isinstance(value, str):
+        return value
+    text = " ".join(value.splitlines())
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

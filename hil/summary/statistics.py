@@ -1,0 +1,147 @@
+"""Adds up a run's entries, as they happen or from its recording."""
+
+from collections import Counter
+from pathlib import Path
+
+from hil.recording.entries import (
+    TOPICS,
+    BeamReview,
+    Delivered,
+    Entry,
+    Event,
+    Ledger,
+    OfSatellite,
+    PlanRecord,
+    Recorded,
+    RunEnd,
+    RunStart,
+    SlotScore,
+    TurnRecord,
+)
+from hil.recording.folder import find_recording
+from hil.recording.reader import no_run_in, read_entries
+from hil.summary.distribution import Distribution
+from hil.summary.faults import FaultStatistics
+from hil.summary.handover import HandoverStatistics
+from hil.summary.series import Series
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import BenchSlot, Wake
+from onboard.protocol.planning import BeamTable, CacheTable, Settings
+
+_PLOTTED = (
+    "time_s",
+    "elevation_deg",
+    "mean_rate_bps",
+    "min_rate_bps",
+    "compute_s",
+    "prepare_s",
+    "deadline_miss",
+)
+_MOST_REDESIGNS = 200
+
+
+class RunStatistics:
+    settings: Settings
+    beams: BeamTable
+    cache: CacheTable
+
+    def __init__(self, start: RunStart) -> None:
+        self.start = start
+        self.end = RunEnd(outcome="cut short", reason="the recording stops without an end")
+        self.ledger = Ledger()
+        self.handover = HandoverStatistics(start)
+        self.faults = FaultStatistics(start)
+        self.slots = self.terminal_slots = self.outage_slots = self.over_budget = 0
+        self.rate_sum_bps = self.least_rate_sum_bps = self.efficiency_sum = 0.0
+        self.beam_reviews = self.beam_uplinks = self.busy_slots = 0
+        self.redesigns: list[BeamReview] = []
+        self.misses: Counter[str] = Counter()
+        self.compute_s, self.link_s, self.lateness_s = Distribution(), Distribution(), Distribution()
+        self.delivery_s, self.prepare_s = Distribution(), Distribution()
+        self.unprepared_slots = 0
+        self.cached_delivery_s, self.fetched_delivery_s = Distribution(), Distribution()
+        self.series = {name: Series() for name in (*_PLOTTED, "outage")}
+        self._last_plan_id = 0
+        self.terminal_files = [0] * len(start.terminals)
+        self.terminal_bits = [0.0] * len(start.terminals)
+        self.terminal_wait_s = [0.0] * len(start.terminals)
+
+    def add(self, entry: Entry | Recorded) -> None:
+        match entry:
+            case SlotScore():
+                self._add_slot(entry)
+                self.handover.add_slot(entry)
+                self.faults.add_slot(entry)
+            case OfSatellite():
+                self.add(entry.entry)
+            case PlanRecord():
+                self._add_plan(entry)
+            case Event():
+                self.handover.add_event(entry)
+                self.faults.add_event(entry)
+            case BeamReview():
+                self.beam_reviews += 1
+                self.beam_uplinks += entry.uplinked
+                if entry.uplinked and len(self.redesigns) < _MOST_REDESIGNS:
+                    self.redesigns.append(entry)
+            case Ledger():
+                self.ledger = entry
+            case Delivered():
+                self._add_delivery(entry)
+            case Configure():
+                self.settings = entry.settings or self.settings
+                self.beams = entry.beams or self.beams
+                self.cache = entry.cache or self.cache
+            case RunEnd():
+                self.end = entry
+
+    def _add_plan(self, plan: PlanRecord) -> None:
+        """Late ones too, or the worst times would go unseen. A joint plan counts once, by its first half."""
+        if plan.bridge:
+            return
+        if not plan.plan_id or plan.plan_id != self._last_plan_id:
+            self.compute_s.add(plan.compute_s)
+            self.over_budget += plan.compute_s > self.start.budget_s
+        self._last_plan_id = plan.plan_id
+
+    def _add_slot(self, score: SlotScore) -> None:
+        self.slots += 1
+        self.busy_slots += score.terminals > 0
+        self.terminal_slots += score.terminals
+        self.outage_slots += score.terminals_in_outage
+        self.rate_sum_bps += score.mean_rate_bps * score.terminals
+        self.least_rate_sum_bps += score.min_rate_bps
+        self.efficiency_sum += score.efficiency
+        if score.deadline_miss:
+            self.misses[score.miss_cause] += 1
+        self.unprepared_slots += score.unprepared
+        if score.prepare_s:
+            self.prepare_s.add(score.prepare_s)
+        if score.link_s is not None:
+            self.link_s.add(score.link_s)
+        if score.lateness_s is not None:
+            self.lateness_s.add(score.lateness_s)
+        for name in _PLOTTED:
+            self.series[name].add(getattr(score, name))
+        self.series["outage"].add(score.terminals_in_outage / score.terminals if score.terminals else None)
+
+    def _add_delivery(self, delivery: Delivered) -> None:
+        self.delivery_s.add(delivery.delivery_s)
+        source = self.cached_delivery_s if delivery.cached_fraction >= 1 else self.fetched_delivery_s
+        source.add(delivery.delivery_s)
+        self.terminal_files[delivery.terminal] += 1
+        self.terminal_bits[delivery.terminal] += delivery.bits
+        self.terminal_wait_s[delivery.terminal] += delivery.delivery_s
+
+
+def folder_statistics(folder: Path) -> RunStatistics:
+    path = find_recording(folder)
+    entries = read_entries(path, TOPICS.keys() - {BenchSlot, Wake, TurnRecord}, satellite_ids=(0, 1))
+    start, design = next(entries, None), next(entries, None)
+    if not isinstance(start, RunStart) or not isinstance(design, Configure):
+        raise no_run_in(path)
+    stats = RunStatistics(start)
+    stats.add(design)
+    for entry in entries:
+        stats.add(entry)
+    return stats

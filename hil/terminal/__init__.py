@@ -1,0 +1,1 @@
+"""Progress and Ctrl-C, for any long command."""

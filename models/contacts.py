@@ -1,0 +1,158 @@
+"""The contact plan: which satellites are in view in which slots, and who hands over to whom."""
+
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from models.orbits import Elements, Track
+from models.orbits.partner import longest_in_view, same_shell
+from models.world import World
+from onboard.core.errors import InputError
+from onboard.core.limits import MAX_ANTENNAS
+from onboard.protocol.handover import Scheme
+
+_COARSE_SLOTS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    track: Track
+    in_view: range  # of slots
+
+
+@dataclass(frozen=True)
+class PlannedHandover:
+    """The satellite with the id `source` departs, and `target` enters."""
+
+    source: int
+    target: int
+    rises_slot: int  # the target's
+    sets_slot: int  # the source's
+    lead_slots: int
+    joint_slots: int
+
+    @property
+    def joint_period(self) -> range:
+        """As scheduled. A hard switch has the same one, so that the schemes can be compared."""
+        first = max(self.sets_slot - self.joint_slots, self.rises_slot + self.lead_slots)
+        return range(min(first, self.sets_slot), self.sets_slot)
+
+    @property
+    def offer_slot(self) -> int:
+        return max(self.joint_period.start - self.lead_slots, self.rises_slot)
+
+
+@dataclass(frozen=True, eq=False)
+class ContactPlan:
+    """A satellite's id is its place among `contacts`. Each hands over to the next as it sets."""
+
+    world: World
+    slots: int  # to be flown
+    contacts: tuple[Contact, ...]
+    scheme: Scheme = "none"
+    lead_slots: int = 0
+    joint_slots: int = 0
+
+    @cached_property
+    def handovers(self) -> list[PlannedHandover]:
+        return [
+            PlannedHandover(
+                at, at + 1, target.in_view.start, source.in_view.stop, self.lead_slots, self.joint_slots
+            )
+            for at, (source, target) in enumerate(pairwise(self.contacts))
+        ]
+
+    @property
+    def transmits_jointly(self) -> bool:
+        return bool(self.handovers) and self.scheme != "none"
+
+
+def first_pass_alone(world: World) -> ContactPlan:
+    return ContactPlan(world, world.slots, (Contact(world.track, range(world.pass_slots)),))
+
+
+def plan_contacts(world: World) -> ContactPlan:
+    """With `handover.focus`, the plan's world starts later than this one. Notes join the world's."""
+    scenario, handover, asked = world.scenario, world.scenario.handover, world.scenario.run.slots
+    partner = _partner(world)
+    if partner is None:
+        return _noting_the_end(first_pass_alone(world))
+    lead_slots, joint_slots, after_slots = handover.lead_slots, handover.joint_slots, handover.after_slots
+    if handover.focus and asked:
+        joint_slots = min(joint_slots, asked // 2)
+        before_slots = max(2 * (asked - joint_slots) // 3, 1)
+        lead_slots = min(lead_slots, max(before_slots // 2, 2))
+        world = _last_of(world, before_slots + joint_slots)
+    if asked:
+        after_slots = max(asked - world.pass_slots, 0)
+    track = Track(partner, world.start)
+    rises_slot = world.pass_slots + 1 - _slots_in_view(world, track, -1, world.pass_slots + 1)
+    slots = world.pass_slots + _slots_in_view(world, track, 1, after_slots)
+    slots = min(slots, asked or slots)
+    scheme, alone = handover.scheme, first_pass_alone(world)
+    if rises_slot >= slots:
+        return _noting_the_end(replace(alone, slots=slots, scheme=scheme))
+    if scheme != "none" and 2 * scenario.payload.antennas > MAX_ANTENNAS:
+        scheme = "none"
+        world.notes.append(
+            f"two satellites can transmit together with at most {MAX_ANTENNAS // 2} antennas each, "
+            "so the handover is a hard switch"
+        )
+    contacts = (*alone.contacts, Contact(track, range(rises_slot, slots)))
+    return _noting_the_end(ContactPlan(world, slots, contacts, scheme, lead_slots, joint_slots))
+
+
+def _partner(world: World) -> Elements | None:
+    scenario, handover, own = world.scenario, world.scenario.handover, world.satellite
+    if handover.entering:
+        candidates = [world.catalog.find(handover.entering, world.start)]
+        if (candidates[0].number or candidates[0].name) == (own.number or own.name):
+            raise InputError(f"{own} cannot hand over to itself: name another in handover.entering")
+    else:
+        candidates = same_shell(world.catalog, world.track)
+    sets_s = world.pass_slots * scenario.slot_s
+    offer_s = max(sets_s - (handover.lead_slots + handover.joint_slots) * scenario.slot_s, 0.0)
+    centre_deg = scenario.area.lat_deg, scenario.area.lon_deg
+    partner = longest_in_view(
+        candidates, world.track, centre_deg, scenario.orbit.elevation_mask_deg, (offer_s, sets_s)
+    )
+    if partner is None:
+        who = (
+            f"{candidates[0]} is not"
+            if handover.entering
+            else f"no other satellite of {world.catalog.source} is"
+        )
+        world.notes.append(f"{who} in view to take over as {own} sets, so it flies alone")
+    return partner
+
+
+def _last_of(world: World, slots: int) -> World:
+    skipped_s = max(world.pass_slots - slots, 0) * world.scenario.slot_s
+    return replace(world, track=Track(world.satellite, world.start + timedelta(seconds=skipped_s)))
+
+
+def _slots_in_view(world: World, track: Track, direction: int, most: int) -> int:
+    """For how many slots on end the track is above the mask, counted from the first satellite's setting."""
+    scenario, count = world.scenario, 0
+    for step in (_COARSE_SLOTS, 1):
+        while count < most:
+            offsets = np.minimum(count + step * np.arange(1, _COARSE_SLOTS + 1), most) - 1
+            times_s = (world.pass_slots + direction * offsets) * scenario.slot_s
+            elevations_deg = track.elevation_deg(times_s, scenario.area.lat_deg, scenario.area.lon_deg)
+            up = int((elevations_deg >= scenario.orbit.elevation_mask_deg).cumprod().sum())
+            count = int(offsets[up - 1]) + 1 if up else count
+            if up < _COARSE_SLOTS:
+                break
+    return count
+
+
+def _noting_the_end(contact_plan: ContactPlan) -> ContactPlan:
+    asked = contact_plan.world.scenario.run.slots or 0
+    if asked > contact_plan.slots:
+        contact_plan.world.notes.append(
+            f"the pass ends after {contact_plan.slots:,} of the {asked:,} slots asked for"
+        )
+    return contact_plan

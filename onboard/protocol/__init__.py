@@ -1,0 +1,1 @@
+"""Every message, and the layouts of the arrays in them."""

@@ -1,0 +1,106 @@
+"""The messages between a ground station and a payload. Names and values follow `onboard.dictionary`."""
+
+from typing import Literal
+
+import msgspec
+
+from onboard.protocol.planning import Message
+
+MAX_CHUNK_BYTES = 32 * 2**10
+MAX_UPLINK_BYTES = 32 * 2**20
+
+Value = bool | int | float | str | None
+Severity = Literal["info", "warning", "alarm"]
+
+
+class Hello(Message, kw_only=True):
+    digest: str  # of the station's dictionary
+
+
+class Greeting(Message, kw_only=True):
+    boot: int  # drawn at random when the process starts
+    uptime_s: float
+    version: int  # of its dictionary
+    entries: dict[str, str] | None = None  # its whole dictionary, if the digests differ
+
+
+class Command(Message, kw_only=True):
+    """Answered by a `Receipt`. However often it comes, the command with this id runs once."""
+
+    id: str
+    boot: int  # a command meant for an earlier life of the process is not run
+    name: str
+    arguments: dict[str, Value] = msgspec.field(default_factory=dict)
+    at_slot: int | None = None
+    at_uptime_s: float | None = None  # the payload's own clock, so that no two clocks have to agree
+    follow_up: bool = False  # if it is accepted, send a second receipt under the same header when it ends
+
+
+class Inquiry(Message, kw_only=True):
+    """Asks for a command's `Receipt` again, and never runs it."""
+
+    id: str
+    boot: int
+
+
+class Receipt(Message, kw_only=True, omit_defaults=True):
+    state: Literal["accepted", "completed", "refused", "failed", "restarted"]
+    reason: str = ""
+    slot: int | None = None  # the first one that it bears on, if slots are being planned
+
+
+class GetTelemetry(Message, kw_only=True):
+    """What was logged from these numbers on. With neither, one sample that is taken now."""
+
+    first_sample: int | None = None
+    first_event: int | None = None
+    most: int = 1  # of each
+
+
+class RawSample(msgspec.Struct, array_like=True):
+    number: int
+    uptime_s: float
+    values: list[Value]  # in the dictionary's order
+
+
+class RawEvent(msgspec.Struct, array_like=True):
+    number: int
+    uptime_s: float
+    name: str
+    severity: Severity
+    text: str
+
+
+class Telemetry(Message, kw_only=True):
+    boot: int
+    samples: list[RawSample]
+    events: list[RawEvent]
+    next_sample: int  # the numbers that the payload will give next
+    next_event: int
+
+
+class Chunk(Message, kw_only=True):
+    """A part of a file on its way up, answered by `Held`. One with no data only asks how much is there."""
+
+    sha256: bytes
+    size: int
+    offset: int = 0
+    data: bytes = b""
+    crc32: int = 0
+
+
+class Held(Message, kw_only=True):
+    size: int  # where the next chunk starts
+    busy: bool = False  # its disk is behind
+
+
+class GetTable(Message, kw_only=True):
+    """Asks for a `Chunk` of the beam table or cache placement in effect, as a file."""
+
+    kind: str
+    offset: int
+    size: int
+
+
+Request = Hello | Command | Inquiry | GetTelemetry | Chunk | GetTable
+OperationsMessage = Request | Greeting | Receipt | Telemetry | Held

@@ -1,0 +1,1 @@
+"""What a plan gives on a channel, and the budgets that it must keep."""

@@ -1,0 +1,1 @@
+"""Problems and slots that are drawn with NumPy alone."""
