@@ -51,7 +51,7 @@ def compute_histogram(stats: RunStatistics) -> Figure:
     edges_s, tallest = np.geomspace(low_s, high_s, 120), 5.0
     for times, color, label in (
         (stats.prepare_s, PALE_GREEN, "preparation"),
-        (stats.compute_s, BLUE, None),
+        (stats.compute_s, BLUE, "compute"),
     ):
         if times.count:
             values_s, counts = times.bins()
@@ -144,7 +144,7 @@ def _plot_cumulative(axes: Axes, times: Distribution, color: str, label: str) ->
 def _budgets(stats: RunStatistics) -> list[tuple[float, str, str]]:
     budget_s, slot_s = stats.start.budget_s, stats.start.slot_s
     lines = [
-        (CHANNEL_USE_S, MUTED, "one channel use"),
+        (CHANNEL_USE_S, MUTED, "1 c.u."),
         (budget_s, ORANGE, f"budget, {channel_uses(budget_s)}"),
         (slot_s, RED, f"slot, {duration(slot_s)}"),
     ]
