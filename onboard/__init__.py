@@ -6,19 +6,25 @@ from typing import TYPE_CHECKING, Any
 from onboard.core.errors import FlareError, InputError
 
 if TYPE_CHECKING:
+    from onboard.plugins.slot import Allocation, Slot
     from onboard.solver.api import solve
     from onboard.solver.plan import Plan
     from onboard.solver.problem import Beam, Group, Problem
 
 __version__ = "0.1.0"  # of the whole distribution: pyproject.toml reads it here
-__all__ = ["Beam", "FlareError", "Group", "InputError", "Plan", "Problem", "solve"]
+__all__ = ["Allocation", "Beam", "FlareError", "Group", "InputError", "Plan", "Problem", "Slot", "solve"]
 
-_HOMES = {"Beam": "problem", "Group": "problem", "Problem": "problem", "Plan": "plan", "solve": "api"}
+_HOMES = {
+    **dict.fromkeys(("Beam", "Group", "Problem"), "solver.problem"),
+    **dict.fromkeys(("Allocation", "Slot"), "plugins.slot"),
+    "Plan": "solver.plan",
+    "solve": "solver.api",
+}
 
 
 def __getattr__(name: str) -> Any:
     # NumPy and Numba load on first use, so that `--help` answers at once.
     if name not in _HOMES:
         raise AttributeError(f"module 'onboard' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"onboard.solver.{_HOMES[name]}"), name)
+    value = globals()[name] = getattr(import_module(f"onboard.{_HOMES[name]}"), name)
     return value

@@ -15,6 +15,7 @@ from ground.deploy.ssh import settings_of
 from ground.station import Station
 from onboard.core.errors import FlareError
 from onboard.links.keys import ALLOWED_FOLDER
+from onboard.plugins.files import PluginFile, stored_path
 
 
 class Status(msgspec.Struct, frozen=True):
@@ -61,6 +62,13 @@ def restart(board: Board) -> str:
     with suppress(FlareError), Station(board.url, keys=board.keys) as station:  # flare boards tells why not
         outcome += f", with {station.telemetry()['memory_mib'] * 2**20 / 1e6:.0f} MB resident"
     return f"{outcome}\n{keeping}"
+
+
+def carry_plugin(board: Board, plugin: PluginFile) -> None:
+    """Put the user's code where the board's runtime looks for it."""
+    with connect(board) as session:
+        _lock_installed(board, session)
+        session.call("put_plugin", plugin.source, name=str(stored_path(plugin.id)), size=len(plugin.source))
 
 
 def stop(board: Board) -> str:

@@ -8,12 +8,14 @@ from onboard.handover.slot_state import PEER_LINK
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import ROLES, CentralSlot, Csi, Frame, Half, Wake
 from onboard.protocol.wire import encode
+from onboard.solver.custom import CustomSolver
 
 
 class Coordinator:
     """It keeps no timer: a satellite whose half does not come plans alone."""
 
     def __init__(self) -> None:
+        self.solver: CustomSolver | None = None
         self.forget()
 
     def forget(self) -> None:
@@ -39,7 +41,7 @@ class Coordinator:
     def _configure(self, problem: CentralSlot) -> None:
         held = problem.configuration
         if held and (self._planner is None or self._planner[:2] != (problem.revision, held)):
-            self._planner = problem.revision, held, CompoundPlanner(held)
+            self._planner = problem.revision, held, CompoundPlanner(held, solver=self.solver)
 
     def _solve(self, slot: int) -> list[Frame]:
         problem, csi = self._problem, self._csi.get(slot)

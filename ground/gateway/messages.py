@@ -5,6 +5,7 @@ from typing import Literal
 from onboard.protocol.control import Configure, Refusal, Status
 from onboard.protocol.handover import PredictorInUse, Turn, UseModel, Wake
 from onboard.protocol.planning import BeamTable, Message, Settings
+from onboard.protocol.plugins import PluginId
 from onboard.protocol.wire import Codec
 
 
@@ -29,6 +30,8 @@ class PrepareModel(Message, kw_only=True):
 
 class PrepareSolver(Message, kw_only=True):
     """Load the solver, so that the centralized scheme waits for nothing. Answered by a `Heartbeat`."""
+
+    plugin: PluginId | None = None
 
 
 class Redesign(Message, kw_only=True):

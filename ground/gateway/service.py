@@ -30,6 +30,7 @@ from onboard.core.errors import InputError
 from onboard.links.client import Client
 from onboard.links.keys import Keys
 from onboard.links.service import Service
+from onboard.plugins.files import place_from_environment
 from onboard.protocol.control import Configure, Status
 from onboard.protocol.handover import PredictorInUse, Turn, UseModel, Wake
 from onboard.protocol.planning import Message
@@ -48,9 +49,13 @@ def over_feeder_link(order: Uplink, load: Message, expected: type[Message]) -> M
 class Gateway(Service):
     """`carry` takes an uplink to its satellite, and returns the answer."""
 
-    def __init__(self, carry: Callable[[Uplink, Message, type[Message]], Message] = over_feeder_link) -> None:
+    def __init__(
+        self,
+        carry: Callable[[Uplink, Message, type[Message]], Message] = over_feeder_link,
+        plugin_place: Path | None = None,
+    ) -> None:
         super().__init__(GATEWAY_LINK)
-        self._carry = carry
+        self._carry, self._plugin_place = carry, plugin_place or place_from_environment()
         self._scenario = Scenario()
         self._design: Configure | None = None
         self._users: Users | None = None
@@ -79,7 +84,9 @@ class Gateway(Service):
             case Uplink():
                 return self._uplink(request)
             case PrepareSolver():
-                self._loaded_coordinator()
+                from onboard.plugins.loading import Algorithms  # slow to import
+
+                self._loaded_coordinator().solver = Algorithms(request.plugin, self._plugin_place).solver
                 return encode(Heartbeat())
             case Heartbeat():
                 return encode(request)

@@ -1,7 +1,5 @@
 """The bench on a deployed board: it is run and timed there, on the slots of a pass that is flown here."""
 
-from dataclasses import asdict
-
 import msgspec
 
 from ground.boards import Board
@@ -21,8 +19,8 @@ ROUND_TRIPS = 100
 
 
 def bench_on_board(board: Board, options: Options, scenario: Scenario) -> BenchResult:
-    given = {name: value for name, value in asdict(options).items() if value is not None}
-    numbers = sorted(given.keys() - {"problem", "peers"})
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    numbers = sorted(given.keys() - {"problem", "peers", "plugin"})
     arguments = ["bench", "--json", *(f"--{name.replace('_', '-')}={given[name]!r}" for name in numbers)]
     if options.problem:
         Problem.load(options.problem)  # so that a fault is named with its path here
@@ -31,6 +29,9 @@ def bench_on_board(board: Board, options: Options, scenario: Scenario) -> BenchR
             arguments.append(command.put(options.problem.name, read_bytes(options.problem)))
         else:
             arguments.append(f"--recording={command.put('slots', record_slots(options, scenario))}")
+        if plugin := options.plugin:
+            path = command.put(plugin.id.name, plugin.source)
+            arguments += f"--{plugin.id.kind}={path}", f"--hang-s={plugin.id.hang_s!r}"
         note(f"timing on {board.name}")
         output = command.run(arguments)[1]
     try:

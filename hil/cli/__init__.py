@@ -33,6 +33,7 @@ for _command in (
     world.init,
     run.run,
     run.report,
+    run.problems,
     replay.replay,
     solve.solve,
     bench.bench,

@@ -1,13 +1,16 @@
 """`flare bench`."""
 
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Exit, Option
 
+from hil.cli.options import ChannelsFile, HangSeconds, PlannerFile, SolverFile, as_settings
 from onboard.bench.options import HELP, Options
 from onboard.core.errors import InputError
 from onboard.core.threads import one_blas_thread
+from onboard.plugins.files import HANG_S, chosen_plugin, implied_settings
 
 if TYPE_CHECKING:
     from hil.bench.studies.result import Study
@@ -55,11 +58,17 @@ def bench(
     picture: Annotated[
         Path | None, Option(metavar="FILE", help="Save the curve of --study deadline as PNG, SVG or PDF.")
     ] = None,
+    solver: SolverFile = None,
+    planner: PlannerFile = None,
+    channels: ChannelsFile = None,
+    hang_s: HangSeconds = HANG_S,
 ) -> None:
     """Time the solvers and the onboard slot against a budget. A miss exits with 1."""
     one_blas_thread()
+    plugin = chosen_plugin(solver, planner, hang_s)
+    settings = [*(settings or ()), *as_settings(channels=channels)]
     options = Options(
-        problem, budget_cu, budget_us, percentile, slots, paced_slots, seconds, peers, seed or 0
+        problem, budget_cu, budget_us, percentile, slots, paced_slots, seconds, peers, seed or 0, plugin
     )
     flies = study in ("grouping", "scale") or (study is None and problem is None)
     timing = options != Options() or scenario or settings or board is not None or study
@@ -67,8 +76,14 @@ def bench(
         ("--compare", compare, not timing, "saved results, and takes no option but --json"),
         ("--study or --peers", study or peers, board is None, "this machine, not --board"),
         ("a problem file", problem, study in (None, "deadline"), "the bench and --study deadline"),
-        ("--scenario, --set or --slots", scenario or settings or slots, flies, "runs that fly a scenario"),
+        (
+            "--scenario, --set, --channels or --slots",
+            scenario or settings or slots,
+            flies,
+            "runs that fly a scenario",
+        ),
         ("a budget or --peers", budget_cu or budget_us or peers, study is None, "the bench, not a study"),
+        ("--solver or --planner", plugin, study is None, "the bench, not a study"),
         ("--draws", draws, study == "draws", "--study draws"),
         ("--picture", picture, study == "deadline", "--study deadline"),
     ):
@@ -85,7 +100,8 @@ def bench(
     from models.scenario import load_scenario, with_settings
 
     changes = {key: value for key, value in (("slots", slots), ("seed", seed)) if value is not None}
-    flown = with_settings(load_scenario(scenario, settings or []), changes)
+    flown = with_settings(load_scenario(scenario, [*implied_settings(plugin), *settings]), changes)
+    flown = with_settings(flown, {"slots": flown.run.slots or options.slots_to_time})
     if study is None:
         raise Exit(_run_bench(options, flown, board, as_json))
 
@@ -105,7 +121,7 @@ def _run_bench(options: Options, scenario: "Scenario", board: str | None, as_jso
     from onboard.bench.text import print_result
 
     if board is None:
-        result = run_bench(options, lambda: record_pass(options, scenario))
+        result = run_bench(options, cache(lambda: record_pass(options, scenario)))
         if options.peers:
             from hil.bench.correction import correction_rows
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from hil.cli.world import AsJson, Overrides
+from hil.cli.options import AsJson, Overrides
 from onboard.core.console import note
 from onboard.core.threads import one_blas_thread
 

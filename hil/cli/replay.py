@@ -7,8 +7,10 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from hil.cli.options import ChannelsFile, HangSeconds, PlannerFile, SolverFile, as_settings
 from onboard.core.errors import InputError
 from onboard.core.threads import one_blas_thread
+from onboard.plugins.files import HANG_S, chosen_plugin
 
 
 def replay(
@@ -28,12 +30,19 @@ def replay(
         float, Option(metavar="SHARE", help="The relative gap that is no difference.")
     ] = 1e-3,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    solver: SolverFile = None,
+    planner: PlannerFile = None,
+    channels: ChannelsFile = None,
+    hang_s: HangSeconds = HANG_S,
 ) -> None:
     """Feed a run's recorded inputs to today's runtime. Exit 1 if its plans differ."""
     if board and (link or keys):
         raise InputError("--board gives the link and the keys: leave out --link and --keys")
     if keys and not link:
         raise InputError("--keys are for a runtime that is serving already: give its --link")
+    plugin = chosen_plugin(solver, planner, hang_s)
+    if plugin and link:
+        raise InputError(f"a link never carries code, so {plugin.id.name} needs --board, or no --link")
     one_blas_thread()
     from hil.nodes.processes import Address
     from hil.replay.results import replay_figures, replay_text
@@ -44,10 +53,10 @@ def replay(
     if board is not None:
         from hil.nodes.boards import board_addresses
 
-        address = board_addresses([board])[0]
-    changes = [*(overrides or ()), *([] if precoder is None else [f"precoder={precoder}"])]
+        address = board_addresses([board], plugin)[0]
+    changes = [*(overrides or ()), *as_settings(precoder=precoder, channels=channels)]
     with interruptions():  # so that a board gets its settings back after SIGTERM too
-        found = replay_run(folder, address, changes, slots, tolerance)
+        found = replay_run(folder, address, changes, slots, tolerance, plugin)
     print(json.dumps(replay_figures(found), indent=2) if as_json else replay_text(found))
     if found.differs:
         raise typer.Exit(1)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
+from hil.cli.options import Overrides
 from hil.cli.sweep import Jobs, usable_jobs
-from hil.cli.world import Overrides
 from onboard.core.console import note
 
 

@@ -1,4 +1,4 @@
-"""`flare run` and `flare report`."""
+"""`flare run`, `flare report` and `flare problems`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from hil.cli.world import Overrides
+from hil.cli.options import ChannelsFile, HangSeconds, Overrides, PlannerFile, SolverFile, as_settings
 from onboard.core.console import note
-from onboard.core.errors import FlareError
+from onboard.core.errors import FlareError, InputError
 from onboard.core.threads import one_blas_thread
+from onboard.plugins.files import HANG_S, chosen_plugin, implied_settings
 
 if TYPE_CHECKING:
     from hil.summary.statistics import RunStatistics
@@ -50,12 +51,17 @@ def run(
         list[str] | None,
         Option(metavar="NAME", help="Fly the first satellite on this board. A second takes the other."),
     ] = None,
+    solver: SolverFile = None,
+    planner: PlannerFile = None,
+    channels: ChannelsFile = None,
+    hang_s: HangSeconds = HANG_S,
 ) -> None:
     """Fly a pass and its handover in closed loop, and write a run folder with a report."""
     one_blas_thread()
     from hil.run.run import fly_pass
     from models.scenario import load_scenario, with_settings
 
+    plugin = chosen_plugin(solver, planner, hang_s)
     flags = {
         "slots": slots,
         "seed": seed,
@@ -68,14 +74,17 @@ def run(
         "handover": handover,
     }
     given = {key: value for key, value in flags.items() if value is not None}
-    focus = ["handover.focus=true"] if slots and handover else []  # first, so that --set can undo it
-    resolved = with_settings(load_scenario(scenario, [*focus, *(overrides or ())]), given)
+    # These come first, so that --set can undo them.
+    implied = [*implied_settings(plugin), *["handover.focus=true"] * bool(slots and handover)]
+    resolved = with_settings(
+        load_scenario(scenario, [*implied, *(overrides or ()), *as_settings(channels=channels)]), given
+    )
     addresses = None
     if board:
         from hil.nodes.boards import board_addresses
 
-        addresses = board_addresses(board)
-    flown = fly_pass(resolved, out, addresses=addresses)
+        addresses = board_addresses(board, plugin)
+    flown = fly_pass(resolved, out, addresses=addresses, plugin=plugin)
     try:
         _present(flown.stats, flown.folder)
     except FlareError as error:
@@ -109,6 +118,27 @@ def report(
     elif out is None and recording.name == RECORDING:
         tidy(recording.parent)
     _present(stats, out or recording.parent)
+
+
+def problems(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run folder, whole or cut short.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="For the files. Default: DIR/problems.")] = None,
+    first: Annotated[int, Option(metavar="SLOT", min=0, help="Begin with this slot.")] = 0,
+    every: Annotated[int, Option(metavar="N", min=1, help="Take one slot in N.")] = 1,
+    slots: Annotated[int | None, Option(metavar="N", min=1, help="Stop after N files. Default: all.")] = None,
+) -> None:
+    """Export a run's slots as problem files, for `flare solve` and `flare bench`."""
+    from hil.recording.folder import find_recording
+    from hil.replay.problems import export_problems
+    from models.wording import counted
+    from onboard.runtime.startup import warm_payload
+
+    recording = find_recording(folder)
+    out = out or recording.parent / "problems"
+    warm_payload()  # says so if it has to compile
+    if not (written := export_problems(recording, out, first, every, slots)):
+        raise InputError(f"{recording} holds no slot from {first:,} on in which a terminal could be served")
+    print(f"{counted(written, 'problem')} in {out}")
 
 
 def _present(stats: "RunStatistics", folder: Path) -> None:

@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from hil.cli.world import Overrides
+from hil.cli.options import ChannelsFile, HangSeconds, Overrides, PlannerFile, SolverFile, as_settings
 from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.core.threads import one_blas_thread
+from onboard.plugins.files import HANG_S, chosen_plugin
 
 Jobs = Annotated[
     int | None, Option(metavar="N", min=1, max=1024, help="Processes on this machine. Default: one a core.")
@@ -40,6 +41,10 @@ def sweep(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers: tcp://HOST:8786.")
     ] = None,
+    solver: SolverFile = None,
+    planner: PlannerFile = None,
+    channels: ChannelsFile = None,
+    hang_s: HangSeconds = HANG_S,
 ) -> None:
     """Fly a grid of settings and seeds, and write a table and a plot.
 
@@ -53,8 +58,8 @@ def sweep(
     from hil.sweep.grid import make_grid
     from hil.terminal.interruption import Interrupted
 
-    settings = [*(overrides or ()), *([] if slots is None else [f"run.slots={slots}"])]
-    grid = make_grid(scenario, settings, vary or (), seeds)
+    settings = [*(overrides or ()), *as_settings(slots=slots, channels=channels)]
+    grid = make_grid(scenario, settings, vary or (), seeds, chosen_plugin(solver, planner, hang_s))
     from hil.sweep.run import run_sweep
 
     try:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from hil.cli.world import AsJson, Overrides
+from hil.cli.options import AsJson, Overrides
 from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.core.threads import one_blas_thread

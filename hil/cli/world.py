@@ -8,16 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hil.cli.options import AsJson, Overrides
 from onboard.core.errors import InputError
 
 if TYPE_CHECKING:
     from models.scenario import Scenario
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario setting; may be repeated."),
-]
 
 
 def init(

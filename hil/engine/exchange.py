@@ -23,6 +23,7 @@ from hil.recording.turns import turn_record
 from models.geo import LIGHT_KM_PER_S
 from models.scenario import Scenario
 from onboard.core.errors import FlareError
+from onboard.links.client import refusal_error
 from onboard.protocol.control import Refusal
 from onboard.protocol.handover import BenchSlot, InEffect, MeasurementReport, Recipient, Turn, Wake
 from onboard.protocol.planning import Message
@@ -147,6 +148,10 @@ class Exchange:
             self._log.pop()
             if isinstance(answer, InEffect) and answer.paired:
                 satellite.adopt(answer)
+            elif satellite.runs_plugin:  # which would only bring it down again
+                raise FlareError(
+                    f"in slot {self._slot:,} {satellite.node.name} crashed or hung, and was restarted"
+                )
             else:
                 self._log.append(
                     Event(
@@ -188,7 +193,7 @@ class Exchange:
                 each.node is node and each.misinformed for each in self._pair.members
             ):
                 return None
-            raise FlareError(f"{node.name} refused: {answer.reason}")
+            raise FlareError(f"in slot {self._slot:,} {refusal_error(answer, node.name)}")
         return answer
 
     def _take(self, sender: Recipient, turn: Turn, moment_s: float, compute_s: float) -> None:

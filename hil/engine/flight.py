@@ -46,7 +46,7 @@ class Flight:
             Satellite(each, testbed.satellite(each), contact_plan, design, self.log, model)
             for each in range(len(contact_plan.contacts))
         ]
-        self._gateway = testbed.gateway()
+        self._gateway, self._plugin = testbed.gateway(), testbed.plugin.id if testbed.plugin else None
         self._nodes = {each.key: each.node for each in self.satellites} | {"gateway": self._gateway}
         self._pacer = WallClock(scenario.slot_s, scenario.pilot_s) if scenario.run.realtime else LockStep()
         self._exchange = Exchange(scenario, self._gateway, self._pacer, self.log)
@@ -134,9 +134,9 @@ class Flight:
             planned = self._handovers_ahead.popleft()
             self.pair = Pair(self.satellites[planned.source], self.satellites[planned.target], planned)
         self._exchange.begin_handover(self.pair)
-        self.pair.departing.pair(self.pair.pairing("departing", self.contact_plan))
+        self.pair.departing.pair(self.pair.pairing("departing", self.contact_plan, self._plugin))
         if self.pair.entering:
-            self.pair.entering.pair(self.pair.pairing("entering", self.contact_plan))
+            self.pair.entering.pair(self.pair.pairing("entering", self.contact_plan, self._plugin))
 
     def _handover_is_over(self) -> bool:
         departing = self.pair.departing

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from hil.engine.satellite import Satellite
 from models.contacts import ContactPlan, PlannedHandover
 from onboard.protocol.handover import Pairing, Recipient, Role
+from onboard.protocol.plugins import PluginId
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Pair:
     def partner_of(self, recipient: Recipient) -> Satellite | None:
         return self.entering if recipient == "departing" else self.departing
 
-    def pairing(self, role: Role, contact_plan: ContactPlan) -> Pairing:
+    def pairing(self, role: Role, contact_plan: ContactPlan, plugin: PluginId | None) -> Pairing:
         """The message that tells a satellite its part."""
         scenario, planned = contact_plan.world.scenario, self.handover
         settings = scenario.handover
@@ -47,4 +48,5 @@ class Pair:
             slot_s=scenario.slot_s,
             window_s=scenario.slot_s - scenario.pilot_s,
             assumed_s=scenario.paper_processing_s if scenario.run.timing == "paper" else None,
+            plugin=plugin,
         )

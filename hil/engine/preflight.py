@@ -40,6 +40,7 @@ def prepare_flight(
     remark(*world.notes, *coverage_notes(design.beams, world.terminals.ids), *fault_notes)
     if unused := testbed.board_of(len(ids)):
         remark(f"{unused} is not used: no second satellite comes into view in these slots")
+    remark(*_plugin_notes(testbed, contact_plan))
     model = _prepare_model(contact_plan, testbed, tell)
     machines = [testbed.uplink_design(each).machine for each in ids]
     in_use = [testbed.uplink_model(each) for each in ids] if model else []
@@ -53,9 +54,20 @@ def prepare_flight(
         if satellite.held.safe_mode:
             remark(f"{satellite.node.name} is in safe mode, and is silent until `safe_mode on=false`")
     start = describe_run(contact_plan, machines, notes)
-    start.faults = faults
+    start.faults, start.plugin = faults, testbed.plugin.id if testbed.plugin else None
     start.boards = {satellite_key(each): board for each in ids if (board := testbed.board_of(each))}
     return flight, start
+
+
+def _plugin_notes(testbed: Testbed, contact_plan: ContactPlan) -> list[str]:
+    plugin = testbed.plugin
+    if (
+        plugin
+        and contact_plan.transmits_jointly
+        and (plugin.id.kind == "planner" or contact_plan.scheme == "distributed")
+    ):
+        return [f"{plugin.id.name} plans one satellite's slots, and those that two plan together are ours"]
+    return []
 
 
 def _prepare_model(

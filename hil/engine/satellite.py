@@ -8,9 +8,18 @@ from models.channel import open_channel
 from models.contacts import ContactPlan
 from models.satellite_keys import satellite_key
 from onboard.core.errors import FlareError
+from onboard.links.client import refusal_error
 from onboard.protocol.control import Configure, Refusal
 from onboard.protocol.handover import InEffect, Pairing, Role, Stage, UseModel
 from onboard.protocol.planning import Message
+
+
+def require_plugin(pairing: Pairing, answer: InEffect, name: str) -> None:
+    """An earlier release ignores the field, and would fly our algorithm in the user's name."""
+    if pairing.plugin and answer.plugin != pairing.plugin:
+        raise FlareError(
+            f"{name} has a release that cannot load {pairing.plugin.name}: deploy this one there"
+        )
 
 
 class Satellite:
@@ -47,6 +56,10 @@ class Satellite:
         assert self._pairing
         return self._pairing.role
 
+    @property
+    def runs_plugin(self) -> bool:
+        return bool(self._pairing and self._pairing.plugin)
+
     def can_serve(self, slot: int) -> bool:
         return slot in self.in_view and not self.node.lost
 
@@ -57,6 +70,7 @@ class Satellite:
         """Give it its part in a handover, from the beginning."""
         self._pairing, self.stage = pairing, "standby" if pairing.role == "entering" else "alone"
         if not self.node.lost and isinstance(answer := self._call(pairing), InEffect):
+            require_plugin(pairing, answer, self.node.name)
             self.adopt(answer)
             self.record(pairing)
             if self._model:
@@ -86,5 +100,5 @@ class Satellite:
     def _call(self, request: Message) -> Message | None:
         answer = self.node.call(request)
         if isinstance(answer, Refusal):
-            raise FlareError(f"{self.node.name} refused: {answer.reason}")
+            raise refusal_error(answer, self.node.name)
         return answer

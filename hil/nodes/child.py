@@ -13,6 +13,7 @@ import onboard
 from onboard.core.console import note
 from onboard.core.errors import FlareError
 from onboard.links.sockets import ANY_LOOPBACK_PORT
+from onboard.plugins.files import PLACE_VARIABLE, PluginFile
 from onboard.runtime.process import READY
 from onboard.runtime.startup import COMPILING
 
@@ -22,11 +23,17 @@ _TICK_S = 0.1
 
 
 class Child:
-    """Runs `python -m COMMAND` on a loopback port. It dies with the thread that started it."""
+    """Runs `python -m COMMAND` on a loopback port. It dies with the thread that started it.
 
-    def __init__(self, name: str, command: list[str], url: str = ANY_LOOPBACK_PORT) -> None:
+    It may load the `plugin`, and what that prints is passed on.
+    """
+
+    def __init__(
+        self, name: str, command: list[str], url: str = ANY_LOOPBACK_PORT, plugin: PluginFile | None = None
+    ) -> None:
         self.name = name
         self._url = ""
+        self._relayed = (f"{plugin.id.name}: ",) if plugin else ()
         self._compiling = False
         self._last_line = ""
         self._settled = threading.Event()
@@ -34,7 +41,7 @@ class Child:
         self._process = subprocess.Popen(
             [sys.executable, "-m", *command, "--bind", url, "--parent", str(os.getpid())],
             cwd=Path(onboard.__file__).parents[1],
-            env={**os.environ, "OMP_NUM_THREADS": "1"},
+            env={**os.environ, "OMP_NUM_THREADS": "1", PLACE_VARIABLE: str(plugin.path) if plugin else ""},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -89,6 +96,8 @@ class Child:
                     self._settled.set()
                 elif line == COMPILING:
                     self._compiling = True
+                elif line.startswith(self._relayed):
+                    note(line)
                 elif line:
                     self._last_line = line
         self._settled.set()

@@ -11,8 +11,10 @@ from hil.nodes.testbed import Testbed
 from models.satellite_keys import satellite_title
 from onboard.links.client import accepted
 from onboard.links.service import Service
+from onboard.plugins.files import PluginFile
 from onboard.protocol.planning import Message
 from onboard.protocol.wire import PAYLOAD_LINK, Codec, encode
+from onboard.runtime.payload import Payload
 from onboard.runtime.startup import warm_payload
 
 Reply = TypeVar("Reply", bound=Message)
@@ -50,21 +52,24 @@ class InProcessNode:
 
 
 class InProcessTestbed(Testbed[InProcessNode]):
-    def __init__(self) -> None:
-        self.satellites = {}
-        self._gateway = InProcessNode("the gateway", Gateway(self._carry_uplink), GATEWAY_LINK)
+    def __init__(self, plugin: PluginFile | None = None) -> None:
+        self.satellites, self.plugin = {}, plugin
+        warm_payload()
+        self._plugin_place = plugin.path if plugin else None
+        gateway = Gateway(self._carry_uplink, self._plugin_place)
+        self._gateway = InProcessNode("the gateway", gateway, GATEWAY_LINK)
 
     def gateway(self) -> InProcessNode:
         return self._gateway
 
     def satellite(self, satellite_id: int) -> InProcessNode:
         if satellite_id not in self.satellites:
-            node = InProcessNode(satellite_title(satellite_id), warm_payload(), PAYLOAD_LINK)
+            node = InProcessNode(satellite_title(satellite_id), Payload(self._plugin_place), PAYLOAD_LINK)
             self.satellites[satellite_id] = node
         return self.satellites[satellite_id]
 
     def restart(self, satellite_id: int) -> BackgroundTask[object]:
-        self.satellites[satellite_id].service = warm_payload()
+        self.satellites[satellite_id].service = Payload(self._plugin_place)
         return BackgroundTask.finished(None)
 
     def _in_background(self, work: Callable[[], Reply]) -> BackgroundTask[Reply]:

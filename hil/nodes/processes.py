@@ -15,6 +15,7 @@ from hil.nodes.testbed import Testbed
 from models.satellite_keys import satellite_title
 from onboard.links.client import Client
 from onboard.links.keys import Keys
+from onboard.plugins.files import PluginFile
 from onboard.protocol.control import GetStatus
 from onboard.protocol.planning import Message
 from onboard.protocol.wire import PAYLOAD_LINK, Codec
@@ -49,20 +50,21 @@ class ProcessTestbed(Testbed[LinkedNode]):
         check_interrupted: Callable[[], None],
         addresses: Mapping[int, Address],
         states: Mapping[int, Path],
+        plugin: PluginFile | None,
     ) -> None:
         self.patience_s, self.check_interrupted = patience_s, check_interrupted
-        self.satellites = {}
+        self.satellites, self.plugin = {}, plugin
         self.children: dict[int, Child] = {}
         self._cleanup, self._addresses, self._states = cleanup, addresses, dict(states)
         self._gateway: LinkedNode | None = None
-        self.gateway_child = Child("the gateway", ["ground.gateway"])
+        self.gateway_child = Child("the gateway", ["ground.gateway"], plugin=plugin)
         cleanup.callback(lambda: stop_together([self.gateway_child, *self.children.values()]))
         self.start(0)
 
     def start(self, satellite_id: int) -> None:
         if satellite_id not in self._addresses and satellite_id not in self.children:
             command = self._serve_command(self._states.get(satellite_id))
-            self.children[satellite_id] = Child(satellite_title(satellite_id), command)
+            self.children[satellite_id] = Child(self._name_of(satellite_id), command, plugin=self.plugin)
 
     def gateway(self) -> LinkedNode:
         if self._gateway is None:
@@ -76,7 +78,7 @@ class ProcessTestbed(Testbed[LinkedNode]):
             self.start(satellite_id)
             child = self.children.get(satellite_id)
             address = Address(child.wait_until_ready()) if child else self._addresses[satellite_id]
-            name = satellite_title(satellite_id) + (f" (board {address.board})" if address.board else "")
+            name = self._name_of(satellite_id)
             self.satellites[satellite_id] = self._connect(name, address, PAYLOAD_LINK, GetStatus(), child)
         return self.satellites[satellite_id]
 
@@ -93,7 +95,7 @@ class ProcessTestbed(Testbed[LinkedNode]):
             self._cleanup.enter_context(TemporaryDirectory(prefix="flare-"))
         )
         node = self.satellites[satellite_id]
-        child = Child(node.name, self._serve_command(state), node.client.url)
+        child = Child(node.name, self._serve_command(state), node.client.url, self.plugin)
         node.process = self.children[satellite_id] = child
         return BackgroundTask(child.wait_until_ready, self.check_interrupted)
 
@@ -103,7 +105,7 @@ class ProcessTestbed(Testbed[LinkedNode]):
         for held in by_id:
             held[0], held[1] = held[1], held[0]
         for each in (0, 1):
-            self.satellites[each].client.peer = self.children[each].name = satellite_title(each)
+            self.satellites[each].client.peer = self.children[each].name = self._name_of(each)
 
     def _in_background(self, work: Callable[[], Reply]) -> BackgroundTask[Reply]:
         return BackgroundTask(work, self.check_interrupted)
@@ -119,6 +121,12 @@ class ProcessTestbed(Testbed[LinkedNode]):
         node, keys = self.satellite(satellite_id), self._addresses.get(satellite_id, Address("")).keys
         folder = str(keys.absolute()) if keys else None
         return Uplink(name=node.name, url=node.client.url, timeout_s=_UPLINK_TIMEOUT_S, keys=folder)
+
+    def _name_of(self, satellite_id: int) -> str:
+        """An error then names the user's file too, however its process died."""
+        facts = [f"board {board}"] if (board := self.board_of(satellite_id)) else []
+        facts += [f"running {self.plugin.id.name}"] if self.plugin else []
+        return satellite_title(satellite_id) + (f" ({', '.join(facts)})" if facts else "")
 
     def _serve_command(self, state: Path | None) -> list[str]:
         return ["onboard", "serve", *(["--state", str(state.absolute())] if state else [])]
@@ -143,6 +151,7 @@ def running_testbed(
     check_interrupted: Callable[[], None],
     addresses: Mapping[int, Address],
     states: Mapping[int, Path] | None = None,
+    plugin: PluginFile | None = None,
 ) -> Iterator[ProcessTestbed]:
     with ExitStack() as cleanup:
-        yield ProcessTestbed(cleanup, patience_s, check_interrupted, addresses, states or {})
+        yield ProcessTestbed(cleanup, patience_s, check_interrupted, addresses, states or {}, plugin)

@@ -18,6 +18,7 @@ from ground.gateway.messages import (
 from hil.nodes.background import BackgroundTask
 from hil.nodes.node import Node
 from models.scenario.sections import SETTINGS
+from onboard.plugins.files import PluginFile
 from onboard.protocol.control import Configure, Status
 from onboard.protocol.handover import PredictorInUse, UseModel
 from onboard.protocol.planning import Message, Settings
@@ -31,6 +32,7 @@ AnyNode = TypeVar("AnyNode", bound=Node)
 
 class Testbed(ABC, Generic[AnyNode]):
     satellites: dict[int, AnyNode]  # by id: those that have been asked for
+    plugin: PluginFile | None  # the user's code, which each of its nodes can load
 
     @abstractmethod
     def gateway(self) -> AnyNode:
@@ -58,7 +60,8 @@ class Testbed(ABC, Generic[AnyNode]):
         return self._ask_gateway(PrepareModel(model=own, train=train), UseModel)
 
     def prepare_solver(self) -> None:
-        self._ask_gateway(PrepareSolver(), Heartbeat)
+        solver = self.plugin.id if self.plugin and self.plugin.id.kind == "solver" else None
+        self._ask_gateway(PrepareSolver(plugin=solver), Heartbeat)
 
     def uplink_design(self, satellite_id: int) -> Status:
         return self._ask_gateway(self._order(satellite_id, "design"), Status)

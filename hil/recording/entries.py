@@ -12,6 +12,7 @@ from onboard.core.machine import Machine
 from onboard.core.realtime import Granted
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import BenchSlot, ByClock, Order, Pairing, Recipient, Stage, UseModel, Wake
+from onboard.protocol.plugins import PluginId
 
 FORMAT = "flare-recording/1"
 
@@ -69,6 +70,7 @@ class RunStart(Struct, kw_only=True):
     notes: list[str]
     boards: dict[str, str] = {}  # the name of each satellite's, by its key
     faults: list[Fault] = []
+    plugin: PluginId | None = None  # the user's solver or planner
 
     @property
     def satellite_count(self) -> int:

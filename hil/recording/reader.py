@@ -14,7 +14,7 @@ from mcap.stream_reader import StreamReader, breakup_chunk
 from mcap.writer import MCAP0_MAGIC
 from zstandard import ZstdError, frame_content_size
 
-from hil.recording.entries import FORMAT, TOPICS, satellite_topics
+from hil.recording.entries import FORMAT, TOPICS, RunStart, satellite_topics
 from onboard.core.errors import InputError
 from onboard.core.formats import check_format
 
@@ -51,6 +51,12 @@ def read_entries(
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"{path} holds a malformed entry: {error}") from None
+
+
+def read_start(path: Path) -> RunStart:
+    if (start := next(read_entries(path, [RunStart]), None)) is None:
+        raise no_run_in(path)
+    return start
 
 
 def no_run_in(path: Path) -> InputError:

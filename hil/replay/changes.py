@@ -1,11 +1,15 @@
-"""The settings that a replay can change: those that a satellite is told."""
+"""What a replay can change: the settings that a satellite is told, its algorithms, its model and its CSI."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
+from hil.recording.entries import RunStart
 from models.scenario import load_scenario
 from models.scenario.loading import find_setting
 from onboard.core.errors import InputError
+from onboard.plugins.files import PluginFile, implied_settings
+from onboard.protocol.plugins import PluginId
 
 # A scenario's key, and its field in the satellite's `Settings`.
 _FIELDS = {
@@ -25,8 +29,19 @@ _FIELDS = {
 }
 
 
-def changed_settings(overrides: Sequence[str]) -> dict[str, Any]:
-    """The fields of `Settings` that these `KEY=VALUE` set."""
+@dataclass(frozen=True)
+class Changes:
+    settings: dict[str, Any]  # by their fields in `Settings`
+    plugin: PluginId | None
+
+
+def replay_changes(overrides: Sequence[str], plugin: PluginFile | None, start: RunStart) -> Changes:
+    """A run that had a plug-in has its settings on record already."""
+    implied = [] if start.plugin else implied_settings(plugin)
+    return Changes(_changed_settings([*implied, *overrides]), plugin.id if plugin else None)
+
+
+def _changed_settings(overrides: Sequence[str]) -> dict[str, Any]:
     if not overrides:
         return {}
     keys = [find_setting(each.partition("=")[0]).key for each in overrides]

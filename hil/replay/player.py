@@ -1,31 +1,37 @@
 """Plays a satellite's script to a runtime, in lock-step."""
 
-from typing import Any
-
 from msgspec.structs import replace
 
+from hil.engine.satellite import require_plugin
+from hil.replay.changes import Changes
 from hil.replay.script import Step
 from onboard.core.errors import FlareError
-from onboard.links.client import Client, accepted
+from onboard.links.client import Client, accepted, refusal_error
 from onboard.protocol.control import Configure, Refusal
-from onboard.protocol.handover import BenchSlot, InEffect, Turn
+from onboard.protocol.handover import BenchSlot, InEffect, Pairing, Turn
 from onboard.protocol.planning import Message
 
 _PATIENCE_S = 30.0  # an emulated board can take this long to load a model
 _MOST_ASKS = 4
+_MOST_PLUGIN_CALLS = 16  # that a slot may wait for, each just short of a hang
 
 
 class Player:
     """`changes` hold throughout, whatever settings the run was commanded."""
 
-    def __init__(self, client: Client, changes: dict[str, Any]) -> None:
+    def __init__(self, client: Client, changes: Changes) -> None:
         self._client, self._changes = client, changes
+        self._patience_s = _PATIENCE_S + (changes.plugin.hang_s * _MOST_PLUGIN_CALLS if changes.plugin else 0)
         self._revision = -1
         self._held: Configure | None = None
 
     def set_up(self, request: Message) -> None:
+        if isinstance(request, Pairing):
+            request = replace(request, plugin=self._changes.plugin)  # a recording never runs code by itself
         if isinstance(answer := self._ask(request), Refusal):
-            raise FlareError(f"{self._client.peer} refused a {type(request).__name__}: {answer.reason}")
+            raise refusal_error(answer, self._client.peer)
+        if isinstance(request, Pairing) and isinstance(answer, InEffect):
+            require_plugin(request, answer, self._client.peer)
 
     def play(self, step: Step) -> Turn | Refusal:
         for order in step.turn.orders if step.turn else ():
@@ -35,11 +41,15 @@ class Player:
         if isinstance(request, BenchSlot) and step.held is not self._held:
             self._held, self._revision = step.held, -1  # so that it tells what it has in effect
         if isinstance(request, BenchSlot) and step.turn and (by_clock := step.turn.by_clock):
-            request.by_clock = replace(by_clock, prepared=None) if "pipeline" in self._changes else by_clock
+            request.by_clock = (
+                replace(by_clock, prepared=None) if "pipeline" in self._changes.settings else by_clock
+            )
         for _ in range(_MOST_ASKS):
             if isinstance(request, BenchSlot):
                 request.revision = self._revision
             answer = self._ask(request)
+            if isinstance(answer, Refusal) and answer.cause == "fault" and self._changes.plugin:
+                raise refusal_error(answer, self._client.peer)
             if isinstance(answer, Turn | Refusal):
                 return answer
             in_effect = accepted(answer, InEffect, self._client.peer)
@@ -56,9 +66,13 @@ class Player:
             self.set_up(replace(had, **{e: None for e in parts if getattr(has, e) == getattr(had, e)}))
 
     def _changed(self, held: Configure) -> Configure:
-        return replace(held, settings=replace(held.settings, **self._changes)) if held.settings else held
+        return (
+            replace(held, settings=replace(held.settings, **self._changes.settings))
+            if held.settings
+            else held
+        )
 
     def _ask(self, request: Message) -> Message:
         if isinstance(request, Configure):
             request = self._changed(request)
-        return self._client.call(request, Message, _PATIENCE_S)
+        return self._client.call(request, Message, self._patience_s)

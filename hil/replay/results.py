@@ -29,7 +29,8 @@ def replay_figures(replay: Replay) -> dict[str, Any]:
         "slots": replay.slots,
         "run_slots": replay.start.slots,
         "tolerance": replay.tolerance,
-        "changes": replay.changes,
+        "changes": replay.changes.settings,
+        "plugin": msgspec.to_builtins(replay.changes.plugin),
         "budget_s": replay.start.budget_s,
         "satellites": satellites,
         "notes": _notes(replay),
@@ -39,7 +40,9 @@ def replay_figures(replay: Replay) -> dict[str, Any]:
 def replay_text(replay: Replay) -> str:
     figures = replay_figures(replay)
     extent = f" of the run's {replay.start.slots:,}" if replay.slots < replay.start.slots else ""
-    changes = ", ".join(f"{name}={_shown(value)}" for name, value in replay.changes.items())
+    changed = [f"{name}={_shown(value)}" for name, value in replay.changes.settings.items()]
+    plugin = replay.changes.plugin
+    changes = ", ".join([printable(plugin.name), *changed] if plugin else changed)
     lines = [("Replayed", counted(replay.slots, "slot") + extent + (f", with {changes}" if changes else ""))]
     for key, each in figures["satellites"].items():
         name = printable(each["name"])
@@ -96,7 +99,13 @@ def _side(side: Side, machine: Machine, board: str | None) -> dict[str, Any]:
 
 
 def _notes(replay: Replay) -> list[str]:
-    notes = []
+    notes, flown, now = [], replay.start.plugin, replay.changes.plugin
+    if flown and not now:
+        notes.append(
+            f"the run had the {flown.kind} {printable(flown.name)}, not ours: give --{flown.kind} FILE"
+        )
+    elif flown and now and flown.sha256 != now.sha256:
+        notes.append(f"this is another file than the run's {printable(flown.name)}, or it has been edited")
     if replay.deadline:
         notes.append("the solver had a deadline, so its plans depend on the clock and need not repeat")
     if replay.start.handover_scheme == "centralized" and "entering" in replay.satellites:

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from hil.nodes.processes import Address
 from hil.recording.entries import RunStart
 from hil.recording.folder import find_recording
-from hil.recording.reader import no_run_in, read_entries
-from hil.replay.changes import changed_settings
+from hil.recording.reader import read_start
+from hil.replay.changes import Changes, replay_changes
 from hil.replay.comparison import Comparison
 from hil.replay.player import Player
 from hil.replay.runtime import borrowed_runtime, local_runtime, status_of
@@ -20,6 +19,7 @@ from hil.terminal.progress import SlotProgress
 from models.satellite_keys import satellite_key, satellite_title
 from onboard.core.errors import FlareError, InputError
 from onboard.core.machine import Machine
+from onboard.plugins.files import PluginFile
 from onboard.protocol.handover import Pairing
 
 _SHOW_S = 0.2
@@ -31,7 +31,7 @@ class Replay:
     start: RunStart
     machine: Machine
     board: str
-    changes: dict[str, Any]
+    changes: Changes
     tolerance: float
     satellites: dict[str, Comparison] = field(default_factory=dict)  # by key: those that answered
     slots: int = 0
@@ -48,16 +48,15 @@ def replay_run(
     overrides: Sequence[str] = (),
     slots: int | None = None,
     tolerance: float = 1e-3,
+    plugin: PluginFile | None = None,
 ) -> Replay:
     """With no address it starts a runtime on this machine. `slots` are counted from the run's first."""
     if not 0 <= tolerance < 1:
         raise InputError(f"the tolerance must be at least 0 and under 1, not {tolerance:g}")
     recording = find_recording(folder)
-    start = next(read_entries(recording, [RunStart]), None)
-    if not isinstance(start, RunStart):
-        raise no_run_in(recording)
-    changes = changed_settings(overrides)
-    with borrowed_runtime(address) if address else local_runtime() as client:
+    start = read_start(recording)
+    changes = replay_changes(overrides, plugin, start)
+    with borrowed_runtime(address) if address else local_runtime(plugin) as client:
         board = address.board if address else ""
         replay = Replay(recording, start, status_of(client).machine, board, changes, tolerance)
         for satellite_id in range(start.satellite_count):
@@ -95,5 +94,5 @@ def _play(replay: Replay, satellite_id: int, player: Player, slots: int) -> Comp
                     slot + 1, f"{satellite_title(satellite_id)}, {comparison.differing_slots:,} differ"
                 )
     comparison.end_slot()
-    replay.deadline |= bool(replay.changes.get("deadline_s"))
+    replay.deadline |= bool(replay.changes.settings.get("deadline_s"))
     return comparison

@@ -9,6 +9,7 @@ from hil.nodes.processes import Address
 from onboard.core.errors import FlareError
 from onboard.links.client import Client
 from onboard.links.keys import Keys
+from onboard.plugins.files import PluginFile
 from onboard.protocol.control import GetStatus, Status
 from onboard.protocol.handover import BenchSlot, InEffect, Wake
 
@@ -21,8 +22,9 @@ _NO_WAKE = Wake(slot=-1, elapsed_s=0.0)
 
 
 @contextmanager
-def local_runtime() -> Iterator[Client]:
-    child = Child("the runtime", ["onboard", "serve"])
+def local_runtime(plugin: PluginFile | None = None) -> Iterator[Client]:
+    name = "the runtime" + (f" (running {plugin.id.name})" if plugin else "")
+    child = Child(name, ["onboard", "serve"], plugin=plugin)
     try:
         with closing(Client(child.wait_until_ready(), child.name, watch=child.check_alive)) as client:
             yield client

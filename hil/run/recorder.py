@@ -64,7 +64,8 @@ def record_flight(flight: Flight, testbed: ProcessTestbed, folder: Path, start: 
         end.outcome, end.reason = "failed", str(stopped_by)
     stats.add(end)
     if stats.misses["late"] > stats.slots / 2:
-        note("note: most plans came too late; bound them with --set deadline_us=N, or fly with timing=paper")
+        remedy = "" if start.plugin else "bound them with --set deadline_us=N, or "
+        note(f"note: most plans came too late; {remedy}leave their time uncharged with --set timing=paper")
     return Run(folder, stats, stopped_by)
 
 

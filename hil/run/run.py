@@ -13,6 +13,7 @@ from models.scenario import Scenario
 from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.core.realtime import Granted, real_time, usable_cores
+from onboard.plugins.files import LOAD_FACTOR, PluginFile
 from onboard.protocol.control import SetRealTime, Status
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ def fly_pass(
     out: Path | None = None,
     patience_s: float = PATIENCE_S,
     addresses: Mapping[int, Address] | None = None,
+    plugin: PluginFile | None = None,
 ) -> "Run":
     """What goes wrong before the first slot is raised, and leaves no folder. Anything later is returned.
 
@@ -36,9 +38,11 @@ def fly_pass(
     for satellite_id, address in addresses.items():
         if not address.restart and getattr(scenario.faults, f"{satellite_key(satellite_id)}_restarts"):
             raise InputError(f"the runtime at {address.url} is no deployed board, so it cannot be restarted")
+    if plugin:  # its own watchdog speaks first: a slot calls it for each beam, and again for the bridge
+        patience_s += plugin.id.hang_s * max(2 * scenario.beams.count, LOAD_FACTOR)
     with (
         interruptions() as interruption,
-        running_testbed(patience_s, interruption.check, addresses) as testbed,
+        running_testbed(patience_s, interruption.check, addresses, plugin=plugin) as testbed,
     ):
         # These take as long to import as the other processes take to start.
         from hil.engine.preflight import prepare_flight

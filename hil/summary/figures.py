@@ -60,6 +60,7 @@ def summarize(stats: RunStatistics) -> dict[str, Any]:
         "real_time": msgspec.to_builtins(start.real_time),
         "machine": msgspec.to_builtins(start.machine),
         "boards": start.boards,
+        "plugin": msgspec.to_builtins(start.plugin),
         "faults": stats.faults.figures(stats.slots),
         "handover": stats.handover.figures(),
         "losses": [msgspec.to_builtins(each) for each in stats.handover.events if each.kind != "handover"],
@@ -97,6 +98,8 @@ def summary_text(stats: RunStatistics) -> str:
         lines["Budget"] += f" ({figures['rig_misses']:,} from the rig's own lateness)"
     if stats.misses["fault"]:
         lines["Budget"] += f" ({stats.misses['fault']:,} from injected faults)"
+    if start.plugin:
+        lines[start.plugin.kind.capitalize()] = printable(start.plugin.name)
     if start.boards:
         lines["Network"] = f"{_spread(figures['link_s'])} a slot on the bench's links, not charged"
     if any(each.machine.emulated for each in (start, start.entering) if each):

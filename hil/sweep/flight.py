@@ -11,6 +11,7 @@ from models.contacts import first_pass_alone, plan_contacts
 from models.population import Users
 from models.scenario import Scenario
 from models.world import build_world
+from onboard.plugins.files import PluginFile
 from onboard.protocol.planning import BeamTable
 from onboard.protocol.records import IDLE
 
@@ -36,11 +37,13 @@ class FlownPass(Struct, frozen=True):
     notes: list[str]
 
 
-def fly_scenario(scenario: Scenario, with_handover: bool = False) -> FlownPass:
+def fly_scenario(
+    scenario: Scenario, with_handover: bool = False, plugin: PluginFile | None = None
+) -> FlownPass:
     """Without its handover, the flight ends as the first satellite sets."""
     world, notes = build_world(scenario), list[str]()
     contact_plan = plan_contacts(world) if with_handover else first_pass_alone(world)
-    flight, _ = prepare_flight(InProcessTestbed(), contact_plan, tell=notes.append)
+    flight, _ = prepare_flight(InProcessTestbed(plugin), contact_plan, tell=notes.append)
     terminals, times_s = list[int](), list[float]()
     rate_sum_bps, outages, terminal_slots = 0.0, 0, 0
     for entries in flight.slots():

@@ -15,6 +15,7 @@ from models.scenario import Scenario, load_scenario, with_settings
 from models.scenario.sections import SETTINGS
 from models.scenario.setting import Setting
 from onboard.core.errors import InputError
+from onboard.plugins.files import PluginFile, implied_settings
 
 MAX_POINTS = 20_000
 SEED = "run.seed"
@@ -33,9 +34,16 @@ class Grid:
     axes: dict[str, list[Value]]  # by the setting's full name; the seed is the last
     points: list[Point]
     with_handover: bool  # otherwise each flight ends as the first satellite sets
+    plugin: PluginFile | None
 
 
-def make_grid(path: Path | None, overrides: Sequence[str], varied: Sequence[str], seeds: int | None) -> Grid:
+def make_grid(
+    path: Path | None,
+    overrides: Sequence[str],
+    varied: Sequence[str],
+    seeds: int | None,
+    plugin: PluginFile | None = None,
+) -> Grid:
     """`varied` holds `KEY=A,B,C` or `KEY=FIRST:LAST:STEP`, and `seeds` counts on from the scenario's."""
     if path and path.exists() and not path.is_file():
         raise InputError(f"{path} is not a file: a sweep reads its scenario for each point")
@@ -53,8 +61,8 @@ def make_grid(path: Path | None, overrides: Sequence[str], varied: Sequence[str]
         warnings.warn(f"{path}: planner.deadline_us is left out, so that the numbers repeat", stacklevel=1)
 
     named = [*axes, *map(key_of, overrides)]
-    if base.run.slots and any(map(needs_handover, named)):
-        overrides = ["handover.focus=true", *overrides]  # first, so that --set can undo it
+    focus = ["handover.focus=true"] if base.run.slots and any(map(needs_handover, named)) else []
+    overrides = [*implied_settings(plugin), *focus, *overrides]  # ours first, so that --set can undo them
     points = [
         Point(values, _scenario(path, overrides, dict(zip(axes, values, strict=True))))
         for values in itertools.product(*axes.values())
@@ -66,7 +74,8 @@ def make_grid(path: Path | None, overrides: Sequence[str], varied: Sequence[str]
     if "balanced" in axes.get("beams.design", ()) and all(each.run.preset == "paper" for each in scenarios):
         raise InputError('beams.design = "balanced" would have no effect: run.preset = "paper" replaces it')
     in_file = any(getattr(base, section) != getattr(Scenario(), section) for section in RUN_SECTIONS)
-    return Grid(base, axes, points, in_file or any(SETTINGS[key].section in RUN_SECTIONS for key in named))
+    with_handover = in_file or any(SETTINGS[key].section in RUN_SECTIONS for key in named)
+    return Grid(base, axes, points, with_handover, plugin)
 
 
 def _scenario(path: Path | None, overrides: Sequence[str], values: dict[str, Value]) -> Scenario | Failure:

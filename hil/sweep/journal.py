@@ -68,11 +68,12 @@ class _Line(msgspec.Struct, kw_only=True):
 def manifest_of(grid: Grid) -> Manifest:
     taken = _values_taken([point.scenario for point in grid.points if isinstance(point.scenario, Scenario)])
     paths = [value for values in taken.values() for value in values if isinstance(value, Path)]
+    code = {f"--{grid.plugin.id.kind}": grid.plugin.id.sha256} if grid.plugin else {}
     return Manifest(
         version=__version__,
         varied=grid.axes,
         settings={key: list(map(_text, values)) for key, values in taken.items()},
-        inputs={_text(path): _digest(path) for path in paths},
+        inputs={_text(path): _digest(path) for path in paths} | code,
         with_handover=grid.with_handover,
     )
 

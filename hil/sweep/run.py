@@ -71,7 +71,7 @@ def _fly(
         warm_payload()  # compiled once, with a word to the user, rather than in silent workers
     indices, tasks = (
         list(waiting),
-        [partial(fly_scenario, each, grid.with_handover) for each in waiting.values()],
+        [partial(fly_scenario, each, grid.with_handover, grid.plugin) for each in waiting.values()],
     )
     told: set[str] = set()
     with (

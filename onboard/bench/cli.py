@@ -3,7 +3,10 @@
 import argparse
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from onboard.bench.options import HELP, Options
+from onboard.plugins import files
 
 SYNTHETIC_SLOTS = 10_000
 
@@ -24,21 +27,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             "--" + name.replace("_", "-"), type=kind, default=default, metavar="N", help=purpose
         )
+    for name in ("solver", "planner"):
+        parser.add_argument(f"--{name}", type=Path, metavar="FILE.py", help=files.HELP[name])
+    parser.add_argument("--hang-s", type=float, default=files.HANG_S, metavar="N", help=files.HELP["hang_s"])
     parser.add_argument("--peers", action="store_true", help=HELP["peers"])
     parser.add_argument("--json", action="store_true", help=HELP["json"])
     parser.add_argument("--recording", type=Path, help=argparse.SUPPRESS)  # from flare bench --board
 
 
 def run(args: argparse.Namespace) -> int:
+    args.plugin = files.chosen_plugin(args.solver, args.planner, args.hang_s)
     options = Options(**{name: getattr(args, name) for name in Options.__dataclass_fields__})
     from onboard.bench.recorded import load_slots
     from onboard.bench.session import run_bench
+    from onboard.bench.sources import SlotSource
     from onboard.bench.synthetic import SyntheticSlots
     from onboard.bench.text import print_result
 
-    if args.recording:
-        result = run_bench(options, lambda: load_slots(args.recording))
-    else:
-        result = run_bench(options, lambda: SyntheticSlots(options.slots or SYNTHETIC_SLOTS, options.seed))
+    def make_source() -> SlotSource:
+        if args.recording:
+            return load_slots(args.recording)
+        source = SyntheticSlots(options.slots_to_time or SYNTHETIC_SLOTS, options.seed)
+        if options.plugin:
+            source.settings = replace(source.settings, pipeline=options.plugin.prepares)
+        return source
+
+    result = run_bench(options, make_source)
     print_result(result, args.json)
     return 0 if result.verdict.met else 1

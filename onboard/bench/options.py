@@ -6,11 +6,13 @@ from pathlib import Path
 
 from onboard.core.errors import InputError
 from onboard.core.limits import CHANNEL_USE_S
+from onboard.plugins.files import PluginFile
 
 SLOT_BUDGET_CU = 8.0  # the paper's one channel use a beam
 PERCENTILES = (50.0, 99.0, 99.9, 100.0)
 TAIL_SAMPLES = 5  # a percentile is shown only with this many samples above it
 MAX_SLOTS = 10_000_000
+_PLUGIN_SLOTS = 1000  # by default, since a user's code may take a second for each
 
 HELP = {
     "problem": "time this flare-problem/1 file in place of the slot, and judge its cold optimal solve",
@@ -39,6 +41,7 @@ class Options:
     seconds: float = 1.0
     peers: bool = False
     seed: int = 0
+    plugin: PluginFile | None = None
 
     def __post_init__(self) -> None:
         if self.budget_cu is not None and self.budget_us is not None:
@@ -55,6 +58,15 @@ class Options:
             raise InputError(f"--percentile must be 50, 99, 99.9 or 100, not {self.percentile:g}")
         if self.problem is not None and self.slots is not None:
             raise InputError("--slots does not apply to a problem file: --seconds sets how long it is timed")
+        if self.problem is not None and self.plugin and self.plugin.id.kind == "planner":
+            raise InputError("a problem file has its groups already, so it takes --solver and not --planner")
+
+    @property
+    def slots_to_time(self) -> int | None:
+        """None leaves the number to the source."""
+        if self.slots is None and self.plugin:
+            return max(_PLUGIN_SLOTS, samples_needed(self.percentile))
+        return self.slots
 
     def check_slots(self, slots: int) -> None:
         if slots < (needed := samples_needed(self.percentile)):

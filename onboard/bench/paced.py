@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from onboard.bench.recorded import Cue
 from onboard.core.console import note
@@ -38,9 +39,9 @@ class Paced:
             work(slot)
             self.compute_s.append(time.perf_counter() - started_s)
 
-    def replay(self, setup: list[Cue], slots: list[list[Cue]]) -> None:
+    def replay(self, setup: list[Cue], slots: list[list[Cue]], plugin_place: Path | None = None) -> None:
         """Pace a flight's messages to fresh satellites."""
-        payloads = Payload(), Payload()
+        payloads = Payload(plugin_place), Payload(plugin_place)
 
         def send(cues: list[Cue]) -> None:
             for cue in cues:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from onboard.bench.results import Quality
+from onboard.solver.packing import UNPROVEN
 from onboard.solver.plan import Plan
 from onboard.solver.problem import Problem
 from onboard.solver.scoring import score
@@ -35,14 +36,23 @@ def latency_ratios(found: np.ndarray, reference: np.ndarray) -> np.ndarray:
     return ratios
 
 
-def quality_of(found: np.ndarray, best: np.ndarray) -> Quality:
+def quality_of(found: np.ndarray, best: np.ndarray, certified: np.ndarray | None = None) -> Quality:
+    """`certified` holds the bounds, where those apply to the plans that were found."""
     best = best[: len(found)]
     ratios = latency_ratios(found, best)
     ratios = ratios[np.isfinite(ratios)]
+    over_bound = np.zeros(0) if certified is None else _over_bound(found, certified[: len(found)])
     return Quality(
         beams=len(found),
         median=float(np.median(ratios)) if len(ratios) else None,
         worst=float(ratios.max()) if len(ratios) else None,
         outages=int(found["outage"].sum()),
         needless_outages=int((found["outage"] > best["outage"]).sum()),
+        median_over_bound=float(np.median(over_bound)) if len(over_bound) else None,
+        worst_over_bound=float(over_bound.max()) if len(over_bound) else None,
     )
+
+
+def _over_bound(found: np.ndarray, certified: np.ndarray) -> np.ndarray:
+    comparable = (certified["scope"] != UNPROVEN) & np.isfinite(found["radio_latency_s"])
+    return found["radio_latency_s"][comparable] / certified["bound_s"][comparable]

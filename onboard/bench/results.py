@@ -9,6 +9,7 @@ from onboard.bench.options import samples_needed
 from onboard.core.limits import CHANNEL_USE_S
 from onboard.core.machine import Machine
 from onboard.core.realtime import Granted
+from onboard.protocol.plugins import PluginId
 
 FORMAT = "flare-bench/1"
 HISTOGRAM_BINS = 12
@@ -34,6 +35,9 @@ class Quality(Struct, kw_only=True):
     worst: float | None
     outages: int
     needless_outages: int  # where the best plan meets every floor; left out of the ratios
+    # Over our certified bound, on the beams that have one.
+    median_over_bound: float | None = None
+    worst_over_bound: float | None = None
 
 
 class SolverRow(Struct, kw_only=True):
@@ -85,6 +89,22 @@ class SlotResult(Struct, kw_only=True):
     unprepared_slots: int = 0
 
 
+class Service(Struct, kw_only=True):
+    """As planned on the CSI given, over the covered terminals with a request."""
+
+    mean_rate_bps: float
+    outage_fraction: float
+
+
+class PluginResult(Struct, kw_only=True):
+    """The result's `slot` is the user's, and `our_slot` is ours on the same messages."""
+
+    id: PluginId
+    service: Service | None = None  # this and the next two are None with a problem file
+    our_service: Service | None = None
+    our_slot: SlotResult | None = None
+
+
 class PacedResult(Struct, kw_only=True):
     period_s: float
     rehearsed: bool = False  # only release 0.1.0 went through each slot twice
@@ -130,6 +150,7 @@ class BenchResult(Struct, kw_only=True):
     verdict: Verdict
     board: OnBoard | None = None  # with --board
     correction_peers: list[KernelRow] = []
+    plugin: PluginResult | None = None
 
 
 def percentile_s(times_s: Sequence[float], percentile: float) -> float | None:

@@ -9,24 +9,33 @@ from onboard import __version__
 from onboard.bench.baselines import peer_rows
 from onboard.bench.options import SLOT_BUDGET_CU, Options, samples_needed
 from onboard.bench.paced import Paced
-from onboard.bench.results import BenchResult, PacedResult, Verdict, histogram_of, percentile_s, summarise
+from onboard.bench.plugin import ComparedSlots
+from onboard.bench.results import (
+    BenchResult,
+    PacedResult,
+    PluginResult,
+    Verdict,
+    histogram_of,
+    percentile_s,
+    summarise,
+)
 from onboard.bench.slots import slot_result, time_slots
-from onboard.bench.solvers import Case, Measured, cases_for, solver_rows, time_case
+from onboard.bench.solvers import CERTIFIED, Case, Measured, cases_for, solver_rows, time_case
 from onboard.bench.sources import SlotSource
 from onboard.core.choices import FLIGHT_METHODS, METHODS
 from onboard.core.console import note
 from onboard.core.limits import SLOT_S
 from onboard.core.machine import describe_machine
 from onboard.core.realtime import real_time
+from onboard.plugins.loading import load_solver
 from onboard.runtime.startup import warm_payload
-from onboard.solver.api import solve
+from onboard.solver.api import solve, solve_with
 from onboard.solver.paper import require_peer
 from onboard.solver.problem import Problem
 from onboard.synthetic.draws import draw_problem
 
 DRAWN_PROBLEMS, DRAWN_BEAMS = 128, 8
 PEER_PROBLEMS = 4
-JUDGED = Case("native", "optimal", "cold")  # when there is a problem file
 
 
 def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchResult:
@@ -34,6 +43,8 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
     load_average = os.getloadavg()[0]
     for solver in ("clarabel", "ecos") if options.peers else ():
         require_peer(solver)
+    plugin = options.plugin
+    custom = load_solver(plugin) if plugin and plugin.id.kind == "solver" else None
     source = None if options.problem else make_source()
     if source:
         options.check_slots(source.slots)
@@ -45,19 +56,36 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
         solve(Problem(problems[0].beams[:1]), precoder, method)  # so that no import is timed
 
     with real_time() as granted:
-        measured = _time_cases(problems, cases, options)
+        measured, judged = _time_cases(problems, cases, options), CERTIFIED
+        if custom:
+            note(f"timing {custom.name}")
+            judged = Case(custom.name, "optimal", "cold")
+            least = samples_needed(options.percentile) if options.problem else 1
+            solve_with(problems[0], custom)  # so that its own first-call work is not timed
+            measured[judged] = time_case(problems, judged, options.seconds, least, custom)
+        compared = PluginResult(id=plugin.id) if plugin else None
         peers = list(peer_rows(_joined(problems[:PEER_PROBLEMS]), options.seconds)) if options.peers else []
         if source:
             note(f"timing {source.slots:,} slots")
-            times = time_slots(source, keep=options.paced_slots)
+            if compared:
+                ours = ComparedSlots(source, None)
+                compared.our_slot = slot_result(ours, time_slots(ours), budget_s)
+                compared.our_service, source = ours.service(), ComparedSlots(make_source(), compared.id)
+            place = plugin.path if plugin else None
+            times = time_slots(source, options.paced_slots, place)
+            if compared and isinstance(source, ComparedSlots):
+                compared.service = source.service()
             slot, times_s = slot_result(source, times, budget_s), times.times_s
             prepare_s = percentile_s(times.prepares_s, options.percentile)
             paced = Paced(source.slot_s, median(times.prepares_s or [0.0]))
-            paced.replay(times.setup, times.cues)
+            paced.replay(times.setup, times.cues, place)
         else:
-            slot, times_s = None, measured[JUDGED].times_s
+            slot, times_s = None, measured[judged].times_s
             prepare_s, paced = None, Paced(SLOT_S)
-            paced.run(lambda _: solve(problems[0]), options.paced_slots)
+            paced.run(
+                lambda _: solve_with(problems[0], custom) if custom else solve(problems[0]),
+                options.paced_slots,
+            )
 
     time_s = percentile_s(times_s, options.percentile) or 0.0
     prepare_budget_s = None if prepare_s is None else paced.period_s - time_s
@@ -71,10 +99,11 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
         solvers=solver_rows(measured, budget_s),
         peers=peers,
         slot=slot,
+        plugin=compared,
         paced=_paced_result(paced, budget_s) if paced.compute_s else None,
         histogram=histogram_of(times_s),
         verdict=Verdict(
-            subject="the slot" if source else "the cold optimal solve",
+            subject=_subject(options),
             percentile=options.percentile,
             time_s=time_s,
             budget_s=budget_s,
@@ -84,6 +113,12 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
             paced_time_s=percentile_s(paced.compute_s, options.percentile),
         ),
     )
+
+
+def _subject(options: Options) -> str:
+    if options.plugin:
+        return options.plugin.id.name if options.problem else f"the slot with {options.plugin.id.name}"
+    return "the cold optimal solve" if options.problem else "the slot"
 
 
 def problems_for(options: Options) -> tuple[list[Problem], str]:
@@ -115,7 +150,7 @@ def _time_cases(problems: list[Problem], cases: list[Case], options: Options) ->
         if case.start == "cold":
             note(f"timing {case.method} with {case.precoder}")
         least = len(problems) if case.method == "native" else 1  # so that each beam has a good reference
-        if options.problem and case == JUDGED:
+        if options.problem and case == CERTIFIED:
             least = samples_needed(options.percentile)
         measured[case] = time_case(problems, case, options.seconds, least)
     return measured

@@ -4,6 +4,7 @@ from array import array
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -13,6 +14,7 @@ from onboard.bench.results import SlotResult, summarise
 from onboard.bench.sources import SlotSource
 from onboard.bench.stopwatch import Stopwatch
 from onboard.core.errors import FlareError
+from onboard.links.client import refusal_error
 from onboard.protocol.control import Refusal
 from onboard.protocol.handover import InEffect, Turn
 from onboard.protocol.planning import Message
@@ -57,9 +59,9 @@ class _Slot:
 class TimedSatellites:
     """`ask` times each answer. Making a request and using its answer are outside the time."""
 
-    def __init__(self, keep: int = 0) -> None:
+    def __init__(self, keep: int = 0, plugin_place: Path | None = None) -> None:
         self._times, self._keep, self._watch = SlotTimes(), keep, Stopwatch()
-        self._payloads = Payload(), Payload()
+        self._payloads = Payload(plugin_place), Payload(plugin_place)
         self._ahead_s: tuple[Counter, ...] = Counter(), Counter()  # the stages of each one's preparation
         self._slot: _Slot | None = None
 
@@ -70,9 +72,10 @@ class TimedSatellites:
         time_s = perf_counter() - began_s
         if isinstance(reply := decode(encoded), Turn):
             self._count(satellite, reply, time_s)
-        elif isinstance(reply, Refusal) or (isinstance(reply, InEffect) and self._slot):
-            cause = reply.reason if isinstance(reply, Refusal) else "it was made for other settings"
-            raise FlareError(f"the payload refused a message in slot {len(times.times_s)}: {cause}")
+        elif isinstance(reply, Refusal):
+            raise refusal_error(reply, f"in slot {len(times.times_s) + bool(self._slot):,} the payload")
+        elif isinstance(reply, InEffect) and self._slot:
+            raise FlareError(f"the message of slot {len(times.times_s) + 1:,} was made for other settings")
         if self._slot is None:
             times.setup.append(Cue(satellite, body))
         elif len(times.times_s) < self._keep:
@@ -131,9 +134,9 @@ def _take_stages(payload: Payload) -> Counter:
     return stages_s
 
 
-def time_slots(source: SlotSource, keep: int = 0) -> SlotTimes:
+def time_slots(source: SlotSource, keep: int = 0, plugin_place: Path | None = None) -> SlotTimes:
     """Time every slot, and keep the messages of the first `keep`."""
-    satellites = TimedSatellites(keep)
+    satellites = TimedSatellites(keep, plugin_place)
     source.play(satellites.ask)
     return satellites.end()
 

@@ -11,16 +11,20 @@ from onboard.bench.quality import best_of, outcomes, quality_of
 from onboard.bench.results import SolverRow, summarise
 from onboard.bench.stopwatch import Stopwatch
 from onboard.core.choices import PRECODERS, Method, Precoder
-from onboard.solver.api import solve
+from onboard.solver.api import solve, solve_with
+from onboard.solver.custom import CustomSolver
 from onboard.solver.plan import Plan
 from onboard.solver.problem import Problem
 from onboard.synthetic.draws import previous_slot
 
 
 class Case(NamedTuple):
-    method: Method
+    method: str  # one of ours, or the name of the user's file
     precoder: Precoder
     start: str
+
+
+CERTIFIED = Case("native", "optimal", "cold")
 
 
 class Measured(NamedTuple):
@@ -38,8 +42,17 @@ def cases_for(problems: Sequence[Problem], methods: Sequence[Method]) -> list[Ca
     return [Case(*case) for case in product(methods, precoders_for(problems), ("cold", "warm"))]
 
 
-def time_case(problems: Sequence[Problem], case: Case, seconds: float, least_samples: int = 1) -> Measured:
-    """Solve the problems in turn. A warm solve starts from the plan of the slot before."""
+def time_case(
+    problems: Sequence[Problem],
+    case: Case,
+    seconds: float,
+    least_samples: int = 1,
+    custom: CustomSolver | None = None,
+) -> Measured:
+    """Solve the problems in turn. A warm solve starts from the plan of the slot before.
+
+    A `custom` solver is charged only the time inside its own code.
+    """
     starts: list[Plan | None] = []
     found, watch = [], Stopwatch()
     end_s = np.inf
@@ -47,7 +60,12 @@ def time_case(problems: Sequence[Problem], case: Case, seconds: float, least_sam
         index = len(watch.times_s) % len(problems)
         if first_visit := index == len(starts):
             starts.append(_start_for(problems[index], case, index))
-        plan = watch.time(solve, problems[index], case.precoder, case.method, None, starts[index])
+        if custom:
+            before_s = custom.spent_s
+            plan = watch.time(solve_with, problems[index], custom)
+            watch.times_s[-1] = custom.spent_s - before_s
+        else:
+            plan = watch.time(solve, problems[index], case.precoder, case.method, None, starts[index])
         if first_visit:
             found.append(outcomes(problems[index], plan))
         end_s = min(end_s, perf_counter() + seconds - watch.times_s[0])
@@ -73,7 +91,9 @@ def solver_rows(measured: dict[Case, Measured], budget_s: float) -> list[SolverR
             time=summarise(times_s, budget_s),
             mean_iterations=float(beams["iterations"].mean()),
             most_iterations=int(beams["iterations"].max()),
-            quality=quality_of(beams, best[case.precoder]),
+            quality=quality_of(
+                beams, best[case.precoder], measured[CERTIFIED].beams if case.precoder == "optimal" else None
+            ),
         )
         for case, (times_s, beams) in measured.items()
     ]

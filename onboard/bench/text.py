@@ -10,18 +10,20 @@ from onboard.bench.results import (
     Histogram,
     KernelRow,
     PeerRow,
+    PluginResult,
     Quality,
     SlotResult,
     SolverRow,
     Timing,
     Verdict,
 )
+from onboard.core.choices import METHODS
 from onboard.core.limits import CHANNEL_USE_S
 
 EMULATED = "EMULATED: the processor is emulated, so these times say nothing about a real board."
 BAR_WIDTH = 40
 TIME_HEADS = ("samples", "p50 us", "c.u.", "p99 us", "c.u.", "p99.9 us", "c.u.", "worst us", "c.u.", "over")
-QUALITY_HEADS = ("median", "worst", "outages")
+QUALITY_HEADS = ("median", "worst", "outages", "bound: median", "worst")
 
 
 def table(heads: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
@@ -55,7 +57,10 @@ def _sections(result: BenchResult) -> Iterator[str]:
         f"Python {machine.python}, {libraries}\n"
         f"Timed on one thread: {result.real_time}"
     )
-    names = [f"{row.method} {row.precoder} {row.start}" for row in result.solvers]
+    names = [
+        f"{row.method} {row.precoder} {row.start}" if row.method in METHODS else row.method
+        for row in result.solvers
+    ]
     times = [[name, *_time_cells(row.time)] for name, row in zip(names, result.solvers, strict=True)]
     yield f"Solvers, on {result.problems}\n" + table(("", *TIME_HEADS), times)
     yield _quality_section(names, result.solvers)
@@ -64,7 +69,9 @@ def _sections(result: BenchResult) -> Iterator[str]:
     if result.correction_peers:
         yield _kernel_section(result.correction_peers)
     if result.slot:
-        yield _slot_section(result.slot)
+        yield _slot_section(result.slot, result.plugin)
+    if result.slot and result.plugin:
+        yield _plugin_section(result.slot, result.plugin)
     if paced := result.paced:
         rows = [["wake-up lateness", *_time_cells(paced.lateness)], ["compute", *_time_cells(paced.compute)]]
         yield f"Paced, after sleeping to each {paced.period_s * 1e3:.0f} ms\n" + table(
@@ -102,7 +109,8 @@ def _ratio(ratio: float | None) -> str:
 
 def _quality_cells(quality: Quality) -> list[str]:
     needless = f" ({quality.needless_outages} needless)" if quality.needless_outages else ""
-    return [_ratio(quality.median), _ratio(quality.worst), f"{quality.outages}{needless}"]
+    over_bound = map(_ratio, (quality.median_over_bound, quality.worst_over_bound))
+    return [_ratio(quality.median), _ratio(quality.worst), f"{quality.outages}{needless}", *over_bound]
 
 
 def _quality_section(names: list[str], solvers: list[SolverRow]) -> str:
@@ -117,7 +125,10 @@ def _quality_section(names: list[str], solvers: list[SolverRow]) -> str:
         for name, row in zip(names, solvers, strict=True)
     ]
     heads = ("", "beams", "iterations", "most", *QUALITY_HEADS)
-    return "Iterations a beam, and latency over the best plan found with that precoder\n" + table(heads, rows)
+    title = (
+        "Iterations a beam, and latency over the best plan with that precoder and over the certified bound"
+    )
+    return f"{title}\n{table(heads, rows)}"
 
 
 def _peer_section(peers: list[PeerRow]) -> str:
@@ -159,14 +170,34 @@ def slot_timings(slot: SlotResult) -> list[tuple[str, Timing]]:
     return [(name, timing) for name, timing in rows if timing.worst_s]
 
 
-def _slot_section(slot: SlotResult) -> str:
+def _plugin_section(slot: SlotResult, plugin: PluginResult) -> str:
+    rows = [
+        [
+            name,
+            *_time_cells(each.time),
+            f"{service.mean_rate_bps / 1e6:,.1f}",
+            f"{service.outage_fraction:.1%}",
+        ]
+        for name, each, service in (
+            (plugin.id.name, slot, plugin.service),
+            ("ours", plugin.our_slot, plugin.our_service),
+        )
+        if each and service
+    ]
+    title = "After the pilots, on the same slots. A terminal's mean rate and outage are as planned"
+    return f"{title}\n{table(('', *TIME_HEADS, 'Mbit/s', 'outage'), rows)}"
+
+
+def _slot_section(slot: SlotResult, plugin: PluginResult | None) -> str:
     planner = ", ".join(f"{name} {value}" for name, value in slot.planner.items())
+    effort = f"{slot.mean_iterations:.1f} iterations a beam"
+    if plugin:
+        planner = f"the {plugin.id.kind} {plugin.id.name}, pipeline {slot.planner['pipeline']}"
+        effort = "the stage solve is the time inside it"
     unprepared = f"; unprepared slots: {slot.unprepared_slots:,}" if slot.prepare_s else ""
     rows = [[name, *_time_cells(timing)] for name, timing in slot_timings(slot)]
-    return (
-        f"The slot, bytes to bytes, on {slot.source}\n"
-        f"With {planner}; {slot.mean_iterations:.1f} iterations a beam{unprepared}\n"
-        + table(("", *TIME_HEADS), rows)
+    return f"The slot, bytes to bytes, on {slot.source}\nWith {planner}; {effort}{unprepared}\n" + table(
+        ("", *TIME_HEADS), rows
     )
 
 

@@ -17,6 +17,7 @@ from onboard.protocol.control import Configure
 from onboard.protocol.handover import Csi
 from onboard.protocol.planning import Settings, SlotPlan, SlotRequest
 from onboard.protocol.records import BEAM_PLAN, COMPLEX, REAL
+from onboard.solver.custom import CustomSolver
 from onboard.solver.packing import Packed, Solution
 
 
@@ -48,12 +49,14 @@ def _efficiency(request: SlotRequest, lost_share: float) -> float:
 class CompoundPlanner:
     """Plans with the entering satellite's settings. The departing one's antennas come first."""
 
-    def __init__(self, held: Configure, distributed: bool = False) -> None:
+    def __init__(
+        self, held: Configure, distributed: bool = False, solver: CustomSolver | None = None
+    ) -> None:
         if not (held.settings and held.beams and held.cache):
             raise InputError("a joint plan needs the settings, a beam table and a cache table")
         self._made_for = held, distributed
         self.settings = _joint_settings(held.settings, distributed)
-        self.planner = SlotPlanner(self.settings, held.beams, held.cache, satellites=2)
+        self.planner = SlotPlanner(self.settings, held.beams, held.cache, satellites=2, solver=solver)
         self._shape = len(held.beams.user_beam), held.settings.antennas
         self._departing_power_w = self.settings.power_w
         beams = len(held.beams.radius_km)

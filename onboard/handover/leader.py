@@ -36,7 +36,7 @@ class Leader:
     def planner_for(self, scheme: Scheme) -> CompoundPlanner:
         held, distributed = self._state.host.in_effect, scheme == "distributed"
         if self.compound is None or not self.compound.follow(held, distributed):
-            self.compound = CompoundPlanner(held, distributed)
+            self.compound = CompoundPlanner(held, distributed, self._state.host.algorithms.solver)
         return self.compound
 
     @property
@@ -165,7 +165,7 @@ class Leader:
         """A correction costs less than a second turn, but a full plan waits until the half is on its way."""
         planner, turn = self._state.host.planner, self._state.turn
         if planner and planner.prepared_slot == request.slot:
-            turn.bridge = planner.correct(request, request.efficiency, request.csi_error_variance)
+            turn.bridge = planner.plan(request)
         else:
             self._to_bridge, turn.wake_s = request, request.elapsed_s
 

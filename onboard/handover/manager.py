@@ -210,8 +210,10 @@ class Handover:
             self._standalone.expect_slots()
 
     def _in_effect(self) -> InEffect:
-        paired = self.benched is not None
-        return InEffect(configuration=self._host.in_effect, revision=self._host.revision, paired=paired)
+        host, paired = self._host, self.benched is not None
+        return InEffect(
+            configuration=host.in_effect, revision=host.revision, paired=paired, plugin=host.algorithms.plugin
+        )
 
     def _turn(self, take: Callable[[Asked], Turn], request: Asked) -> Turn:
         orders = list(self.orders.waiting) if self.orders.waiting else None

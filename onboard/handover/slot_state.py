@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from onboard.links.keys import Keys
-from onboard.planner import SlotPlanner
+from onboard.planner import Planner
+from onboard.plugins.loading import Algorithms
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import Frame, Pairing, PeerMessage, Recipient, Turn
 from onboard.protocol.planning import Message, Settings
@@ -16,7 +17,8 @@ PEER_LINK = Codec(PeerMessage)
 class Host(Protocol):
     """The payload, as far as a handover needs it."""
 
-    planner: SlotPlanner | None
+    planner: Planner | None
+    algorithms: Algorithms
     in_effect: Configure
     revision: int
     keys: Keys | None

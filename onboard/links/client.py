@@ -22,13 +22,18 @@ class LinkTimeout(FlareError, TimeoutError):
     """The other end gave no answer in time. The message names the link."""
 
 
+def refusal_error(refusal: Refusal, sender: str) -> FlareError:
+    if refusal.cause == "fault":
+        return FlareError(f"{sender} failed: {refusal.reason}")
+    return (InputError if refusal.cause == "invalid" else FlareError)(f"{sender} refused: {refusal.reason}")
+
+
 def accepted(reply: Message | None, expected: type[Reply], sender: str) -> Reply:
     """The reply, if it is of the expected type. A refusal is raised with its reason."""
     if isinstance(reply, expected):
         return reply
     if isinstance(reply, Refusal):
-        error = InputError if reply.cause == "invalid" else FlareError
-        raise error(f"{sender} refused: {reply.reason}")
+        raise refusal_error(reply, sender)
     raise FlareError(f"{sender} sent a {type(reply).__name__} where a {expected.__name__} was due")
 
 

@@ -11,37 +11,43 @@ from onboard.core.choices import FLIGHT_METHODS, PRECODERS
 from onboard.correction import Corrector
 from onboard.jit import bind_entry, new_record, now_s
 from onboard.planner.checks import check_beam_table, check_cache_table, check_settings
+from onboard.planner.interface import STAGES
 from onboard.planner.kernels.demand import count_sent, foresee_requests
 from onboard.planner.kernels.stages import finish_slot, pose_slot
 from onboard.planner.kernels.state import SPOT, STATE, TERMINAL
 from onboard.protocol.planning import BeamTable, CacheTable, Settings, SlotPlan, SlotRequest
 from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL, REQUEST, raw
 from onboard.radio.rules import LINK_SETTINGS, MISFIT, refusal
+from onboard.solver import native
+from onboard.solver.custom import CustomSolver
 from onboard.solver.kernels.driver import UNLIMITED
-from onboard.solver.native import solver
 from onboard.solver.packing import BEAM, GROUP, Packed, Solution, blank_solution
 from onboard.solver.sca.kernels.memory import MEMORY
 
-STAGES = ("grouping", "solve", "plan", "correction")
 PIPELINE_STEPS = 40  # bounds a preparation: a beam takes about 3, and a rare multicast one hundreds
 
 
 class SlotPlanner:
-    """Plans slot after slot for one set of settings and tables, starting each from the last.
+    """Our `Planner`. It plans slot after slot on one set of tables, and starts each from the last.
 
     With two satellites, channels and precoders span both arrays, a beam has a gain from each, and each
-    satellite has the whole of `settings.power_w`.
+    satellite has the whole of `settings.power_w`. A `solver` takes the place of the settings' method.
     """
 
     def __init__(
-        self, settings: Settings, beam_table: BeamTable, cache_table: CacheTable, satellites: int = 1
+        self,
+        settings: Settings,
+        beam_table: BeamTable,
+        cache_table: CacheTable,
+        satellites: int = 1,
+        solver: CustomSolver | None = None,
     ) -> None:
         check_beam_table(beam_table)
         check_cache_table(cache_table)
         self._state = state = new_record(STATE)
         state["satellites"], state["first_power_ratio"] = satellites, 1.0
         check_settings(settings, satellites)
-        self.settings = settings
+        self.settings, self._custom_solver = settings, solver
         users, beams = len(beam_table.user_beam), len(beam_table.radius_km)
         spots, terminals = np.zeros(beams, SPOT), np.zeros(users, TERMINAL)
         spots["first_terminal"] = IDLE
@@ -70,7 +76,7 @@ class SlotPlanner:
         self._pose = bind_entry(
             pose_slot, (*tables, *problem, solution.multipliers, outputs[1], *inputs), 1.0, 0.0, 0.0, 0
         )
-        self._solve_natively = partial(solver(), *problem, *solution)
+        self._solve_natively = partial(native.solver(), *problem, *solution)
         results = (solution.beams, solution.groups, solution.multipliers, problem.groups, inputs[1])
         self._finish = bind_entry(finish_slot, (spots, terminals, *results, *outputs))
         self._osqp_memory = np.zeros((users, MEMORY))
@@ -110,12 +116,10 @@ class SlotPlanner:
         state["zero_forcing"] = settings.precoder != "optimal"
 
     def take_stages_s(self) -> dict[str, float]:
-        """The time spent in each stage since this was last called."""
         spent_s, self._stages_s = self._stages_s, dict.fromkeys(STAGES, 0.0)
         return spent_s
 
     def plan(self, request: SlotRequest) -> SlotPlan:
-        """Correct the plan that was prepared for this slot, or make one in full."""
         if self.prepared_slot == request.slot:
             return self.correct(request, request.efficiency, request.csi_error_variance)
         self._solve(request, self._files)
@@ -154,7 +158,6 @@ class SlotPlanner:
     def foresee_requests(
         self, request: SlotRequest, sent: list[tuple[SlotPlan, float]], slot_s: float
     ) -> bytes | None:
-        """The next slot's, once each plan's rates have held for its seconds. None for a misfit."""
         if len(request.requests) != self._foreseen.nbytes:
             return None
         for plan, seconds in sent:
@@ -163,9 +166,9 @@ class SlotPlanner:
         self._foresee(request.requests, slot_s, request.feeder_delay_s)
         return self._foreseen.tobytes()
 
-    def pose(self, request: SlotRequest) -> tuple[Packed, Solution]:
+    def pose(self, request: SlotRequest, foreseen: bool = False) -> tuple[Packed, Solution]:
         """The slot's problem, and the arrays that another solver fills before `finish`. Both are views."""
-        return self._views(self._pose_rows(request, self._files))
+        return self._views(self._pose_rows(request, self._files + foreseen * len(self._rows)))
 
     def finish(self, slot: int) -> SlotPlan:
         groups = self._finish()
@@ -193,6 +196,9 @@ class SlotPlanner:
         start = now_s()
         beams = self._pose_rows(request, files)
         posed = now_s()
+        if self._custom_solver:
+            self._stages_s["grouping"] += posed - start
+            return self._solve_with(self._custom_solver, beams)
         if self.settings.method == "native":
             ahead = self.settings.pipeline
             steps = PIPELINE_STEPS if ahead else UNLIMITED
@@ -203,6 +209,15 @@ class SlotPlanner:
             self._solve_on_osqp(beams, start + self._budget_s)
         self._stages_s["grouping"] += posed - start
         self._stages_s["solve"] += now_s() - posed
+        return beams
+
+    def _solve_with(self, solver: CustomSolver, beams: int) -> int:
+        """Only the user's code counts as the solve. Handing it the beams and checking it are our share."""
+        began_s, before_s = perf_counter(), solver.spent_s
+        if beams:
+            solver.solve_into(*self._views(beams))
+        self._stages_s["solve"] += (user_s := solver.spent_s - before_s)
+        self._stages_s["plan"] += perf_counter() - began_s - user_s
         return beams
 
     def _pose_rows(self, request: SlotRequest, files: int) -> int:

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from onboard.protocol.control import Configure
 from onboard.protocol.planning import Message, SlotPlan, SlotRequest
+from onboard.protocol.plugins import PluginId
 
 Scheme = Literal["none", "centralized", "distributed", "joint"]
 Role = Literal["departing", "entering"]
@@ -125,6 +126,7 @@ class Pairing(Message, kw_only=True):
     # the pilots leave, and its `csi_ageing` is not read.
     slot_s: float | None = None
     assumed_s: float | None = None  # the processing time that is charged, if it is not the measured one
+    plugin: PluginId | None = None  # for the slots of this pairing
 
 
 class ByClock(Struct):
@@ -208,6 +210,7 @@ class InEffect(Message, kw_only=True):
     configuration: Configure
     revision: int
     paired: bool
+    plugin: PluginId | None = None  # so that the rig knows that its pairing's was understood
 
 
 class OpenIsl(Message, kw_only=True):

@@ -10,7 +10,7 @@ from onboard.protocol.planning import Settings, SlotPlan
 from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX
 from onboard.radio.rates import min_rates_bps, radiated_power_w
 
-_ROUNDING = 1 + 1e-6
+BUDGET_ROUNDING = 1 + 1e-6
 
 
 class BadPlan(FlareError):
@@ -79,12 +79,13 @@ def check_plan(
     subband_beam = beam[opens_subband]
     used_hz = np.bincount(subband_beam, width_hz[opens_subband], beam_count)
     require(
-        (width_hz >= 0).all() and used_hz.max() <= settings.bandwidth_hz * _ROUNDING, "exceeds the bandwidth"
+        (width_hz >= 0).all() and used_hz.max() <= settings.bandwidth_hz * BUDGET_ROUNDING,
+        "exceeds the bandwidth",
     )
     radiated_w = radiated_power_w(groups, precoders, beam_count)
     budget_w = np.frombuffer(plan.beams, BEAM_PLAN)["power_w"]
-    require((radiated_w <= budget_w * _ROUNDING).all(), "exceeds a beam's power budget")
-    require(budget_w.sum() <= settings.power_w * _ROUNDING, "exceeds the satellite's power budget")
+    require((radiated_w <= budget_w * BUDGET_ROUNDING).all(), "exceeds a beam's power budget")
+    require(budget_w.sum() <= settings.power_w * BUDGET_ROUNDING, "exceeds the satellite's power budget")
 
     least_bps = min_rates_bps(groups, beam_count, settings)
     return CheckedPlan(plan.slot, user_group, user_file, groups, precoders, radiated_w, least_bps)

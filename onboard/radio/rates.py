@@ -64,9 +64,7 @@ def true_rates(
     settings: Settings,
     efficiency: float,
 ) -> Rates:
-    """R_k = efficiency b log2(1 + the least SINR of the group's users), where
-
-        SINR_u = |h_u^H w_k|^2 / (sum over the subband's other groups of |h_u^H w_j|^2 + noise b).
+    """The rates of a slot's plan, by `group_rates_bps`, with each beam's noise and leakage.
 
     `channels` is [terminals, antennas], `user_group` [terminals] a row of `groups` or IDLE, `groups` is
     GROUP_PLAN [groups], `precoders` [groups, antennas], and `beam_gains` and `beam_power_w` are [beams].
@@ -75,20 +73,39 @@ def true_rates(
     users = (user_group != IDLE).nonzero()[0]
     own, bandwidth_hz = user_group[users].astype(np.intp), groups["bandwidth_hz"]
     noise_w = noise_w_per_hz(beam_gains, beam_power_w, settings)[groups["beam"]] * bandwidth_hz
-
-    heard_w, own_column = _heard_w(channels[users].conj(), own, groups["subband"], precoders)
-    own_entries = np.arange(len(users)), own_column
-    signal_w = heard_w[own_entries]
-    heard_w[own_entries] = noise_w[own]
-    least_sinr = np.full(len(groups), np.inf)
-    # The floor only keeps a subband of no width from dividing by zero.
-    np.minimum.at(least_sinr, own, signal_w / np.maximum(heard_w.sum(axis=1), 1e-200))
-    least_sinr[least_sinr == np.inf] = 0  # a group with no users
-
-    group_bps = (efficiency / np.log(2)) * bandwidth_hz * np.log1p(least_sinr)
+    group_bps = group_rates_bps(
+        channels[users], own, groups["subband"], precoders, bandwidth_hz, noise_w, efficiency
+    )
     user_bps = np.zeros(len(user_group))
     user_bps[users] = group_bps[own]
     return Rates(user_bps, group_bps)
+
+
+def group_rates_bps(
+    channels: np.ndarray,
+    own: np.ndarray,
+    subband: np.ndarray,
+    precoders: np.ndarray,
+    bandwidth_hz: np.ndarray,
+    noise_w: np.ndarray,
+    efficiency: np.ndarray | float,
+) -> np.ndarray:
+    """R_k = efficiency b_k log2(1 + the least SINR of the group's users) [groups], where
+
+        SINR_u = |h_u^H w_k|^2 / (sum over the subband's other groups of |h_u^H w_j|^2 + noise_k).
+
+    `channels` is [users, antennas], `own` [users] each one's group, `precoders` [groups, antennas], and
+    `subband`, `bandwidth_hz` and `noise_w` are [groups].
+    """
+    heard_w, own_column = _heard_w(channels.conj(), own, subband, precoders)
+    own_entries = np.arange(len(own)), own_column
+    signal_w = heard_w[own_entries]
+    heard_w[own_entries] = noise_w[own]
+    least_sinr = np.full(len(subband), np.inf)
+    # The bound only keeps a subband of no bandwidth from dividing by zero.
+    np.minimum.at(least_sinr, own, signal_w / np.maximum(heard_w.sum(axis=1), 1e-200))
+    least_sinr[least_sinr == np.inf] = 0  # a group with no users
+    return (efficiency / np.log(2)) * bandwidth_hz * np.log1p(least_sinr)
 
 
 def _heard_w(

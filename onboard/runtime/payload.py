@@ -4,6 +4,7 @@ import math
 import struct
 from collections import deque
 from contextlib import ExitStack
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -15,11 +16,14 @@ from onboard.core.realtime import Granted, real_time
 from onboard.handover.manager import Handover
 from onboard.links.keys import Keys
 from onboard.links.service import Service
-from onboard.planner import SlotPlanner
+from onboard.planner import Planner
 from onboard.planner.checks import check_beam_table, check_cache_table, check_settings
+from onboard.plugins.files import place_from_environment
+from onboard.plugins.loading import Algorithms
 from onboard.protocol.control import Configure, GetStatus, SetRealTime, Status
 from onboard.protocol.handover import HANDOVER_REQUESTS, BenchSlot, Pairing, Turn, Wake
 from onboard.protocol.planning import Message, SlotPlan, SlotRequest, first_settings
+from onboard.protocol.plugins import PluginId
 from onboard.protocol.records import IDLE, REQUEST
 from onboard.protocol.wire import PAYLOAD_LINK, encode, encode_into
 from onboard.runtime.pipeline import Pipeline
@@ -31,9 +35,10 @@ _UNCOUNTED_SLOTS = 8
 class Payload(Service):
     """`answer` takes a `SlotRequest`'s bytes to its `SlotPlan`'s bytes, and touches no socket."""
 
-    def __init__(self) -> None:
+    def __init__(self, plugin_place: Path | None = None) -> None:
         super().__init__(PAYLOAD_LINK)
-        self.planner: SlotPlanner | None = None
+        self.planner: Planner | None = None
+        self.algorithms, self._plugin_place = Algorithms(), plugin_place or place_from_environment()
         self.in_effect = Configure(settings=first_settings(), beams_off=[], safe_mode=False)
         self.revision = 0
         self.keys: Keys | None = None  # for any link that it opens itself
@@ -67,10 +72,11 @@ class Payload(Service):
         if request.slot >= self.due_slot:
             self.before_slot(request.slot)
         if self._unserved is not None:
-            request = _without_requests(request, self._unserved)
+            request = without_requests(request, self._unserved)
         if self.planner is None:
             return self.refuse("unconfigured", "it has no beam table and cache table yet")
         if type(request) is not BenchSlot:
+            self._use_plugin(None)  # the flight that brought one is over
             self.pipeline.begin(request, received_s)
             plan = self.handover.answer_slot(request) or self.planner.plan(request)
             plan.prepare_s = self.pipeline.slot.prepare_s
@@ -115,6 +121,8 @@ class Payload(Service):
         """The last chance for what must be in effect by this slot."""
 
     def reply_in_handover(self, request: Message) -> Message:
+        if isinstance(request, Pairing):
+            self._use_plugin(request.plugin)
         self.pipeline.routine, reply = None, self.handover.handle(request)
         if isinstance(request, Pairing):
             self.pipeline.restart(request)
@@ -136,6 +144,13 @@ class Payload(Service):
             real_time=self.granted,
             revision=self.revision,
         )
+
+    def _use_plugin(self, plugin: PluginId | None) -> None:
+        """It is loaded afresh, so that no flight depends on the one before it."""
+        if plugin or self.algorithms.plugin:
+            self.algorithms, held = Algorithms(plugin, self._plugin_place), self.in_effect
+            if held.settings and held.beams and held.cache:
+                self.planner = self.algorithms.planner(held.settings, held.beams, held.cache)
 
     def configure(self, change: Configure) -> None:
         """Set up for a flight. A table starts the planner cold; settings alone leave it warm."""
@@ -164,20 +179,25 @@ class Payload(Service):
             if cache:
                 check_cache_table(cache)
         elif change.beams or change.cache or not self.planner or settings.antennas != old.settings.antennas:
-            self.planner = SlotPlanner(settings, beams, cache)
+            self.planner = self.algorithms.planner(settings, beams, cache)
         elif change.settings:
             self.planner.retune(settings)
-        self._unserved = None
-        if beams and (beams_off or safe_mode):
-            self._unserved = np.isin(beams.user_beam, beams_off) | bool(safe_mode)
         self.in_effect = Configure(
             settings=settings, beams=beams, cache=cache, beams_off=beams_off, safe_mode=safe_mode
         )
+        self._unserved = unserved_terminals(self.in_effect)
         self.revision += 1
         self.handover.orders.add(replace(change, beams_off=beams_off, safe_mode=safe_mode))
 
 
-def _without_requests(request: SlotRequest, unserved: np.ndarray) -> SlotRequest:
+def unserved_terminals(held: Configure) -> np.ndarray | None:
+    """Which terminals a beam that is off, or safe mode, leaves without service. None if all are served."""
+    if held.beams and (held.beams_off or held.safe_mode):
+        return np.isin(held.beams.user_beam, held.beams_off or []) | bool(held.safe_mode)
+    return None
+
+
+def without_requests(request: SlotRequest, unserved: np.ndarray) -> SlotRequest:
     """A beam is off when its terminals seem to want nothing, whichever planner takes the slot."""
     if len(request.requests) != len(unserved) * REQUEST.itemsize:
         return request  # to be refused by the planner

@@ -11,7 +11,7 @@ from time import perf_counter
 
 from msgspec.structs import replace
 
-from onboard.core.errors import InputError
+from onboard.core.errors import FlareError, InputError
 from onboard.core.limits import SLOT_S
 from onboard.handover.context import HandoverContext
 from onboard.handover.manager import Handover
@@ -25,7 +25,7 @@ _OVERRUNS_BELIEVED = 3
 
 
 @dataclass(slots=True)
-class Slot:
+class LatestSlot:
     """The latest slot, and how far the next one's preparation has come."""
 
     request: SlotRequest | None = None
@@ -39,6 +39,7 @@ class Slot:
     foreseen: SlotRequest | None = None
     made_under: tuple[int, int] = (-1, -1)  # the configuration's revision, and the predictor's model
     ready: bool = False
+    failure: FlareError | None = None  # of the user's code, to be told in the next slot's answer
 
 
 @dataclass(slots=True)
@@ -46,7 +47,7 @@ class Routine:
     """A next slot in which the handover has nothing to decide, with its answer made ready."""
 
     expected: tuple
-    slot: Slot
+    slot: LatestSlot
     by_clock: ByClock
     turn: Turn
     serve: Callable[[BenchSlot], None]
@@ -61,7 +62,7 @@ class Pipeline:
 
     def restart(self, pairing: Pairing) -> None:
         """For a new flight, whose frame the pairing describes."""
-        self.slot = self._earlier = Slot()
+        self.slot = self._earlier = LatestSlot()
         self.routine: Routine | None = None
         self._slot_s, self._window_s = pairing.slot_s or SLOT_S, pairing.window_s
         self._margins = Margins(pairing.slot_s, pairing.assumed_s) if pairing.slot_s else None
@@ -94,6 +95,9 @@ class Pipeline:
     def begin(self, request: SlotRequest, received_s: float, in_time: bool = True) -> bool:
         """Keep or drop the slot's preparation. Returns whether it stands."""
         last = self.slot
+        if last.failure:
+            self.slot = LatestSlot()
+            raise last.failure
         prepared = in_time and self._stands() and last.request is not None
         prepared = prepared and last.request.slot + 1 == request.slot  # type: ignore[union-attr]
         if not prepared:
@@ -103,7 +107,7 @@ class Pipeline:
         if self._ahead:
             self._forecaster.watch(request, self._held)
         self.routine, self._earlier = None, last
-        self.slot = Slot(request, received_s, request.efficiency, last.spent_s if self._ahead else None)
+        self.slot = LatestSlot(request, received_s, request.efficiency, last.spent_s if self._ahead else None)
         return prepared
 
     def begin_benched(self, request: BenchSlot, received_s: float) -> ByClock:
@@ -136,9 +140,11 @@ class Pipeline:
         if context:
             context.build_joint_planner()
         hopeless = self.paced and self._overruns >= _OVERRUNS_BELIEVED
-        slot.ready = bool(
-            slot.request and not (hopeless and slot.request.slot % _RETRY_SLOTS) and self._plan_ahead(context)
-        )
+        wanted = slot.request and not (hopeless and slot.request.slot % _RETRY_SLOTS)
+        try:
+            slot.ready = bool(wanted and not slot.failure and self._plan_ahead(context))
+        except FlareError as error:
+            slot.ready, slot.failure = False, error
         routine = self._foresee_routine(context)
         ended_s = perf_counter()
         slot.spent_s += ended_s - began_s
@@ -256,4 +262,4 @@ class Pipeline:
             return None
         expected = turn.slot, self._revision, request.partner, slot.after_pilots
         by_clock = ByClock(self._aim(slot.after_pilots, slot.ready), slot.ready)
-        return Routine(expected, Slot(after_pilots=slot.after_pilots), by_clock, turn, serve)
+        return Routine(expected, LatestSlot(after_pilots=slot.after_pilots), by_clock, turn, serve)

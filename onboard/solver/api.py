@@ -6,6 +6,7 @@ from importlib import import_module
 from onboard.core.choices import METHODS, PRECODERS, index_of
 from onboard.core.errors import InputError
 from onboard.jit import now_s
+from onboard.solver.custom import CUSTOM, CustomSolver, Precode
 from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.native import solver
 from onboard.solver.packing import Solution, blank_solution
@@ -18,14 +19,15 @@ _MODULES = {"osqp": "onboard.solver.osqp_sca", "paper": "onboard.solver.paper"}
 def solve(
     problem: Problem,
     precoder: str = "optimal",
-    method: str = "native",
+    method: str | Precode = "native",
     deadline_s: float | None = None,
     warm_start: Plan | None = None,
 ) -> Plan:
     """Choose the precoders and bandwidths that minimise each beam's latency.
 
     precoder: "optimal", "zf" or "zf-distributed".
-    method: "native", "osqp" or "paper".
+    method: "native", "osqp" or "paper"; or your own `precode(beam)`, which returns
+        `(bandwidths_hz, precoders)` and knows nothing of the other three arguments.
     deadline_s: time for the whole problem, after which the best plan so far is returned. Every beam gets
         a plan, however short it is. Loading the kernels, once a process, is not counted.
     warm_start: the plan of a similar problem. A beam whose groups have changed starts cold.
@@ -45,11 +47,19 @@ def solve(
         if warm_start is not None:
             _carry_over(warm_start, problem, solution)
         solve_beams(*packed, *solution, len(packed.beams), code, deadline, True, True, UNLIMITED)
+    elif callable(method):
+        return solve_with(problem, CustomSolver.of_function(method), precoder)
     else:
         index_of("method", method, METHODS)
         earlier = warm_start._solution if warm_start and _same_shape(warm_start, problem) else None
         solution = import_module(_MODULES[method]).solve_packed(packed, precoder, deadline_s, earlier)
     return Plan(problem._layouts, solution, precoder, method)
+
+
+def solve_with(problem: Problem, solver: CustomSolver, precoder: str = "optimal") -> Plan:
+    solution = blank_solution(problem._packed)
+    solver.solve_into(problem._packed, solution)
+    return Plan(problem._layouts, solution, precoder, CUSTOM)
 
 
 def _same_shape(plan: Plan, problem: Problem) -> bool:

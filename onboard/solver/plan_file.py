@@ -65,11 +65,11 @@ class _Beam(Struct):
 
 class _Plan(Struct):
     precoder: Precoder
-    method: Method
+    method: Method | Literal["custom"]
     beams: Annotated[list[_Beam], Meta(min_length=1)]
 
 
-def read_plan(path: str | PathLike[str]) -> tuple[list[Layout], Solution, Precoder, Method]:
+def read_plan(path: str | PathLike[str]) -> tuple[list[Layout], Solution, Precoder, str]:
     plan = decode_json(read_text(path), _Plan, FORMAT, path)
     layouts = list(map(_layout, plan.beams))
     groups = [(each, group) for beam in plan.beams for each in beam.subbands for group in each.groups]

@@ -81,7 +81,7 @@ class Beam:
     """One spot beam. Groups in one subband interfere; subbands share `bandwidth_hz`.
 
     `power_w` has one budget a satellite. With two, a channel holds the first one's antennas, then the
-    second's.
+    second's. A beam that is given to a user's solver has its problem's `efficiency`; any other has 1.
     """
 
     subbands: tuple[tuple[Group, ...], ...]
@@ -89,6 +89,7 @@ class Beam:
     power_w: tuple[float, ...]
     noise_w_per_hz: float
     csi_error_variance: float
+    efficiency: float = field(default=1.0, init=False)
 
     def __init__(
         self,
@@ -177,3 +178,41 @@ class Problem:
         from onboard.solver.problem_file import write_problem
 
         write_problem(self, path)
+
+
+def unpack(packed: Packed) -> list[Beam]:
+    """Its beams. They are not checked again, since a slot is waiting for them."""
+    channels, group_rows, beams = packed.channels.copy(), packed.groups.tolist(), []
+    channels.flags.writeable = False
+    for (
+        first,
+        count,
+        antennas,
+        satellites,
+        efficiency,
+        bandwidth_hz,
+        power_w,
+        noise,
+        error,
+    ) in packed.beams.tolist():
+        subbands: list[list[Group]] = []
+        for user, users, subband, bits, delay_s, backhaul_s, min_rate_bps in group_rows[
+            first : first + count
+        ]:
+            group, own = object.__new__(Group), channels[user : user + users, :antennas]
+            vars(group).update(
+                channels=own, bits=bits, delay_s=delay_s, backhaul_s=backhaul_s, min_rate_bps=min_rate_bps
+            )
+            if subband == len(subbands):
+                subbands.append([])
+            subbands[-1].append(group)
+        beams.append(beam := object.__new__(Beam))
+        vars(beam).update(
+            subbands=tuple(map(tuple, subbands)),
+            bandwidth_hz=bandwidth_hz,
+            power_w=tuple(power_w.tolist()[:satellites]),
+            noise_w_per_hz=noise,
+            csi_error_variance=error,
+            efficiency=efficiency,
+        )
+    return beams

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from onboard.radio.rates import group_rates_bps
 from onboard.solver.packing import Packed, Solution
 
 FLOOR_SLACK = 1e-7  # a rate this close below its floor meets it, to allow for rounding
@@ -12,32 +13,19 @@ def group_rows(beam: np.void) -> slice:
     return slice(beam["first_group"], beam["first_group"] + beam["groups"])
 
 
-def user_rows(groups: np.ndarray) -> slice:
-    """Consecutive groups' rows of `Packed.channels`."""
-    return slice(groups["first_user"][0], groups["first_user"][-1] + groups["users"][-1])
-
-
 def true_rates_bps(packed: Packed, solution: Solution) -> np.ndarray:
-    """Each group's rate, `efficiency * b * log2(1 + SINR)` for its weakest user. [groups]
+    """Each group's rate [groups] by `group_rates_bps`, whose noise here is `N_0 b + e sum_j |w_j|^2`.
 
-    `SINR_u = |h_u^H w_k|^2 / (sum_{j != k} |h_u^H w_j|^2 + e * sum_j |w_j|^2 + noise * b)`, where `j` runs
-    over the subband's groups and `e` is the CSI error variance.
+    `j` runs over the subband's groups, and `e` is the CSI error variance.
     """
-    rates = np.zeros(len(packed.groups))
-    for beam in packed.beams:
-        rows = group_rows(beam)
-        groups, precoders = packed.groups[rows], solution.precoders[rows]
-        width_hz = solution.groups["bandwidth_hz"][rows]
-        owner = np.repeat(np.arange(len(groups)), groups["users"])
-        own = owner[:, None] == np.arange(len(groups))
-        shared = groups["subband"][owner, None] == groups["subband"]
-        heard = np.abs(packed.channels[user_rows(groups)].conj() @ precoders.T) ** 2
-        unwanted = (heard * (shared & ~own)).sum(axis=1) + beam["noise_w_per_hz"] * width_hz[owner]
-        unwanted += beam["csi_error_variance"] * (shared @ (np.abs(precoders) ** 2).sum(axis=1))
-        sinr = np.divide(heard[own], unwanted, out=np.zeros(len(owner)), where=unwanted > 0)
-        weakest = np.minimum.reduceat(sinr, groups["first_user"] - groups["first_user"][0])
-        rates[rows] = beam["efficiency"] * width_hz * np.log1p(weakest) / np.log(2)
-    return rates
+    beam, subband = _places(packed)
+    beams, bandwidth_hz = packed.beams[beam], solution.groups["bandwidth_hz"]
+    subband_w = np.bincount(subband, (np.abs(solution.precoders) ** 2).sum(axis=1))[subband]
+    noise_w = beams["noise_w_per_hz"] * bandwidth_hz + beams["csi_error_variance"] * subband_w
+    own = np.arange(len(beam)).repeat(packed.groups["users"])
+    return group_rates_bps(
+        packed.channels, own, subband, solution.precoders, bandwidth_hz, noise_w, beams["efficiency"]
+    )
 
 
 def score(packed: Packed, solution: Solution) -> Solution:
@@ -54,14 +42,23 @@ def score(packed: Packed, solution: Solution) -> Solution:
     return solution._replace(beams=beams, groups=groups)
 
 
+def budgets_used(packed: Packed, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """Each beam's bandwidth [beams], and its power from each of two satellites [beams, 2]."""
+    beams, (beam, subband) = packed.beams, _places(packed)
+    used_hz = np.bincount(beam, solution.groups["bandwidth_hz"] / np.bincount(subband)[subband])
+    antenna_w = np.add.reduceat(np.abs(solution.precoders) ** 2, beams["first_group"])
+    of_second = np.arange(antenna_w.shape[1]) >= (beams["antennas"] // beams["satellites"])[:, None]
+    return used_hz, np.column_stack([(antenna_w * each).sum(axis=1) for each in (~of_second, of_second)])
+
+
 def budget_use(packed: Packed, solution: Solution) -> np.ndarray:
     """Each beam's largest use of a budget, of bandwidth or of one satellite's power; 1 is all. [beams]"""
-    use = np.zeros(len(packed.beams))
-    for index, beam in enumerate(packed.beams):
-        rows, satellites = group_rows(beam), beam["satellites"]
-        _, firsts = np.unique(packed.groups["subband"][rows], return_index=True)
-        width_hz = solution.groups["bandwidth_hz"][rows][firsts].sum()
-        antenna_w = (np.abs(solution.precoders[rows, : beam["antennas"]]) ** 2).sum(axis=0)
-        power = antenna_w.reshape(satellites, -1).sum(axis=1) / beam["power_w"][:satellites]
-        use[index] = np.max([width_hz / beam["bandwidth_hz"], *power])
-    return use
+    used_hz, used_w = budgets_used(packed, solution)
+    power = used_w / np.maximum(packed.beams["power_w"], 1e-300)
+    return np.maximum(used_hz / packed.beams["bandwidth_hz"], power.max(axis=1))
+
+
+def _places(packed: Packed) -> tuple[np.ndarray, np.ndarray]:
+    """Each group's beam, and a label that only the groups of its subband share. Both are [groups]."""
+    beam = np.arange(len(packed.beams)).repeat(packed.beams["groups"])
+    return beam, packed.beams["first_group"][beam] + packed.groups["subband"]

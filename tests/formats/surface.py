@@ -21,14 +21,15 @@ from hil.cli import app
 from models.scenario import Scenario
 from models.scenario.loading import _SHORTHANDS, find_setting
 from models.scenario.sections import SETTINGS
-from onboard import InputError, limits
+from onboard import InputError
 from onboard.cli import make_parser
+from onboard.core import limits
 from onboard.dictionary import CHANNELS, COMMANDS, EVENTS
 from onboard.protocol import records
 from onboard.solver import packing
 from tests.formats.frames import LINKS, messages_of
 
-PUBLIC_MODULES = ("onboard", "ground", "ground.station")
+PUBLIC_MODULES = ("onboard", "ground", "ground.station", "hil")
 # Classes that a user is handed and never imports.
 RETURNED = {
     "onboard.solver.plan": ("BeamPlan", "SubbandPlan", "GroupPlan", "Certificate"),

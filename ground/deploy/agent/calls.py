@@ -79,6 +79,9 @@ class Calls:
         path.write_bytes(sys.stdin.buffer.read(size))
         return str(path)
 
+    def put_plugin(self, name: str, size: int) -> None:
+        self._folder.keep_plugin(name, sys.stdin.buffer.read(size))
+
     def run(self, arguments: list[str], relay: bool = True) -> tuple[int, str]:
         """The active release's `flare-onboard`. Exit code 1 with output is a verdict, and no error."""
         if self._folder.active() is None:

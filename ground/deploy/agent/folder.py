@@ -20,6 +20,7 @@ _HISTORY = "history.json"
 _LOCK = "deployment.lock"
 _LOCK_WAIT_S = 20
 _KERNEL_FOLDERS_KEPT = 24
+_PLUGINS_KEPT = 8
 
 
 class Folder:
@@ -34,6 +35,7 @@ class Folder:
         self.scratch = self.root / "scratch"
         self.state = self.root / "state"
         self.keys = self.root / "keys"
+        self.plugins = self.root / "plugins"  # users' code, which only ssh can put here
         self.current = self.root / "current"
         self.locked = False
 
@@ -101,6 +103,14 @@ class Folder:
             _delete_all_but(self.store, {file["sha256"] for r in kept for file in r["files"].values()})
             locks = sorted(self.kernels.glob("*/lock"), key=lambda lock: -lock.stat().st_mtime)
             _delete_all_but(self.kernels, {lock.parent.name for lock in locks[:_KERNEL_FOLDERS_KEPT]})
+
+    def keep_plugin(self, name: str, source: bytes) -> None:
+        """`name` is a folder and a file. The oldest ones go."""
+        path = self.plugins / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, source)
+        newest = sorted(self.plugins.iterdir(), key=lambda each: -each.stat().st_mtime)[:_PLUGINS_KEPT]
+        _delete_all_but(self.plugins, {path.parent.name, *(each.name for each in newest)})
 
     def remove(self) -> None:
         self.point_to(None)

@@ -129,6 +129,7 @@ class Release:
         environment = {
             "PYTHONPATH": self._path / "runtime",
             "FLARE_CACHE_DIR": os.environ.get("FLARE_CACHE_DIR") or folder.kernels,
+            "FLARE_PLUGINS": folder.plugins,
             "ORT_DISABLE_TELEMETRY": 1,
         }
         exports = shlex.join(["export", *(f"{name}={value}" for name, value in environment.items())])

@@ -110,10 +110,10 @@ class Rig:
         self.before_message = lambda key, message: None
         satellites = {satellite_key(n): testbed.satellite(n) for n in range(len(contact_plan.contacts))}
         self.nodes = satellites | {"gateway": testbed.gateway()}
+        model = UseModel(model=default_model())
         for node in satellites.values():
             assert isinstance(node.call(design), Status)
-        model = UseModel(model=default_model())
-        assert isinstance(satellites["departing"].call(model), PredictorInUse)
+            assert isinstance(node.call(model), PredictorInUse)
         for key, node in self.nodes.items():
             node.call = functools.partial(self._watched, key, node.call)
         self.flight = Flight(contact_plan, testbed, design, model)
@@ -145,7 +145,7 @@ class ProcessRig(Rig):
         self.processes = {key: serve(key) for key in (*ROLES, "gateway")}
         nodes = {key: self._connect(key) for key in self.processes}
         testbed = SimpleNamespace(
-            satellite=lambda n: nodes[satellite_key(n)], gateway=lambda: nodes["gateway"]
+            plugin=None, satellite=lambda n: nodes[satellite_key(n)], gateway=lambda: nodes["gateway"]
         )
         super().__init__(testbed, contact_plan, design)
 

@@ -158,10 +158,12 @@ def test_late_repeated_reordered_and_garbled_messages_change_nothing(scheme, rig
     )
     for slot in range(1, flown.contact_plan.slots + 1):
         flown.fly(until=slot)
-        for node, wake in shuffler.sample(heard, min(len(heard), 6)):
+        known = len(heard)
+        for node, wake in shuffler.sample(heard, min(known, 6)):
             for body in (wake.body, wake.body[: shuffler.randrange(1, len(wake.body))]):
                 turn = flown.nodes[node].call(replace(wake, slot=slot - 1, body=body))
                 assert (turn.plan, turn.frames, turn.events) == (None, [], [])
+        del heard[known:]
     assert flown.column("mean_rate_bps") == clean.column("mean_rate_bps")
     assert flown.entries(Event) == clean.entries(Event)
 

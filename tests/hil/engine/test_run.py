@@ -93,7 +93,7 @@ def test_the_rigs_rates_are_the_planned_ones_when_the_csi_is_perfect(twins):
 def test_the_recording_opens_by_its_index_with_a_schema_on_every_topic(twins):
     with (twins[0] / "recording.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True)
-        assert reader.get_summary().stats.message_count > 4 * SLOTS
+        assert reader.get_summary().statistics.message_count > 4 * SLOTS
         for schema, channel, message in reader.iter_messages():
             assert (schema.encoding, channel.message_encoding) == ("jsonschema", "json")
             assert json.loads(message.data).keys() == json.loads(schema.data)["properties"].keys()

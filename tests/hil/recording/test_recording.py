@@ -181,7 +181,7 @@ def test_the_reserve_lets_a_run_end_whole_on_a_full_disk(failing, parts, monkeyp
     writer.close()
     with (tmp_path / "recording.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True)
-        assert reader.get_summary().stats.message_count == sum(1 for _ in reader.iter_messages()) == 13
+        assert reader.get_summary().statistics.message_count == sum(1 for _ in reader.iter_messages()) == 13
     assert slots_in(tmp_path / "recording.mcap") == list(range(11))
     assert len((tmp_path / "slots.csv").read_text().splitlines()) == 12
 

@@ -54,7 +54,6 @@ def test_a_setting_that_matters_at_some_points_is_accepted():
         ([], ["power_dbw=0:nan:2"], "not a range"),
         ([], ["power_dbw=0:80:1e-9"], "limit of 20,000"),
         (["power_dbw=30"], ["payload.power_dbw=1,2"], "given twice"),
-        ([], ["handover=none,joint"], "no effect: one satellite"),
         ([], ["deadline_us=100,200"], "no effect: every slot"),
         (["timing=measured"], ["power_dbw=1,2"], "no effect: every slot"),
         ([], ["rho=0,0.9"], "no effect: it needs channel.fading"),

@@ -30,7 +30,7 @@ def check(arrays):
 def test_the_rig_works_out_power_and_floors_for_itself(arrays):
     plan = check(arrays)
     assert plan.radiated_w.tolist() == [8, 4]
-    assert plan.floor_bps.tolist() == [12.5, 25]
+    assert plan.min_rates_bps.tolist() == [12.5, 25]
 
 
 def test_a_plan_that_serves_no_one_is_valid(arrays):

@@ -1,0 +1,103 @@
+"""A run's slots as problem files: what our planner poses from the CSI and requests that were recorded."""
+
+import heapq
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from hil.recording.entries import SINGLE, RunStart
+from hil.recording.reader import read_start
+from hil.replay.script import Step, read_script
+from onboard.core.errors import InputError
+from onboard.handover.compound import CompoundPlanner
+from onboard.planner import SlotPlanner
+from onboard.protocol.control import Configure
+from onboard.protocol.handover import BenchSlot, Csi
+from onboard.protocol.records import COMPLEX
+from onboard.runtime.payload import unserved_terminals, without_requests
+from onboard.solver.packing import Packed
+from onboard.solver.problem import Problem, unpack
+
+_PATTERN = "slot-*.json"
+
+
+def export_problems(recording: Path, out: Path, first: int, every: int, count: int | None) -> int:
+    """Returns how many were written. A slot in which nobody could be served has none."""
+    start = read_start(recording)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        if any(not each.match(_PATTERN) for each in out.glob("[!.]*")):
+            raise InputError(f"{out} holds other files: choose another --out")
+    except OSError as error:
+        raise InputError(f"cannot write to {out}: {error.strerror}") from None
+    poser, written, digits = _Poser(), 0, max(len(str(start.slots - 1)), 6)
+    for slot, steps in _slots(recording, start):
+        if slot >= first and (slot - first) % every == 0 and (packed := poser.pose(steps)):
+            problem = Problem(unpack(packed), float(packed.beams["efficiency"][0]))
+            problem.save(out / _PATTERN.replace("*", f"{slot:0{digits}}"))
+            if (written := written + 1) == count:
+                break
+    return written
+
+
+def _slots(recording: Path, start: RunStart) -> Iterator[tuple[int, list[Step]]]:
+    """Each slot's answered requests, in the order of the satellites."""
+
+    def answered(satellite_id: int) -> Iterator[Step]:
+        for cue in read_script(recording, satellite_id, start.real_time is not None):
+            if isinstance(cue, Step) and isinstance(cue.request, BenchSlot) and cue.turn:
+                yield cue
+
+    steps = heapq.merge(*map(answered, range(start.satellite_count)), key=lambda step: step.request.slot)
+    return ((slot, list(same)) for slot, same in groupby(steps, lambda step: step.request.slot))
+
+
+class _Poser:
+    def __init__(self) -> None:
+        self._held: Configure | None = None
+
+    def pose(self, steps: list[Step]) -> Packed | None:
+        """A slot of the joint period is posed for both satellites' antennas."""
+        leader = next((each for each in steps if each.plans), steps[-1])
+        follower = next((each for each in steps if each.request.partner in ("leading", "sending half")), None)
+        request, held = leader.request, leader.held
+        assert isinstance(request, BenchSlot)
+        assert leader.turn
+        assert held.settings
+        assert held.beams
+        assert held.cache
+        if held != self._held:
+            self._held, self._alone = held, SlotPlanner(held.settings, held.beams, held.cache)
+            self._joint: CompoundPlanner | None = None
+        if leader.turn.by_clock:
+            request.efficiency = leader.turn.by_clock.efficiency
+        unserved = unserved_terminals(held)
+        told = request if unserved is None else without_requests(request, unserved)
+        try:
+            if follower and follower is not leader and (csi := _csi_of(follower)):
+                self._joint = self._joint or CompoundPlanner(held)
+                packed, _ = self._joint.pose(told, csi, 0.0)
+            else:
+                packed, _ = self._alone.pose(told)
+        except InputError:  # its CSI was missing or unsound
+            return None
+        return packed if len(packed.beams) else None
+
+
+def _csi_of(follower: Step) -> Csi | None:
+    request, turn, settings = follower.request, follower.turn, follower.held.settings
+    assert isinstance(request, BenchSlot)
+    assert turn
+    assert settings
+    if not (channels := np.frombuffer(turn.predicted, SINGLE).astype(COMPLEX).tobytes() or request.channels):
+        return None
+    return Csi(
+        slot=request.slot,
+        table=0,
+        power_w=settings.power_w,
+        channels=channels,
+        beam_gains=request.beam_gains,
+        error_variance=request.csi_error_variance,
+    )
