@@ -43,18 +43,21 @@ class CustomSolver:
     def solve_into(self, packed: Packed, solution: Solution) -> None:
         """Rates, latencies and outages are scored from the answers. Raises FlareError for an unsound one."""
         solution.precoders[:] = 0
-        bandwidths_hz, first = solution.groups["bandwidth_hz"], 0
+        bandwidths_hz, subband, first = solution.groups["bandwidth_hz"], packed.groups["subband"], 0
         for index, beam in enumerate(unpack(packed)):
             began_s = perf_counter()
             answer = self._precode(beam)
             self.spent_s += perf_counter() - began_s
-            rows = slice(first, first := first + sum(map(len, beam.subbands)))
+            groups = sum(map(len, beam.subbands))
             try:
-                subbands_hz, precoders = _arrays(answer, beam, rows.stop - rows.start)
+                subbands_hz, precoders = _arrays(answer, beam, groups)
             except InputError as error:
                 raise FlareError(f"{self.name}: precode, for beam {index}: {error}") from None
-            bandwidths_hz[rows] = subbands_hz[packed.groups["subband"][rows]]
-            solution.precoders[rows, : beam.antennas] = precoders
+            rows, first = slice(first, first + groups), first + groups
+            bandwidths_hz[rows], solution.precoders[rows, : beam.antennas] = (
+                subbands_hz[subband[rows]],
+                precoders,
+            )
         self._check_budgets(packed, solution)
         solution.beams[:] = 0
         solution.beams["bound_s"], solution.multipliers[:] = np.nan, 0.0
@@ -90,18 +93,21 @@ def _arrays(answer: object, beam: Beam, groups: int) -> tuple[np.ndarray, np.nda
 
 def checked_array(name: str, given: object, kind: type, **axes: int | None) -> np.ndarray:
     """A finite array of `int`, `float` or `complex`, with these axes. One of None may have any length."""
-    codes, numbers = _KINDS[kind]
     try:
         array = np.asarray(given)
     except Exception as error:  # ragged lists, or another library's array that will not convert
         raise InputError(f"{name} is not an array: {error}") from None
-    if array.size == 0 and 0 in axes.values():
-        array = array.reshape([length or 0 for length in axes.values()])
-    if array.size and array.dtype.kind not in codes:
+    if array.shape != (shape := tuple(axes.values())):
+        if array.size == 0 and 0 in shape:
+            return np.zeros([length or 0 for length in shape], kind)
+        if array.ndim != len(shape) or any(n not in (None, array.shape[at]) for at, n in enumerate(shape)):
+            wanted = ", ".join(
+                axis if length is None else f"{length} {axis}" for axis, length in axes.items()
+            )
+            raise InputError(f"{name} must have the shape [{wanted}], not {list(array.shape)}")
+    codes, numbers = _KINDS[kind]
+    if array.dtype.kind not in codes and array.size:
         raise InputError(f"{name} must be an array of {numbers}, not of {array.dtype}")
-    if array.ndim != len(axes) or any(n not in (None, has) for n, has in zip(axes.values(), array.shape)):  # noqa: B905
-        wanted = ", ".join(axis if length is None else f"{length} {axis}" for axis, length in axes.items())
-        raise InputError(f"{name} must have the shape [{wanted}], not {list(array.shape)}")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:  # several times quicker than `all`
         raise InputError(f"{name} holds NaN or infinity")
     return array.astype(kind, copy=False)
