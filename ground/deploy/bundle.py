@@ -16,6 +16,7 @@ from ground.deploy.wheels import flight_wheels, glibc_needed
 from onboard.core.errors import FlareError, InputError
 from onboard.core.files import read_bytes, read_text
 from onboard.core.formats import decode_json
+from onboard.core.ground_only import GROUND_ONLY_MODULES
 
 FORMAT = "flare-bundle/1"
 MANIFEST = "manifest.json"
@@ -51,17 +52,23 @@ class Bundle:
         return f"{_counted(wheels, 'wheel')} and {others}, {size_mb:.1f} MB"
 
 
-def build_bundle(target: Target, refresh: bool = False) -> Bundle:
-    """From the `onboard` package that is running, whether that is a checkout or an installed wheel."""
+def runtime_files() -> dict[str, bytes]:
+    """The files that fly, from the `onboard` package that is running: a checkout or an installed wheel."""
     package = Path(onboard.__file__).parent
-    # Read at once, so that an edit during a deployment cannot part a file from its hash.
-    contents: dict[str, Path | bytes] = {
+    left_out = tuple(f"runtime/{name.replace('.', '/')}{end}" for name in GROUND_ONLY_MODULES for end in "./")
+    return {
         name: path.read_bytes()
         for path in sorted(package.rglob("*"))
         if _FILE_NAME.fullmatch(name := f"runtime/{path.relative_to(package.parent).as_posix()}")
         and path.is_file()
         and "__pycache__" not in path.parts
+        and not name.startswith(left_out)
     }
+
+
+def build_bundle(target: Target, refresh: bool = False) -> Bundle:
+    # Read at once, so that an edit during a deployment cannot part a file from its hash.
+    contents: dict[str, Path | bytes] = {**runtime_files()}
     wheels = flight_wheels(target, refresh)
     contents |= {f"wheels/{wheel.name}": wheel for wheel in wheels}
     manifest = Manifest(

@@ -6,7 +6,6 @@ from importlib.metadata import PackageNotFoundError, version
 from statistics import median
 
 from onboard import __version__
-from onboard.bench.baselines import peer_rows
 from onboard.bench.options import SLOT_BUDGET_CU, Options, samples_needed
 from onboard.bench.paced import Paced
 from onboard.bench.plugin import ComparedSlots
@@ -24,13 +23,13 @@ from onboard.bench.solvers import CERTIFIED, Case, Measured, cases_for, solver_r
 from onboard.bench.sources import SlotSource
 from onboard.core.choices import FLIGHT_METHODS, METHODS
 from onboard.core.console import note
+from onboard.core.ground_only import require_module
 from onboard.core.limits import SLOT_S
 from onboard.core.machine import describe_machine
 from onboard.core.realtime import real_time
 from onboard.plugins.loading import load_solver
 from onboard.runtime.startup import warm_payload
 from onboard.solver.api import solve, solve_with
-from onboard.solver.paper import require_peer
 from onboard.solver.problem import Problem
 from onboard.synthetic.draws import draw_problem
 
@@ -41,8 +40,11 @@ PEER_PROBLEMS = 4
 def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchResult:
     """Judge the slots that `make_source` gives, or else the options' problem file."""
     load_average = os.getloadavg()[0]
-    for solver in ("clarabel", "ecos") if options.peers else ():
-        require_peer(solver)
+    if options.peers:
+        require_module("onboard.bench.baselines", "--peers")
+        from onboard.bench.baselines import peer_rows, require_peers
+
+        require_peers()
     plugin = options.plugin
     custom = load_solver(plugin) if plugin and plugin.id.kind == "solver" else None
     source = None if options.problem else make_source()

@@ -5,6 +5,7 @@ from importlib import import_module
 
 from onboard.core.choices import METHODS, PRECODERS, index_of
 from onboard.core.errors import InputError
+from onboard.core.ground_only import require_module
 from onboard.jit import now_s
 from onboard.solver.custom import CUSTOM, CustomSolver, Precode
 from onboard.solver.kernels.driver import UNLIMITED
@@ -51,6 +52,7 @@ def solve(
         return solve_with(problem, CustomSolver.of_function(method), precoder)
     else:
         index_of("method", method, METHODS)
+        require_module(_MODULES[method], f"the method {method!r}")
         earlier = warm_start._solution if warm_start and _same_shape(warm_start, problem) else None
         solution = import_module(_MODULES[method]).solve_packed(packed, precoder, deadline_s, earlier)
     return Plan(problem._layouts, solution, precoder, method)

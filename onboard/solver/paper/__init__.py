@@ -1,6 +1,6 @@
 """The published method, and the cone program that zero forcing is timed against. They need the `bench` extra.
 
-CVXPY loads on first use, so importing this package costs nothing on a board.
+CVXPY loads on first use, so importing this package costs nothing. A board's bundle leaves it out.
 """
 
 from importlib.util import find_spec

@@ -1,14 +1,64 @@
 import json
+import subprocess
+import sys
 import zipfile
+from importlib.metadata import distribution
 
 import pytest
+from packaging.requirements import Requirement
 
-from ground.deploy.bundle import build_bundle, load_bundle, save_bundle
+from ground.deploy.bundle import build_bundle, load_bundle, runtime_files, save_bundle
 from ground.deploy.target import named_target
 from ground.deploy.wheels import unmet_requirements
 from onboard import InputError
 from onboard.doctor.libraries import FLIGHT_LIBRARIES
 from tests.boards.fixtures import changed_bundle
+
+
+@pytest.fixture(scope="module")
+def board_python(tmp_path_factory):
+    """Runs a Python that finds only a bundle's runtime, the flight libraries, and what those depend on."""
+    folder = tmp_path_factory.mktemp("flight")
+    for name, data in runtime_files().items():
+        (path := folder / name.removeprefix("runtime/")).parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
+    wanted = [library.name for library in FLIGHT_LIBRARIES]
+    for name in wanted:
+        library = distribution(name)
+        needs = (Requirement(line) for line in library.requires or ())
+        names = {each.name for each in needs if not each.marker or each.marker.evaluate({"extra": ""})}
+        wanted += names.difference(wanted)
+        for top in {file.parts[0] for file in library.files} - {"..", "__pycache__"}:
+            if not (folder / top).exists():
+                (folder / top).symlink_to(library.locate_file(top))
+
+    def run(*arguments):
+        command = [sys.executable, "-E", "-S", *arguments]
+        return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+    return run
+
+
+def test_every_module_of_a_bundle_imports_with_the_flight_libraries_alone(board_python):
+    paths = [name.removeprefix("runtime/") for name in runtime_files() if name.endswith(".py")]
+    modules = {path.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for path in paths}
+    assert {"onboard.selftest", "onboard.bench.session", "onboard.solver.osqp_sca.qp"} < modules
+    done = board_python("-c", "import " + ", ".join(sorted(modules - {"onboard.__main__"})))
+    assert done.returncode == 0, done.stderr
+    for absent in ("cvxpy", "ground", "onboard.solver.paper", "onboard.bench.baselines"):
+        assert f"No module named '{absent}'" in board_python("-c", f"import {absent}").stderr
+
+
+def test_on_a_board_what_needs_cvxpy_says_where_it_runs(board_python):
+    done = board_python("-m", "onboard", "bench", "--peers")
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert "--peers needs CVXPY, and so is left out of a board's bundle" in done.stderr
+    program = """
+from onboard import solve
+from onboard.synthetic.draws import draw_problem
+solve(draw_problem("paper", 1, 0), method="paper")
+"""
+    assert "InputError: the method 'paper' needs CVXPY" in board_python("-c", program).stderr
 
 
 @pytest.mark.parametrize("python", ["3.10", "3.11", "3.13"])
