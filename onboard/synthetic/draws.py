@@ -7,6 +7,7 @@ import numpy as np
 
 from onboard.core.choices import index_of
 from onboard.protocol.planning import Settings
+from onboard.radio.rates import min_rate_bps
 from onboard.solver.problem import Beam, Group, Problem
 
 PAYLOAD = Settings()
@@ -78,10 +79,10 @@ def large_scale_gain(
     return beam_gain * beams * (WAVELENGTH_M / (4 * np.pi * range_m)) ** 2
 
 
-def array_responses(rng: np.random.Generator, users: int) -> np.ndarray:
+def array_responses(rng: np.random.Generator, users: int, antennas: int = PAYLOAD.antennas) -> np.ndarray:
     """A half-wavelength linear array, seen from within half a radian of its axis. [users, antennas]"""
     angles = rng.uniform(-0.5, 0.5, (users, 1))
-    return np.exp(-1j * np.pi * np.sin(angles) * np.arange(PAYLOAD.antennas))
+    return np.exp(-1j * np.pi * np.sin(angles) * np.arange(antennas))
 
 
 def rician(scattered: np.ndarray) -> np.ndarray:
@@ -105,12 +106,12 @@ def _draw_beam(rng: np.random.Generator, kind: _Kind) -> Beam:
     power_w = PAYLOAD.power_w * len(sizes) / TERMINALS
     leaked_w = PAYLOAD.leakage * gains.sum() * (PAYLOAD.power_w - power_w)
     starts = range(0, len(sizes), PAYLOAD.antennas)
-    floor_bps = PAYLOAD.min_rate_bps_per_hz * PAYLOAD.bandwidth_hz / len(starts)
+    least_bps = float(min_rate_bps(len(sizes), PAYLOAD))
     groups = []
     for members in np.split(channels, np.cumsum(sizes)[:-1]):
         bits, uncached = rng.uniform(*FILE_BITS), rng.random() < 0.5
         backhaul_s = uncached * bits / PAYLOAD.backhaul_bps
-        groups.append(Group(members, bits, ranges_m.max() / LIGHT_M_PER_S, backhaul_s, floor_bps))
+        groups.append(Group(members, bits, ranges_m.max() / LIGHT_M_PER_S, backhaul_s, least_bps))
     return Beam(
         [groups[start : start + PAYLOAD.antennas] for start in starts],
         PAYLOAD.bandwidth_hz,
