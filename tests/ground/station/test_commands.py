@@ -1,5 +1,4 @@
 import random
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import datetime, timedelta, timezone
@@ -154,10 +153,16 @@ def test_a_command_tagged_for_a_slot_bears_on_exactly_that_slot(station, fly, sl
     assert ticket.wait().slot == 5
 
 
-def test_a_command_tagged_for_a_time_waits_for_it(station):
-    began_s = time.monotonic()
-    station.command("ping", at=datetime.now(timezone.utc) + timedelta(seconds=0.2))
-    assert time.monotonic() - began_s >= 0.19
+def test_a_commands_time_is_converted_to_the_payloads_clock(station, monkeypatch):
+    sent, ask = [], station.session.ask
+    monkeypatch.setattr(station.session, "ask", lambda *asked: sent.append(asked[0]) or ask(*asked))
+    before_s = station.read("uptime_s")
+    station.command("ping", at=datetime.now(timezone.utc) + timedelta(hours=1), wait=False)
+    after = station.telemetry()
+    [command] = (each for each in sent if isinstance(each, Command))
+    # The station reads the payload's clock over the link, and can be wrong by as long as that took.
+    assert abs(command.at_uptime_s - 3600 - before_s) <= after["uptime_s"] - before_s
+    assert (after["commands_waiting"], after["commands_completed"]) == (1, 0)
     with pytest.raises(CommandRefused, match="its time passed"):
         station.command("ping", at=datetime(2020, 1, 1))
 

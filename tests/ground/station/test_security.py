@@ -68,12 +68,18 @@ def test_the_inter_satellite_link_works_under_curve(flare, start_payload, connec
     one, two = (
         start_payload("--keys", tmp_path / name, state=f"{name}-state").url for name in ("one", "two")
     )
-    station = connect(one.replace("//", "//one@"), keys=tmp_path / "ground")
-    station.command("set_test_source", on=True)
-    station.command("start_handover", partner=two.replace("//", "//two@"))
-    station.wait_for("handover_stage", lambda stage: stage in ("ready", "joint"), 60)
-    station.command("abort_handover")
-    station.wait_for("handover_stage", "alone", 60)
+    one, two = one.replace("//", "//one@"), two.replace("//", "//two@")
+    source, target = (connect(url, keys=tmp_path / "ground") for url in (one, two))
+    assert target.read("beams") == 0
+    source.command("set_test_source", on=True)
+    source.command("start_handover", partner=two, slots=10**6)  # so that it is still there to be seen
+    source.wait_for("handover_stage", lambda stage: stage in ("ready", "joint"), 60)
+    expected = {"secured": True, "handover_role": "entering", "beams": 8, "peers_rejected": 0}
+    assert expected.items() <= target.telemetry().items()
+    source.command("abort_handover")
+    target.wait_for("handover_stage", "standby", 60)
+    assert source.read("handover_stage") == "alone"
+    assert "standby: aborted (by the partner: commanded)" in [event.text for event in target.events()]
 
 
 def test_off_loopback_no_socket_is_made_without_keys(monkeypatch):

@@ -1,5 +1,3 @@
-import time
-
 import numpy as np
 import pytest
 
@@ -38,19 +36,46 @@ def test_a_quick_plan_that_misses_a_floor_is_not_the_best():
     assert quality_of(sound, best).worst == 2
 
 
-def test_pacing_keeps_compute_apart_from_lateness():
-    paced = Paced(period_s=0.001)
-    paced.run(lambda _: time.sleep(0.003), slots=3)
-    assert len(paced.lateness_s) == 3
-    assert min(paced.lateness_s) >= 0
-    assert min(paced.compute_s) >= 0.003
+class Clock:
+    """Stands in for the `time` module. Each sleep ends 0.1 ms late."""
+
+    now_s = 0.0
+
+    def monotonic(self):
+        return self.now_s
+
+    perf_counter = monotonic
+
+    def sleep(self, duration_s):
+        self.now_s += duration_s + 1e-4
+
+    def work(self, duration_s):
+        self.now_s += duration_s
 
 
-def test_each_paced_slot_follows_a_preparation_whose_overrun_is_lateness():
+@pytest.fixture
+def clock(monkeypatch):
+    clock = Clock()
+    for module in ("onboard.bench.paced", "onboard.core.realtime"):
+        monkeypatch.setattr(f"{module}.time", clock)
+    return clock
+
+
+def test_pacing_keeps_compute_apart_from_lateness(clock):
+    paced = Paced(period_s=0.02)
+    paced.run(lambda _: clock.work(0.03), slots=3)
+    assert paced.lateness_s == pytest.approx([1e-4] * 3)
+    assert paced.compute_s == pytest.approx([0.03] * 3)
+    assert clock.now_s == pytest.approx(0.1301)  # each overran, so they began at 20, 60 and 100 ms
+
+
+def test_each_paced_slot_follows_a_preparation_whose_overrun_is_lateness(clock):
     calls, paced = [], Paced(period_s=0.02, usual_prepare_s=1e-4)
-    paced.run(calls.append, 2, lambda: calls.append(time.sleep(0.005)))
+    paced.run(calls.append, 2, lambda: calls.append(clock.work(0.005)))
     assert calls == [None, 0, None, 1]
-    assert min(paced.lateness_s) > 0.003
+    # The preparation is due 1.8 ms before its slot, begins 0.1 ms late, and takes 5 ms.
+    assert paced.lateness_s == pytest.approx([0.0033] * 2)
+    assert paced.compute_s == [0, 0]
 
 
 def test_the_budget_may_be_given_in_either_unit():

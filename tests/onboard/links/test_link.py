@@ -4,6 +4,7 @@ import time
 from contextlib import closing
 
 import pytest
+import zmq
 
 from onboard.core.errors import FlareError, InputError
 from onboard.links.client import Client
@@ -115,26 +116,30 @@ def test_a_lost_reply_is_recovered_by_a_retry(server, serve):
     assert len(lossy.handled) == 1
 
 
-def test_the_second_reply_to_a_retried_request_is_passed_over(server, serve):
-    class Slow(Echo):
-        def handle(self, request, received_s):
-            time.sleep(0.4)
-            return super().handle(request, received_s)
+def test_a_second_reply_to_one_request_is_passed_over(server, serve):
+    class Twice(Echo):
+        def answer_frame(self, frame, send_later):
+            send_later(reply := super().answer_frame(frame))
+            return reply
 
-    serve(Slow())
+    serve(Twice())
     with closing(Client(server.url, "the echo")) as client:
-        client.call(GetStatus(), GetStatus, 30)
-        assert client.receive(time.monotonic() + 0.2) is None
+        for slot in range(3):
+            sequence = client.send(request(slot))
+            assert client.receive(time.monotonic() + 60) == (sequence, request(slot))
 
 
-def test_a_server_that_fell_behind_skips_to_the_newest_request(server, serve):
-    with closing(Client(server.url, "the echo")) as client:
+def test_a_server_that_fell_behind_skips_to_each_clients_newest_request(server):
+    # Over TCP nothing tells when all have arrived. Within a process, a message is there once it is sent.
+    server._socket.bind("inproc://backlog")
+    with server._socket.context.socket(zmq.DEALER) as sender:
+        sender.connect("inproc://backlog")
+        sender.send(frame(request(100), client=8))
         for slot in range(20):
-            client.send(request(slot))
-        time.sleep(0.3)
-        echo = serve(Echo())
-        assert client.call(request(20), SlotRequest, 30).slot == 20
-    assert len(echo.handled) < 20
+            sender.send(frame(request(slot), sequence=slot))
+        server.answer_waiting(echo := Echo(), 60)
+        assert [each.slot for each in echo.handled] == [100, 19]
+        assert [sender.recv(), sender.recv()] == [frame(request(100), client=8), frame(request(19), 19)]
 
 
 def test_an_oversized_message_is_refused_at_both_ends(server, serve):
