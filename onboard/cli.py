@@ -6,10 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from onboard import __version__
-from onboard.bench import cli as bench_cli
 from onboard.core.console import exit_code_of
 from onboard.core.threads import one_blas_thread
-from onboard.doctor import cli as doctor_cli
 from onboard.links import DEFAULT_URL
 
 
@@ -19,7 +17,7 @@ def _serve(arguments: argparse.Namespace) -> None:
     serve_payload(arguments.bind, arguments.serial, arguments.state, arguments.keys, arguments.parent)
 
 
-def make_parser() -> argparse.ArgumentParser:
+def make_parser(serve_only: bool = False) -> argparse.ArgumentParser:
     # An abbreviated flag would stop working once another began in the same way.
     strict = partial(argparse.ArgumentParser, allow_abbrev=False)
     parser = strict(prog="flare-onboard", description="The software that flies.")
@@ -52,6 +50,10 @@ def make_parser() -> argparse.ArgumentParser:
     )
     serve.add_argument("--parent", type=int, help=argparse.SUPPRESS)  # the rig's pid, to die with it
     serve.set_defaults(command=_serve)
+    if serve_only:  # the process that flies loads neither the bench nor the doctor
+        return parser
+    from onboard.bench import cli as bench_cli
+    from onboard.doctor import cli as doctor_cli
 
     purpose = "Time the solver and the slot on this processor, against a budget."
     bench = commands.add_parser("bench", help=purpose, description=purpose)
@@ -67,5 +69,5 @@ def make_parser() -> argparse.ArgumentParser:
 
 def main() -> None:
     one_blas_thread()
-    arguments = make_parser().parse_args()
+    arguments = make_parser(serve_only=sys.argv[1:2] == ["serve"]).parse_args()
     sys.exit(exit_code_of(lambda: arguments.command(arguments)))

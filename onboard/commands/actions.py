@@ -2,103 +2,76 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from msgspec.structs import replace
 
+from onboard.commands.commander import Action
 from onboard.core.errors import InputError
+from onboard.handover.manager import Handover
 from onboard.protocol.control import Configure
-
-if TYPE_CHECKING:
-    from onboard.protocol.handover import Scheme
-    from onboard.runtime.commanded import CommandedPayload
-
-Effect = Callable[[], None]
+from onboard.state.configurable import Configurable
+from onboard.telemetry.sampler import Sampler
+from onboard.uplink.library import Library
 
 
-class Actions:
-    def __init__(self, payload: "CommandedPayload") -> None:
-        self._payload = payload
+def command_actions(
+    payload: Configurable,
+    handover: Handover,
+    library: Library,
+    sampler: Sampler,
+    set_test_source: Callable[[bool], None],
+    reset_counters: Callable[[], None],
+) -> dict[str, Action]:
+    """By the command's name. The commander adds `ping` and `cancel_scheduled`, which concern it alone."""
 
-    def ping(self) -> None:
-        pass
+    def change(**values: Any) -> None:
+        settings = payload.in_effect.settings
+        assert settings
+        if (changed := replace(settings, **values)) != settings:
+            payload.amend(Configure(settings=changed))
 
-    def set_precoder(self, precoder: str) -> None:
-        self._set(precoder=precoder)
+    def set_power(power_w: float | None = None, power_dbw: float = 0.0) -> None:
+        change(power_w=power_w or 10 ** (power_dbw / 10))
 
-    def set_method(self, method: str) -> None:
-        self._set(method=method)
+    def set_deadline(deadline_us: float | None = None, deadline_s: float | None = None) -> None:
+        change(deadline_s=deadline_us / 1e6 if deadline_us else deadline_s)
 
-    def set_grouping(self, grouping: str) -> None:
-        self._set(grouping=grouping)
-
-    def set_schedule(self, schedule: str) -> None:
-        self._set(schedule=schedule)
-
-    def set_power_sharing(self, power_sharing: str) -> None:
-        self._set(power_sharing=power_sharing)
-
-    def set_pipeline(self, on: bool) -> None:
-        self._set(pipeline=on)
-
-    def set_power(self, power_w: float | None = None, power_dbw: float = 0.0) -> None:
-        self._set(power_w=power_w or 10 ** (power_dbw / 10))
-
-    def set_deadline(self, deadline_us: float | None = None, deadline_s: float | None = None) -> None:
-        self._set(deadline_s=deadline_us / 1e6 if deadline_us else deadline_s)
-
-    def set_beam(self, beam: int, on: bool) -> None:
-        in_effect = self._payload.in_effect
+    def set_beam(beam: int, on: bool) -> None:
+        in_effect = payload.in_effect
         if in_effect.beams is None:
             raise InputError("there is no beam table yet: upload one, or send `set_test_source on=true`")
         if beam > (count := len(in_effect.beams.radius_km)):
             raise InputError(f"there is no beam {beam}: the table has {count}")
         others = [row for row in in_effect.beams_off or () if row != beam - 1]
-        self._payload.amend(Configure(beams_off=others if on else [*others, beam - 1]))
+        payload.amend(Configure(beams_off=others if on else [*others, beam - 1]))
 
-    def safe_mode(self, on: bool | None = None) -> None:
-        self._payload.amend(Configure(safe_mode=on is not False))
+    def safe_mode(on: bool | None = None) -> None:
+        payload.amend(Configure(safe_mode=on is not False))
         if on is not False:
-            with suppress(InputError):  # none is under way
-                self._payload.handover.abort("safe mode")
+            with suppress(InputError):  # no handover is under way
+                handover.abort("safe mode")
 
-    def start_handover(
-        self, scheme: "Scheme | None" = None, partner: str | None = None, slots: int | None = None
-    ) -> None:
-        self._payload.handover.start(scheme, partner, slots)
-
-    def abort_handover(self) -> None:
-        self._payload.handover.abort()
-
-    def stage(self, kind: str, name: str, sha256: str) -> Effect:
-        return self._payload.library.load_to_stage(kind, name, sha256.lower())
-
-    def activate(self, kind: str, name: str | None = None) -> Effect:
-        return self._payload.library.load_to_activate(kind, name)
-
-    def rollback(self, kind: str) -> Effect:
-        return self._payload.library.load_to_roll_back(kind)
-
-    def set_limits(self, channel: str, low: float | None = None, high: float | None = None) -> None:
-        self._payload.sampler.alarms.set_limits(channel, low, high)
-
-    def set_telemetry_period(self, telemetry_period_s: float) -> None:
-        self._payload.sampler.set_period(telemetry_period_s)
-
-    def set_test_source(self, on: bool) -> None:
-        if on:
-            self._payload.test_source.start()
-        else:
-            self._payload.test_source.stop()
-
-    def cancel_scheduled(self) -> None:
-        self._payload.commander.cancel_scheduled()
-
-    def reset_counters(self) -> None:
-        self._payload.reset_counters()
-
-    def _set(self, **values: Any) -> None:
-        settings = self._payload.in_effect.settings
-        assert settings
-        if (changed := replace(settings, **values)) != settings:
-            self._payload.amend(Configure(settings=changed))
+    return {
+        "set_precoder": lambda precoder: change(precoder=precoder),
+        "set_method": lambda method: change(method=method),
+        "set_grouping": lambda grouping: change(grouping=grouping),
+        "set_schedule": lambda schedule: change(schedule=schedule),
+        "set_power_sharing": lambda power_sharing: change(power_sharing=power_sharing),
+        "set_pipeline": lambda on: change(pipeline=on),
+        "set_power": set_power,
+        "set_deadline": set_deadline,
+        "set_beam": set_beam,
+        "safe_mode": safe_mode,
+        "start_handover": lambda scheme=None, partner=None, slots=None: handover.start(
+            scheme, partner, slots
+        ),
+        "abort_handover": lambda: handover.abort(),
+        "stage": library.load_to_stage,
+        "activate": library.load_to_activate,
+        "rollback": library.load_to_roll_back,
+        "set_limits": sampler.alarms.set_limits,
+        "set_telemetry_period": sampler.set_period,
+        "set_test_source": set_test_source,
+        "reset_counters": reset_counters,
+    }

@@ -2,19 +2,22 @@
 
 import math
 from collections import OrderedDict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from onboard.core.errors import InputError
 from onboard.core.worker import Worker
 from onboard.dictionary import find_command
 from onboard.dictionary.entries import CommandEntry
-from onboard.protocol.operations import Command, Inquiry, Receipt
+from onboard.protocol.operations import Command, Inquiry, Receipt, Value
 from onboard.state.store import Store
 from onboard.telemetry.events import EventLog
+
+Effect = Callable[[], None]
+# Takes a command's arguments by name. One that loads a file only returns its effect, to be run between slots.
+Action = Callable[..., Effect | None]
 
 MAX_WAITING = 64  # tagged commands, and as many others, so that a full schedule locks nothing out
 REMEMBERED, REMEMBERED_ON_DISK = 4096, 64
@@ -30,7 +33,7 @@ class _Job:
     entry: CommandEntry
     text: str
     tell: Callable[[Receipt], None]
-    run: Callable[[], Any] | None = None  # None while it loads, and again once it has run
+    run: Callable[[], object] | None = None  # None while it loads, and again once it has run
     started: bool = False
 
     @property
@@ -39,36 +42,44 @@ class _Job:
 
 
 class Commander:
-    """`action` gives the function behind a command. One that loads returns a second, which has the effect."""
+    """Runs each command once, however often it is sent. `boot` tells this process from those before it."""
 
     def __init__(
-        self, boot: int, action: Callable[[str], Callable], store: Store, loader: Worker, events: EventLog
+        self, boot: int, actions: Mapping[str, Action], store: Store, loader: Worker, events: EventLog
     ) -> None:
+        self.actions: dict[str, Action] = {
+            **actions,
+            "ping": lambda: None,
+            "cancel_scheduled": self._cancel_scheduled,
+        }
         self.completed = self.refused = 0
         self.done: deque[str] = deque(maxlen=REMEMBERED_ON_DISK)  # the ids that are saved with the state
         self.jobs: dict[str, _Job] = {}
         self._receipts: OrderedDict[str, Receipt] = OrderedDict()
-        self._boot, self._action, self._store, self._loader, self._events = (
-            boot,
-            action,
-            store,
-            loader,
-            events,
-        )
+        self._boot = boot
+        self._store, self._loader, self._events = store, loader, events
+
+    def values(self) -> dict[str, Value]:
+        return {
+            "commands_completed": self.completed,
+            "commands_refused": self.refused,
+            "commands_waiting": len(self.jobs),
+        }
 
     def remember(self, ids: list[str]) -> None:
-        """These completed before the restart."""
+        """Take these commands as completed before the restart, so that a repeat does not run them again."""
         self.done += ids
         self._receipts.update(dict.fromkeys(self.done, Receipt(state="completed")))
 
     def inquire(self, request: Command | Inquiry) -> Receipt | None:
+        """How far the command has come, or None if it was meant for this process and is unknown to it."""
         known = _ACCEPTED if request.id in self.jobs else self._receipts.get(request.id)
         return known or (None if request.boot == self._boot else Receipt(state="restarted"))
 
     def submit(
         self, command: Command, next_slot: int | None, uptime_s: float, tell: Callable[[Receipt], None]
     ) -> Receipt:
-        """`tell` hears how it ended, if it is accepted and asks for a follow-up."""
+        """Accept or refuse it. If it asks for a follow-up, `tell` is later called with its last receipt."""
         if not 0 < len(command.id) <= _MAX_ID_CHARACTERS:
             raise InputError(f"a command's id has 1 to {_MAX_ID_CHARACTERS} characters")
         if receipt := self.inquire(command):
@@ -84,7 +95,7 @@ class Commander:
         if entry.name == "ping" and not job.tagged:
             return self._end(command.id, "")
         self.jobs[command.id] = job
-        action = partial(self._action(entry.name), **arguments)
+        action = partial(self.actions[entry.name], **arguments)
         if entry.loads:
             self._loader.submit(action, partial(self._loaded, job))
         else:
@@ -92,7 +103,7 @@ class Commander:
         return _ACCEPTED
 
     def run_due(self, next_slot: int | None, uptime_s: float, tagged_only: bool = False) -> None:
-        """In the order of arrival, so that of two commands for one slot the later wins."""
+        """Run the commands that are due in the order of arrival, so that of two for a slot the later wins."""
         for job in list(self.jobs.values()):
             slot, time_s = job.command.at_slot, job.command.at_uptime_s
             early = (slot is not None and (next_slot is None or next_slot < slot)) or uptime_s < (time_s or 0)
@@ -106,7 +117,7 @@ class Commander:
         times_s = (each.at_uptime_s or 0.0 for each in ready if each.at_slot is None)
         return min(slots, default=math.inf), min(times_s, default=math.inf)
 
-    def cancel_scheduled(self) -> None:
+    def _cancel_scheduled(self) -> None:
         for job in [job for job in self.jobs.values() if job.tagged and not job.started]:
             job.run = None
             self._end(job.command.id, job.text, InputError("it was cancelled"))
@@ -122,7 +133,7 @@ class Commander:
         if sum(each.tagged == job.tagged for each in self.jobs.values()) >= MAX_WAITING:
             raise InputError(f"{MAX_WAITING} commands are waiting already")
 
-    def _loaded(self, job: _Job, load: "Future[Callable[[], None]]") -> None:
+    def _loaded(self, job: _Job, load: "Future[Effect | None]") -> None:
         if job.command.id not in self.jobs:
             return  # cancelled meanwhile
         if error := load.exception():
@@ -130,7 +141,7 @@ class Commander:
         else:
             job.run = load.result()
 
-    def _run(self, job: _Job, run: Callable[[], Any], slot: int | None) -> None:
+    def _run(self, job: _Job, run: Callable[[], object], slot: int | None) -> None:
         job.run, job.started = None, True
         try:
             run()

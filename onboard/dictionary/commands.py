@@ -1,4 +1,4 @@
-"""Every command. `onboard.commands.actions` has a method of the same name for each."""
+"""Every command. `onboard.commands.actions` says what each one does."""
 
 from onboard.core.choices import FLIGHT_METHODS, GROUPINGS, POWER_SHARINGS, PRECODERS, SCHEDULES
 from onboard.core.limits import MAX_BEAMS
@@ -59,7 +59,7 @@ _COMMANDS = (
     ),
     CommandEntry(
         "start_handover",
-        "Offer the terminals to the other satellite. Telemetry follows it from there.",
+        "Offer the terminals to the other satellite. `handover_stage` then shows the progress.",
         (
             Field("scheme", str, "Default: the run's, or joint", choices=SCHEMES, optional=True),
             Field("partner", str, "The other satellite's URL, where no rig pairs them", optional=True),
@@ -71,7 +71,11 @@ _COMMANDS = (
     CommandEntry(
         "stage",
         "Check a file that has been uplinked, and hold it ready. `upload` sends this after the last chunk.",
-        (_KIND, Field("name", str, "What telemetry calls it"), Field("sha256", str, "In hexadecimal")),
+        (
+            _KIND,
+            Field("name", str, "What telemetry calls the file"),
+            Field("sha256", str, "The file's hash, in hexadecimal"),
+        ),
         saved=True,
         loads=True,
     ),
@@ -88,7 +92,7 @@ _COMMANDS = (
     _setter(
         "set_limits",
         "Set the limits outside which a channel raises an alarm. With neither, the dictionary's apply.",
-        Field("channel", str, "A numeric one"),
+        Field("channel", str, "A numeric channel"),
         Field("low", float, "", optional=True),
         Field("high", float, "", optional=True),
     ),

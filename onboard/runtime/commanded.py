@@ -9,8 +9,10 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
-from onboard import dictionary
-from onboard.commands.actions import Actions
+from msgspec.structs import asdict
+
+from onboard import __version__, dictionary
+from onboard.commands.actions import command_actions
 from onboard.commands.commander import Commander
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
@@ -19,7 +21,7 @@ from onboard.core.worker import Worker
 from onboard.links.server import Server
 from onboard.links.service import IDLE_WAIT_S
 from onboard.protocol.control import Configure
-from onboard.protocol.handover import UseModel
+from onboard.protocol.handover import BenchSlot, UseModel
 from onboard.protocol.operations import (
     Chunk,
     Command,
@@ -29,8 +31,9 @@ from onboard.protocol.operations import (
     Hello,
     Inquiry,
     Receipt,
+    Value,
 )
-from onboard.protocol.planning import Message
+from onboard.protocol.planning import Message, SlotPlan, SlotRequest
 from onboard.protocol.wire import decode, encode
 from onboard.runtime.idle_window import IdleWindow
 from onboard.runtime.payload import Payload
@@ -39,6 +42,7 @@ from onboard.state.folder import StateFolder
 from onboard.state.saved import Saved
 from onboard.state.store import Store
 from onboard.telemetry.events import EventLog
+from onboard.telemetry.links import Links
 from onboard.telemetry.sampler import Sampler
 from onboard.telemetry.slots import SlotFigures
 from onboard.uplink.inbox import Inbox
@@ -52,30 +56,36 @@ _SWITCH_INTERVAL_S = 0.001  # the longest that another thread keeps the interpre
 
 
 class CommandedPayload(Payload):
-    """All of it belongs to one thread. Three workers wait for the disk, load files, and do chores."""
+    """Joins the payload to its commands, telemetry, uplinks and saved state.
+
+    All of them run on the slots' thread. What may block goes to three workers: one writes to the disk, one
+    loads files, and one reads the sensors and prints warnings.
+    """
 
     def __init__(self, folder: StateFolder, serial: "SerialServer | None" = None) -> None:
         super().__init__()
         self.boot = secrets.randbits(63)
-        self.server: Server | None = None
-        self.serial = serial
         self._born_s = time.monotonic()
         self._digest = dictionary.digest()
         self._idle_window, self._last_source = IdleWindow(), "none"
-        disk, self._loader, self._chores = (Worker(self.post) for _ in range(3))
+        disk, self._loader, self._background = (Worker(self.post) for _ in range(3))
         self.events = EventLog(self.uptime_s, self._announce)
+        self.links = Links(serial, self.events)
         self.figures = SlotFigures()
         self.store = Store(folder, disk, self.events, self._saved)
         self._inbox = Inbox(folder, disk)
-        self.library = Library(self, self._inbox)
-        self.sampler = Sampler(self, self._chores)
-        self.test_source = SyntheticSource(self)
-        self.commander = Commander(
-            self.boot, partial(getattr, Actions(self)), self.store, self._loader, self.events
+        self.library = Library(
+            self, self.handover, self.store, self._inbox, self.post, lambda: self.source == "rig"
         )
+        self.sampler = Sampler(self._channel_values, self.uptime_s, self.events, self._background)
+        self.test_source = SyntheticSource(self, self.events)
+        actions = command_actions(
+            self, self.handover, self.library, self.sampler, self._set_test_source, self._reset_counters
+        )
+        self.commander = Commander(self.boot, actions, self.store, self._loader, self.events)
         self.handover.on_event = partial(self.events.add, "handover")
         self._restore(folder)
-        self._followed = self._shelved = self.revision
+        self._followed_revision = self._saved_revision = self.revision
         self.figures.follow(self.in_effect)
 
     def uptime_s(self) -> float:
@@ -83,31 +93,29 @@ class CommandedPayload(Payload):
 
     @property
     def source(self) -> str:
-        if self.test_source.due_s < math.inf:
+        """What is sending slots: "rig", "synthetic" or "none"."""
+        if self.test_source.running:
             return "synthetic"
         recent = self.uptime_s() - self._idle_window.last_slot_s < _SOURCE_GONE_S
         return "rig" if recent and self._last_source == "rig" else "none"
 
     def start(self, server: Server) -> None:
-        self.server, self.keys = server, server.keys
+        self.links.server, self.keys = server, server.keys
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
-        if self.serial:
-            self.serial.start(self, server.post)
+        if self.links.serial:
+            self.links.serial.start(self, server.post)
         self.events.add("started", f"on {server.url}")
 
     def close(self) -> None:
         self._loader.close(finish=False)
-        self._chores.close(finish=False)
+        self._background.close(finish=False)
         with suppress(FlareError, OSError):  # nothing that it would have saved was reported as completed
             self.store.close()
         super().close()
 
     def post(self, action: Callable[[], None]) -> None:
-        if self.server:
-            self.server.post(action)
-
-    def once_saved(self, action: Callable[[], None]) -> None:
-        self.post(lambda: self.store.save(lambda _: action()))
+        if self.links.server:
+            self.links.server.post(action)
 
     def warn(self, text: str) -> None:
         self.events.add("message_refused", text.removeprefix("refused a message "))
@@ -121,7 +129,7 @@ class CommandedPayload(Payload):
                 forgotten = Receipt(state="failed", reason="it no longer remembers how that command ended")
                 return self.commander.inquire(request) or forgotten
             case GetTelemetry():
-                return self.sampler.fetch(request)
+                return self.sampler.fetch(request, self.boot)
             case Chunk():
                 return self._inbox.receive(request)
             case GetTable():
@@ -164,6 +172,7 @@ class CommandedPayload(Payload):
             self.commander.next_due() if self.commander.jobs else (math.inf, math.inf)
         )
         if now_s >= self.sampler.due_s and self._idle_window.first_free_s(now_s) == now_s:
+            self.links.report_changes()
             self.sampler.sample(now_s)
         due_s = self._idle_window.first_free_s(max(now_s, min(command_due_s, self.sampler.due_s)))
         due_s = min(
@@ -172,17 +181,54 @@ class CommandedPayload(Payload):
         return min(due_s - self.uptime_s(), wait_s, IDLE_WAIT_S)
 
     def may_prepare(self) -> bool:
-        """At once in lock-step. A paced slot's comes late, after the commands that would make it void."""
-        self.pipeline.paced = self.granted is not None or self.test_source.due_s < math.inf
+        """In lock-step, always. A paced slot is prepared late, after any command that would void that."""
+        self.pipeline.paced = self.granted is not None or self.test_source.running
         return not self.pipeline.paced or self.uptime_s() >= self._idle_window.preparation_s
 
-    def reset_counters(self) -> None:
+    def _set_test_source(self, on: bool) -> None:
+        if not on:
+            self.test_source.stop()
+        elif self.source == "rig":
+            raise InputError("a rig is sending slots")
+        else:
+            self.test_source.start(self.uptime_s())
+            self.library.adopt_tables("synthetic")
+
+    def _reset_counters(self) -> None:
         self.figures.reset()
+        self.links.reset_counters()
         self.refused = self.commander.completed = self.commander.refused = self.events.suppressed = 0
-        if self.server:
-            self.server.rejected = 0
-        if self.serial:
-            self.serial.line.unpacker.refused = 0
+
+    def _channel_values(self) -> dict[str, Value]:
+        self._follow_changes()
+        in_effect, source = self.in_effect, self.source
+        handover, predictor = self.handover.status(), self.handover.predictor.status
+        assert in_effect.settings
+        # A bench sends no more slots to a satellite that has handed over, so its last plans are stale.
+        handed_over = handover.stage == "released" and isinstance(self._asked, BenchSlot)
+        return {
+            **asdict(in_effect.settings),
+            **self.figures.values(flowing=source != "none" and not handed_over),
+            **self.library.values(),
+            **self.commander.values(),
+            **self.links.values(),
+            "power_dbw": round(10 * math.log10(in_effect.settings.power_w), 9),
+            "safe_mode": in_effect.safe_mode,
+            "beams_off": ", ".join(str(row + 1) for row in in_effect.beams_off or ()),
+            "source": source,
+            "predictor": predictor.source,
+            "predictor_reason": predictor.reason,
+            "handover_stage": handover.stage,
+            "handover_role": handover.role,
+            "handover_scheme": handover.scheme,
+            "isl": handover.link,
+            "messages_refused": self.refused,
+            "events_suppressed": self.events.suppressed,
+            "state": self.store.status,
+            "real_time": self.granted is not None,
+            "version": __version__,
+            "processor": str(self.machine),
+        }
 
     def _next_slot(self) -> int | None:
         last = self.figures.last_slot
@@ -190,16 +236,27 @@ class CommandedPayload(Payload):
 
     def _count_slots(self, source: str) -> None:
         while self.flown:
-            slot, plan, compute_s, prepare_s = self.flown.popleft()
+            slot, plan, request, compute_s, prepare_s = self.flown.popleft()
             if source != self._last_source:
                 self._last_source, self.figures.last_slot = source, None
             if source == "rig":
                 self.test_source.stop("a rig is sending slots")
             if slot != self.figures.last_slot:
                 self._idle_window.slot_ended(self.uptime_s(), compute_s, prepare_s or 0.0)
-            self.figures.count(slot, plan, compute_s, prepare_s)
+            self.figures.count(slot, plan, self._requests_to_serve(plan, request), compute_s, prepare_s)
             if plan and compute_s > SLOT_S:
                 self.events.add("deadline_missed", f"slot {slot} took {compute_s * 1e3:.1f} ms")
+
+    def _requests_to_serve(self, plan: SlotPlan | None, request: SlotRequest | None) -> bytes:
+        """No requests while the terminals are the other satellite's, so that silence is not an outage."""
+        if not (plan and request):
+            return b""
+        # A silent satellite gives a bench no plan, but in a standalone pair it gives one with no groups.
+        if not (plan.groups or isinstance(request, BenchSlot)):
+            context = self.handover.context_for(request)
+            if context and context.stages.stage != "alone":
+                return b""
+        return request.requests
 
     def _plan_synthetic_slot(self) -> None:
         last = self.figures.last_slot if self._last_source == "synthetic" else None
@@ -212,26 +269,28 @@ class CommandedPayload(Payload):
             return
         if not self.flown:
             self.test_source.stop(f"its slot was not planned: {getattr(decode(reply), 'reason', '')}")
+        elif plan := self.flown[-1][1]:
+            self.test_source.deliver(plan)
         self._count_slots("synthetic")
 
     def _follow_changes(self) -> None:
-        if self.revision != self._followed:
-            self._followed = self.revision
+        if self.revision != self._followed_revision:
+            self._followed_revision = self.revision
             self.figures.follow(self.in_effect)
             if adopted := self.library.adopt_tables("gateway"):
                 self.events.add("configured", " and ".join(adopted))
-            if self._shelved != self.revision:
+            if self._saved_revision != self.revision:
                 self.store.save()
 
     def _saved(self) -> Saved:
         self.library.adopt_tables("gateway")
-        self._shelved, in_effect = self.revision, self.in_effect
+        self._saved_revision, in_effect = self.revision, self.in_effect
         assert in_effect.settings
         return Saved(
             settings=in_effect.settings,
             beams_off=in_effect.beams_off or [],
             safe_mode=bool(in_effect.safe_mode),
-            shelves=dict(self.library.shelves),
+            banks=dict(self.library.banks),
             limits=dict(self.sampler.alarms.commanded),
             telemetry_period_s=self.sampler.period_s,
             commands_done=list(self.commander.done),
@@ -244,7 +303,7 @@ class CommandedPayload(Payload):
         try:
             self.commander.remember(saved.commands_done)
             self.amend(Configure(safe_mode=saved.safe_mode))
-            self.library.restore(saved.shelves)
+            self.library.restore(saved.banks, self.events)
             self.amend(Configure(settings=saved.settings))
             self.sampler.set_period(saved.telemetry_period_s)
             for channel in saved.limits.keys() & dictionary.CHANNELS.keys():
@@ -254,4 +313,4 @@ class CommandedPayload(Payload):
             self.events.add("state_damaged", str(error))
 
     def _announce(self, line: str) -> None:
-        self._chores.submit(partial(note, line))  # standard error can block
+        self._background.submit(partial(note, line))  # standard error can block

@@ -22,7 +22,7 @@ class IdleWindow:
 
     def __init__(self) -> None:
         self.last_slot_s = -math.inf
-        self.preparation_s = -math.inf  # when the next slot's is due, if slots are paced
+        self.preparation_s = -math.inf  # when to begin preparing the next slot, if slots are paced
         self._period_s = 0.0
         self._starts_s: deque[float] = deque(maxlen=_WATCHED_SLOTS)
         self._prepares_s: deque[float] = deque(maxlen=_WATCHED_SLOTS)
@@ -41,7 +41,7 @@ class IdleWindow:
                 self.preparation_s = max(now_s, next_s - preparation_lead_s(max(self._prepares_s)))
 
     def first_free_s(self, wanted_s: float) -> float:
-        """The first moment from `wanted_s` on that is slack, should no other slot come first."""
+        """The first moment from `wanted_s` on that is in an idle window, if no other slot comes first."""
         if wanted_s < self.last_slot_s + self._period_s / 2:
             return wanted_s
         return max(wanted_s, self.last_slot_s + 1.5 * self._period_s)

@@ -31,6 +31,9 @@ from onboard.runtime.pipeline import Pipeline
 _stamp, _LAST_FLOAT = struct.Struct(">d").pack_into, -8  # as MessagePack has it
 _UNCOUNTED_SLOTS = 8
 
+# A slot, its plan, its request, and its compute and preparation times.
+Flown = tuple[int, SlotPlan | None, SlotRequest | None, float, float | None]
+
 
 class Payload(Service):
     """`answer` takes a `SlotRequest`'s bytes to its `SlotPlan`'s bytes, and touches no socket."""
@@ -44,8 +47,8 @@ class Payload(Service):
         self.keys: Keys | None = None  # for any link that it opens itself
         self.machine = describe_machine()
         self.granted: Granted | None = None
-        # The slot, its plan, and its compute and preparation times, to be counted after the plan has gone.
-        self.flown: deque[tuple[int, SlotPlan | None, float, float | None]] = deque(maxlen=_UNCOUNTED_SLOTS)
+        self.flown: deque[Flown] = deque(maxlen=_UNCOUNTED_SLOTS)  # to be counted after the plan has gone
+        self._asked: SlotRequest | None = None  # the latest, as it came
         self.due_slot = math.inf  # `before_slot` is called from this one on
         self._slots, self._body = 0, bytearray()
         self._unserved: np.ndarray | None = None  # by terminal, unless all are served
@@ -58,6 +61,7 @@ class Payload(Service):
         if type(request) is BenchSlot:
             plain = request.slot < self.due_slot and self._unserved is None
             if plain and (turn := self.pipeline.take_routine(request, received_s)):
+                self._asked = request
                 return self._timed(turn, turn.plan, received_s, request.slot)
             return self._handle_slot(request, received_s)
         if type(request) is Wake and self.handover.benched:
@@ -71,6 +75,7 @@ class Payload(Service):
     def _handle_slot(self, request: SlotRequest, received_s: float) -> bytes:
         if request.slot >= self.due_slot:
             self.before_slot(request.slot)
+        self._asked = request
         if self._unserved is not None:
             request = without_requests(request, self._unserved)
         if self.planner is None:
@@ -112,9 +117,9 @@ class Payload(Service):
         latest.answers.append((answer, compute_s))
         if plan:
             self._slots += 1
-            self.flown.append((plan.slot, plan, compute_s, latest.prepare_s))
+            self.flown.append((plan.slot, plan, self._asked, compute_s, latest.prepare_s))
         elif slot is not None:  # it is silent, or waits for its partner
-            self.flown.append((slot, None, compute_s, latest.prepare_s))
+            self.flown.append((slot, None, None, compute_s, latest.prepare_s))
         return bytes(body)
 
     def before_slot(self, slot: int) -> None:

@@ -1,4 +1,4 @@
-"""What is saved."""
+"""The record of all that a payload keeps across a restart."""
 
 from msgspec import Struct, field
 
@@ -26,13 +26,13 @@ class Saved(Struct, kw_only=True):
     settings: Settings = field(default_factory=first_settings)
     beams_off: list[int] = field(default_factory=list)
     safe_mode: bool = False
-    shelves: dict[str, TableBank] = field(default_factory=dict)
+    banks: dict[str, TableBank] = field(default_factory=dict, name="shelves")  # by kind of file
     limits: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
     telemetry_period_s: float = 0.2
     commands_done: list[str] = field(default_factory=list)
 
     def hashes(self) -> set[str]:
         versions = (
-            each for shelf in self.shelves.values() for each in (shelf.active, shelf.staged, shelf.previous)
+            each for bank in self.banks.values() for each in (bank.active, bank.staged, bank.previous)
         )
         return {each.sha256 for each in versions if each}

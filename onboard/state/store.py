@@ -31,7 +31,7 @@ class Store:
         return version
 
     def read(self, version: Version) -> bytes:
-        """Not for the slots' thread."""
+        """The file's bytes. It may wait for the disk, so the slots' thread must not call it."""
         return self._unwritten.get(version.sha256) or self._folder.read(version.sha256)
 
     def save(self, done: Done | None = None) -> None:

@@ -12,6 +12,8 @@ Limits = tuple[float | None, float | None]
 
 _SAMPLES_TO_CLEAR = 5  # so that a value near its limit raises one alarm, and not many
 _DECLARED = {name: (each.low, each.high) for name, each in CHANNELS.items() if each.limits}
+# Safe mode puts every terminal in outage on purpose.
+_DECLARED_IN_SAFE_MODE = {name: each for name, each in _DECLARED.items() if name != "outage_fraction"}
 
 
 class Alarms:
@@ -20,7 +22,8 @@ class Alarms:
         self.raised: dict[str, int] = {}  # with the samples since each was last outside
         self._events = events
 
-    def set_limits(self, channel: str, low: float | None, high: float | None) -> None:
+    def set_limits(self, channel: str, low: float | None = None, high: float | None = None) -> None:
+        """With neither limit, those of the dictionary apply again."""
         if channel not in CHANNELS:
             raise unknown("channel", channel, CHANNELS)
         if CHANNELS[channel].type not in (int, float):
@@ -32,7 +35,8 @@ class Alarms:
             self.commanded[channel] = low, high
 
     def check(self, values: Mapping[str, Value]) -> None:
-        limits = {**dict.fromkeys(self.raised, (None, None)), **_DECLARED, **self.commanded}
+        declared = _DECLARED_IN_SAFE_MODE if values["safe_mode"] else _DECLARED
+        limits = {**dict.fromkeys(self.raised, (None, None)), **declared, **self.commanded}
         for name, (low, high) in limits.items():
             if breach := _breach(values[name], low, high):
                 if name not in self.raised:

@@ -2,17 +2,23 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from onboard.core.limits import SLOT_S
 from onboard.protocol.control import Configure
 from onboard.protocol.operations import Value
-from onboard.protocol.planning import SlotPlan
-from onboard.protocol.records import GROUP_PLAN, IDLE, INDEX, REAL
+from onboard.protocol.planning import SlotPlan, first_settings
+from onboard.protocol.records import GROUP_PLAN, IDLE, INDEX, REAL, REQUEST
+from onboard.radio.rates import in_outage, min_rates_bps, waiting_terminals
 
 _TIMED_SLOTS, _RATED_SLOTS = 500, 4
-_FLOOR_TOLERANCE = 1 - 1e-3
+
+
+class _Planned(NamedTuple):
+    plan: SlotPlan
+    requests: bytes  # REQUEST [terminals]
 
 
 class _Times:
@@ -37,9 +43,10 @@ class _Times:
 class SlotFigures:
     def __init__(self) -> None:
         self.last_slot: int | None = None
-        self._plans: deque[SlotPlan] = deque(maxlen=_RATED_SLOTS)
+        self._plans: deque[_Planned] = deque(maxlen=_RATED_SLOTS)
         self._tables: dict[str, Value] = {}
-        self._terminals = 0
+        self._settings, self._beams = first_settings(), 0
+        self._user_beam = np.zeros(0, int)
         self._on_board = np.zeros(0, bool)
         self.reset()
 
@@ -48,35 +55,41 @@ class SlotFigures:
         self._compute, self._prepare = _Times(), _Times()
 
     def follow(self, in_effect: Configure) -> None:
-        """Plans from before a change say nothing about what follows it."""
+        """Take up a new configuration, and forget the plans that were made under the old one."""
         self._plans.clear()
         beams, cache = in_effect.beams, in_effect.cache
-        self._terminals = len(beams.user_beam) - beams.user_beam.count(IDLE) if beams else 0
+        self._settings = in_effect.settings or self._settings
+        self._beams = len(beams.radius_km) if beams else 0
+        self._user_beam = np.array(beams.user_beam if beams else [], int)
         cached = np.array(cache.cached_fraction if cache else [])
         self._on_board = cached >= 1
         self._tables = {
-            "beams": len(beams.radius_km) if beams else 0,
-            "terminals": self._terminals,
+            "beams": self._beams,
+            "terminals": int(np.count_nonzero(self._user_beam != IDLE)),
             "library_files": len(cached),
             "cached_files": int(self._on_board.sum()),
             "cached_bits": float(cached @ cache.file_bits) if cache else 0.0,
         }
 
-    def count(self, slot: int, plan: SlotPlan | None, compute_s: float, prepare_s: float | None) -> None:
-        """In a handover, a slot can come first without its plan, and then with it.
+    def count(
+        self, slot: int, plan: SlotPlan | None, requests: bytes, compute_s: float, prepare_s: float | None
+    ) -> None:
+        """Add one answer. In a handover, a slot can be answered first without its plan, and then with it.
 
-        `prepare_s` is None while the pipeline is off.
+        `requests` are as the terminals made them, also in a beam that is off. If there are none, the rates
+        are over the terminals that the plan serves. `prepare_s` is None while the pipeline is off.
         """
         if self.last_slot is not None and slot > self.last_slot:
             self.skipped += slot - self.last_slot - 1
         self.last_slot = slot
         if plan is None:
-            if self._plans and self._plans[-1].slot < slot - 1:
+            if self._plans and self._plans[-1].plan.slot < slot - 1:
                 self._plans.clear()
             return
         self.slots += 1
         self.misses += compute_s > SLOT_S
-        self._plans.append(plan)
+        if len(plan.user_group) == len(self._user_beam) * INDEX.itemsize:  # or the table has just changed
+            self._plans.append(_Planned(plan, requests))
         self._compute.add(compute_s)
         if prepare_s is not None:
             self._prepare.add(prepare_s)
@@ -96,23 +109,29 @@ class SlotFigures:
         }
 
     def _rates(self) -> dict[str, Value]:
-        rates_bps: list[float] = []
-        in_outage = hits = served = 0
-        for plan in self._plans:
-            rows = np.frombuffer(plan.user_group, INDEX)
-            groups = np.frombuffer(plan.groups, GROUP_PLAN)[rows[rows != IDLE]]
-            rates_bps += groups["rate_bps"].tolist()
-            in_outage += int(
-                np.count_nonzero(groups["rate_bps"] <= groups["min_rate_bps"] * _FLOOR_TOLERANCE)
-            )
-            hits += int(np.count_nonzero(self._on_board.take(groups["file"], mode="clip")))
-            served = len(groups)
-        parts = np.frombuffer(self._plans[-1].precoders, REAL)
+        rates_bps: list[float] = []  # of the waiting terminals, slot after slot
+        outages = hits = 0
+        served_counts = []
+        for plan, requests in self._plans:
+            groups = np.frombuffer(plan.groups, GROUP_PLAN)
+            user_group = np.frombuffer(plan.user_group, INDEX)
+            served = waiting = user_group != IDLE
+            if len(requests) == len(served) * REQUEST.itemsize:
+                waiting = waiting_terminals(self._user_beam, np.frombuffer(requests, REQUEST)["file"])
+            own_groups = groups[user_group[served]]
+            user_bps = np.zeros(len(served))
+            user_bps[served] = own_groups["rate_bps"]
+            least_bps = min_rates_bps(groups, self._beams, self._settings)[self._user_beam[waiting]]
+            rates_bps += user_bps[waiting].tolist()
+            outages += int(np.count_nonzero(in_outage(user_bps[waiting], least_bps)))
+            hits += int(np.count_nonzero(self._on_board.take(own_groups["file"], mode="clip")))
+            served_counts.append(len(own_groups))
+        parts = np.frombuffer(self._plans[-1].plan.precoders, REAL)
         return {
-            "terminals_served": served,
-            "mean_rate_bps": sum(rates_bps) / max(self._terminals * len(self._plans), 1),
+            "terminals_served": served_counts[-1],
+            "mean_rate_bps": sum(rates_bps) / max(len(rates_bps), 1),
             "min_rate_bps": min(rates_bps, default=None),
-            "outage_fraction": in_outage / len(rates_bps) if rates_bps else None,
-            "cache_hit_fraction": hits / len(rates_bps) if rates_bps else None,
+            "outage_fraction": outages / len(rates_bps) if rates_bps else None,
+            "cache_hit_fraction": hits / sum(served_counts) if any(served_counts) else None,
             "radiated_w": float(parts @ parts),
         }

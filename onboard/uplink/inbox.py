@@ -45,7 +45,7 @@ class Inbox:
         return Held(size=self._sizes[sha256])
 
     def read(self, sha256: str) -> bytes:
-        """The whole file, once its last chunk is written. Not for the slots' thread."""
+        """The whole file, once its last chunk is written. The slots' thread must not wait for this."""
         if sha256 not in self._sizes:
             raise InputError("no file with that checksum has been uplinked")
         return self._disk.submit(partial(self._folder.read_incoming, sha256)).result()

@@ -7,24 +7,26 @@ import hashlib
 import re
 import zlib
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from msgspec.structs import replace
 
 from onboard.core.errors import FlareError, InputError
+from onboard.core.worker import Post
 from onboard.dictionary import KINDS
+from onboard.handover.manager import Handover
 from onboard.planner.checks import check_beam_table, check_cache_table
 from onboard.prediction import default_model, load_model
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import UseModel
 from onboard.protocol.operations import MAX_CHUNK_BYTES, Chunk, GetTable, Value
 from onboard.protocol.planning import BeamTable
+from onboard.state.configurable import Configurable
 from onboard.state.saved import TableBank, Version
+from onboard.state.store import Store
+from onboard.telemetry.events import EventLog
 from onboard.uplink.inbox import Inbox
 from onboard.uplink.tables import FORMATS, Table, read_table, table_file
-
-if TYPE_CHECKING:
-    from onboard.runtime.commanded import CommandedPayload
 
 DEFAULT_MODEL = Version("default", "")
 
@@ -32,39 +34,49 @@ _PATH_LIKE = re.compile(r"[/\\]|^\.*$")
 
 
 class Library:
-    def __init__(self, payload: "CommandedPayload", inbox: Inbox) -> None:
-        self.shelves = {"beams": TableBank(), "cache": TableBank(), "model": TableBank(active=DEFAULT_MODEL)}
-        self._payload, self._inbox = payload, inbox
-        self._tables: dict[str, Table] = {}  # those that the shelves call active
+    """`post` hands work to the slots' thread, and `in_pass` says whether a rig is sending slots."""
+
+    def __init__(
+        self,
+        payload: Configurable,
+        handover: Handover,
+        store: Store,
+        inbox: Inbox,
+        post: Post,
+        in_pass: Callable[[], bool],
+    ) -> None:
+        self.banks = {"beams": TableBank(), "cache": TableBank(), "model": TableBank(active=DEFAULT_MODEL)}
+        self._payload, self._handover = payload, handover
+        self._store, self._inbox = store, inbox
+        self._post, self._in_pass = post, in_pass
+        self._tables: dict[str, Table] = {}  # those that the banks call active
         self._files: dict[str, tuple[bytes, bytes]] = {}  # the same as files, with their hashes
 
-    def restore(self, shelves: dict[str, TableBank]) -> None:
-        """Before the first slot: the active version, or the one before it if that cannot be used."""
+    def restore(self, banks: dict[str, TableBank], events: EventLog) -> None:
+        """At start-up, put each active version in effect, or the one before it if that cannot be used."""
         for kind in KINDS:
-            shelf = shelves.get(kind, self.shelves[kind])
-            for version in dict.fromkeys(
-                filter(None, (shelf.active, shelf.previous, self.shelves[kind].active))
-            ):
+            bank = banks.get(kind, self.banks[kind])
+            for version in dict.fromkeys(filter(None, (bank.active, bank.previous, self.banks[kind].active))):
                 try:
                     self._put_in_effect(kind, self._load_stored(kind, version))
                     break
                 except InputError as error:
-                    self._payload.events.add("state_damaged", f"{kind} {version.name}: {error}")
-                    earlier = shelf.previous if version == shelf.active else None
-                    shelf = TableBank(active=earlier or self.shelves[kind].active, staged=shelf.staged)
+                    events.add("state_damaged", f"{kind} {version.name}: {error}")
+                    earlier = bank.previous if version == bank.active else None
+                    bank = TableBank(active=earlier or self.banks[kind].active, staged=bank.staged)
                 except FlareError as error:  # the model is not to blame, and so keeps its place
-                    self._payload.handover.predictor.activate(None, str(error))
+                    self._handover.predictor.activate(None, str(error))
                     break
-            self.shelves[kind] = shelf
+            self.banks[kind] = bank
 
     def adopt(self, kind: str, name: str, data: bytes) -> None:
-        """Shelve what came into effect by another way than an uplink."""
-        version, shelf = self._payload.store.hold(name, data), self.shelves[kind]
-        if version != shelf.active:
-            self.shelves[kind] = TableBank(active=version, staged=shelf.staged, previous=shelf.active)
+        """Record as the active version a file that came into effect without an uplink."""
+        version, bank = self._store.hold(name, data), self.banks[kind]
+        if version != bank.active:
+            self.banks[kind] = TableBank(active=version, staged=bank.staged, previous=bank.active)
 
     def adopt_tables(self, name: str) -> list[str]:
-        """The same for whichever tables in effect are new. Returns their kinds."""
+        """Adopt whichever tables in effect are new, under this name. Returns their kinds."""
         adopted = []
         for kind in FORMATS:
             table, known = getattr(self._payload.in_effect, kind), self._tables.get(kind)
@@ -76,24 +88,26 @@ class Library:
         return adopted
 
     def load_to_stage(self, kind: str, name: str, sha256: str) -> Callable[[], None]:
+        sha256 = sha256.lower()
         if _PATH_LIKE.search(name):
             raise InputError(f"{name!r} cannot be a file's name: leave out its folder")
         try:
             data = self._inbox.read(sha256)
             self._load(kind, data)
         except InputError as error:
-            self._payload.post(lambda: self._inbox.drop(sha256))
+            self._post(lambda: self._inbox.drop(sha256))
             raise InputError(f"{name}: {error}") from None
 
         def stage() -> None:
-            version = self._payload.store.hold(name, data, sha256)
-            self.shelves[kind] = replace(self.shelves[kind], staged=version)
-            self._payload.once_saved(lambda: self._inbox.drop(sha256))
+            version = self._store.hold(name, data, sha256)
+            self.banks[kind] = replace(self.banks[kind], staged=version)
+            # Posted, so that the first save with this file also has the command's id.
+            self._post(lambda: self._store.save(lambda _: self._inbox.drop(sha256)))
 
         return stage
 
-    def load_to_activate(self, kind: str, name: str | None) -> Callable[[], None]:
-        version = self.shelves[kind].staged
+    def load_to_activate(self, kind: str, name: str | None = None) -> Callable[[], None]:
+        version = self.banks[kind].staged
         if version is None:
             raise InputError(f"no {kind} file is staged: upload one first")
         if name is not None and name != version.name:
@@ -101,23 +115,23 @@ class Library:
         loaded = self._load_stored(kind, version)
 
         def activate() -> None:
-            shelf = self._unchanged(kind, "staged", version)
+            bank = self._unchanged(kind, "staged", version)
             self._put_in_effect(kind, loaded)
-            again = version == shelf.active
-            self.shelves[kind] = TableBank(active=version, previous=shelf.previous if again else shelf.active)
+            again = version == bank.active
+            self.banks[kind] = TableBank(active=version, previous=bank.previous if again else bank.active)
 
         return activate
 
     def load_to_roll_back(self, kind: str) -> Callable[[], None]:
-        version = self.shelves[kind].previous
+        version = self.banks[kind].previous
         if version is None:
             raise InputError(f"there is no earlier {kind} file to go back to")
         loaded = self._load_stored(kind, version)
 
         def roll_back() -> None:
-            shelf = self._unchanged(kind, "previous", version)
+            bank = self._unchanged(kind, "previous", version)
             self._put_in_effect(kind, loaded)
-            self.shelves[kind] = TableBank(active=version, staged=shelf.staged or shelf.active)
+            self.banks[kind] = TableBank(active=version, staged=bank.staged or bank.active)
 
         return roll_back
 
@@ -135,19 +149,19 @@ class Library:
     def values(self) -> dict[str, Value]:
         return {
             f"{place}_{kind}": version.name
-            for kind, shelf in self.shelves.items()
+            for kind, bank in self.banks.items()
             for place in TableBank.__struct_fields__
-            if (version := getattr(shelf, place))
+            if (version := getattr(bank, place))
         }
 
     def _unchanged(self, kind: str, place: str, version: Version) -> TableBank:
-        if getattr(self.shelves[kind], place) != version:
+        if getattr(self.banks[kind], place) != version:
             raise InputError(f"{version.name} is no longer the {place} {kind} file")
-        return self.shelves[kind]
+        return self.banks[kind]
 
     def _load_stored(self, kind: str, version: Version) -> Any:
         built_in = version == DEFAULT_MODEL
-        return self._load(kind, (default_model() or b"") if built_in else self._payload.store.read(version))
+        return self._load(kind, (default_model() or b"") if built_in else self._store.read(version))
 
     def _load(self, kind: str, data: bytes) -> Any:
         if kind == "model":
@@ -169,11 +183,11 @@ class Library:
     def _put_in_effect(self, kind: str, loaded: Any) -> None:
         if kind == "model":
             model, data = loaded
-            self._payload.handover.predictor.activate(model)
-            self._payload.handover.orders.add(UseModel(model=data))
+            self._handover.predictor.activate(model)
+            self._handover.orders.add(UseModel(model=data))
             return
         old = self._tables.get(kind)
-        if old and self._payload.source == "rig" and _shape(loaded) != _shape(old):
+        if old and self._in_pass() and _shape(loaded) != _shape(old):
             raise InputError(f"the pass under way has {_shape(old)}, and this table {_shape(loaded)}")
         self._payload.amend(Configure(**{kind: loaded}))
         self._tables[kind] = loaded

@@ -1,12 +1,10 @@
-import inspect
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from onboard import InputError
-from onboard.commands.actions import Actions
-from onboard.dictionary import CHANNELS, COMMANDS, ENTRIES, differences, find_command
+from onboard.dictionary import CHANNELS, ENTRIES, differences, find_command
 from onboard.dictionary.reference import reference
 from onboard.protocol.planning import Settings
 
@@ -14,13 +12,6 @@ from onboard.protocol.planning import Settings
 def test_the_page_in_the_docs_is_current():
     page = Path(__file__).parents[3] / "docs" / "dictionary.md"
     assert page.read_text() == reference(), "run: flare ground dictionary > docs/dictionary.md"
-
-
-def test_each_command_has_an_action_with_its_arguments():
-    actions = {name: each for name, each in vars(Actions).items() if not name.startswith("_")}
-    assert {name: list(inspect.signature(each).parameters)[1:] for name, each in actions.items()} == {
-        name: [argument.name for argument in each.arguments] for name, each in COMMANDS.items()
-    }
 
 
 def test_every_setting_is_a_channel():

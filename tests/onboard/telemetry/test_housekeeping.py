@@ -1,17 +1,17 @@
-from onboard.telemetry.events import RATION, RATION_S, EventLog
+from onboard.telemetry.events import MOST_WARNINGS, THROTTLE_S, EventLog
 from onboard.telemetry.sensors import read_sensors
 
 
-def test_warnings_are_rationed_by_name_and_the_rest_are_counted():
+def test_warnings_are_throttled_by_name_and_the_rest_are_counted():
     now_s, announced = [0.0], []
     events = EventLog(lambda: now_s[0], announced.append)
     for _ in range(100):
         events.add("deadline_missed", "late")
     events.add("serial_down", "gone\x1b[2J")
-    now_s[0] = RATION_S
+    now_s[0] = THROTTLE_S
     events.add("deadline_missed", "late")
     texts = [each.text for each in events.log.read(0, 100)]
-    assert texts == ["late"] * RATION + ["gone\\x1b[2J", "late (and 95 more since the last)"]
+    assert texts == ["late"] * MOST_WARNINGS + ["gone\\x1b[2J", "late (and 95 more since the last)"]
     assert (events.suppressed, len(announced)) == (95, 3)
 
 
