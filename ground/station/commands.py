@@ -22,7 +22,7 @@ class CommandRefused(InputError):
 
 
 class Ticket:
-    """A command that the payload has accepted. Once completed, `slot` is the first that it bore on."""
+    """A command that the payload has accepted. Once completed, `slot` is the first that it affected."""
 
     def __init__(
         self,

@@ -55,7 +55,7 @@ def sample_of(session: Session, raw: RawSample) -> Sample:
 
 
 class Feed:
-    """Starts from now, or `earlier_events` back."""
+    """A reader's place in the payload's logs. It starts from now, or `earlier_events` events back."""
 
     def __init__(
         self, session: Session, gaps: Gaps, samples: bool, events: bool, earlier_events: int = 0
@@ -75,7 +75,7 @@ class Feed:
         return found
 
     def _fetch_more(self) -> bool:
-        """Whether that was all."""
+        """Fetch one batch. Returns whether the feed has caught up with the payload."""
         request = GetTelemetry(
             first_sample=self._next_sample if self._samples else None,
             first_event=self._next_event if self._events else None,

@@ -18,7 +18,7 @@ _ACCEPTED = Receipt(state="accepted")
 
 
 class Session:
-    """Threads take turns on it."""
+    """Asks the payload one thing at a time. Several threads may share it, since a lock makes them wait."""
 
     def __init__(self, url: str, keys: Keys | None, timeout_s: float) -> None:
         self.url, self.timeout_s = url, timeout_s
@@ -38,7 +38,7 @@ class Session:
             self._hang_up()
 
     def ask(self, request: Message, expected: type[Reply]) -> Reply:
-        """For a command that wants a follow-up, the later receipt if it comes soon."""
+        """The payload's answer. For a command that wants a follow-up, its last receipt if that comes soon."""
         with self._lock:
             if self._closed:
                 raise FlareError(f"the station on {self.url} is closed")
@@ -58,7 +58,7 @@ class Session:
                 raise
 
     def greet(self) -> None:
-        """Learn which life of the payload this is, read its clock, and compare dictionaries."""
+        """Fetch the id of the payload's current boot, read its clock, and compare dictionaries."""
         try:
             greeting = self.ask(Hello(digest=dictionary.digest()), Greeting)
         except LinkTimeout as error:
