@@ -9,7 +9,7 @@ from hil.recording.entries import Delivered, SlotScore
 from models import geo
 from models.contacts import first_pass_alone, plan_contacts
 from models.population import Users
-from models.scenario import Scenario
+from models.scenario import Scenario, with_settings
 from models.world import build_world
 from onboard.plugins.files import PluginFile
 from onboard.protocol.planning import BeamTable
@@ -40,8 +40,11 @@ class FlownPass(Struct, frozen=True):
 def fly_scenario(
     scenario: Scenario, with_handover: bool = False, plugin: PluginFile | None = None
 ) -> FlownPass:
-    """Without its handover, the flight ends as the first satellite sets."""
-    world, notes = build_world(scenario), list[str]()
+    """At the paper's timing, so that it repeats. Without its handover, it ends as the first satellite sets."""
+    world, notes = (
+        build_world(with_settings(scenario, {"run.timing": "paper", "run.realtime": False})),
+        list[str](),
+    )
     contact_plan = plan_contacts(world) if with_handover else first_pass_alone(world)
     flight, _ = prepare_flight(InProcessTestbed(plugin), contact_plan, tell=notes.append)
     terminals, times_s = list[int](), list[float]()

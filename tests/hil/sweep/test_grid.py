@@ -38,6 +38,16 @@ def test_values_that_do_not_go_together_fail_only_their_point():
     assert isinstance(second.scenario, Failure)
 
 
+def test_the_handover_is_flown_only_if_a_setting_asks_for_it_and_then_within_the_slots():
+    def flown(*varied):
+        grid = make_grid(None, ["slots=60"], varied, 2)
+        return grid.with_handover, grid.points[0].scenario.handover.focus
+
+    assert flown("power_dbw=30,40") == (False, False)
+    assert flown("csi_corruptions=none,0.1-0.2") == (True, False)
+    assert flown("handover=none,joint") == flown("loss=0,0.5") == (True, True)
+
+
 def test_a_setting_that_matters_at_some_points_is_accepted():
     assert len(make_grid(None, [], ["fading=jakes,ar1", "rho=0,0.9"], None).points) == 4
 

@@ -76,3 +76,14 @@ def test_a_switch_is_shown_in_words():
     grid = make_grid(None, [], ["pipeline=true,false"], seeds=1)
     assert grid.axes["planner.pipeline"] == ["true", "false"]
     assert [point.scenario.planner.pipeline for point in grid.points] == [True, False]
+
+
+@pytest.mark.parametrize("harm", ["scheme=none", "loss=0.5", "isl_outages=0.2-", "entering_restarts=0.4"])
+def test_a_point_feels_its_handover_links_and_faults(harm):
+    def mean_rate_bps(*settings):
+        small = "slots=60", "focus=true", "timing=paper", "predictor=shipped", "beams=2", "terminals=12"
+        return fly_scenario(
+            load_scenario(None, [*small, "restart_s=0.2", *settings]), True
+        ).figures.mean_rate_bps
+
+    assert mean_rate_bps(harm) < 0.97 * mean_rate_bps()
