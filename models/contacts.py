@@ -9,6 +9,7 @@ import numpy as np
 
 from models.orbits import Elements, Track
 from models.orbits.partner import longest_in_view, same_shell
+from models.wording import counted
 from models.world import World
 from onboard.core.errors import InputError
 from onboard.core.limits import MAX_ANTENNAS
@@ -71,16 +72,33 @@ class ContactPlan:
 
 
 def first_pass_alone(world: World) -> ContactPlan:
-    return ContactPlan(world, world.slots, (Contact(world.track, range(world.pass_slots)),))
+    """With no handover. Notes on a trace join the world's."""
+    contact_plan = _alone(world)
+    world.notes.extend(_trace_notes(contact_plan))
+    return contact_plan
 
 
 def plan_contacts(world: World) -> ContactPlan:
     """With `handover.focus`, the plan's world starts later than this one. Notes join the world's."""
-    scenario, handover, asked = world.scenario, world.scenario.handover, world.scenario.run.slots
+    contact_plan = _planned(world)
+    asked, slots = world.scenario.run.slots or 0, contact_plan.slots
+    if world.limited(asked) > slots:
+        world.notes.append(f"the pass ends after {slots:,} of the {asked:,} slots asked for")
+    world.notes.extend(_trace_notes(contact_plan))
+    return contact_plan
+
+
+def _alone(world: World) -> ContactPlan:
+    return ContactPlan(world, world.slots, (Contact(world.track, range(world.pass_slots)),))
+
+
+def _planned(whole: World) -> ContactPlan:
+    world, scenario, handover, trace = whole, whole.scenario, whole.scenario.handover, whole.trace
     partner = _partner(world)
     if partner is None:
-        return _noting_the_end(first_pass_alone(world))
+        return _alone(world)
     lead_slots, joint_slots, after_slots = handover.lead_slots, handover.joint_slots, handover.after_slots
+    asked = world.limited(scenario.run.slots or (trace.slots if trace and handover.focus else 0))
     if handover.focus and asked:
         joint_slots = min(joint_slots, asked // 2)
         before_slots = max(2 * (asked - joint_slots) // 3, 1)
@@ -91,10 +109,16 @@ def plan_contacts(world: World) -> ContactPlan:
     track = Track(partner, world.start)
     rises_slot = world.pass_slots + 1 - _slots_in_view(world, track, -1, world.pass_slots + 1)
     slots = world.pass_slots + _slots_in_view(world, track, 1, after_slots)
-    slots = min(slots, asked or slots)
-    scheme, alone = handover.scheme, first_pass_alone(world)
+    slots = world.limited(min(slots, asked or slots))
+    scheme, alone = handover.scheme, _alone(world)
     if rises_slot >= slots:
-        return _noting_the_end(replace(alone, slots=slots, scheme=scheme))
+        return replace(alone, slots=slots, scheme=scheme)
+    if trace and trace.satellites == 1:
+        world.notes.append(
+            f"{trace.name} has one satellite's channels, so {world.satellite} flies alone from the start of "
+            "its pass: a handover needs a trace [2, slots, terminals, antennas]"
+        )
+        return _alone(whole)
     if scheme != "none" and 2 * scenario.payload.antennas > MAX_ANTENNAS:
         scheme = "none"
         world.notes.append(
@@ -102,7 +126,7 @@ def plan_contacts(world: World) -> ContactPlan:
             "so the handover is a hard switch"
         )
     contacts = (*alone.contacts, Contact(track, range(rises_slot, slots)))
-    return _noting_the_end(ContactPlan(world, slots, contacts, scheme, lead_slots, joint_slots))
+    return ContactPlan(world, slots, contacts, scheme, lead_slots, joint_slots)
 
 
 def _partner(world: World) -> Elements | None:
@@ -149,10 +173,23 @@ def _slots_in_view(world: World, track: Track, direction: int, most: int) -> int
     return count
 
 
-def _noting_the_end(contact_plan: ContactPlan) -> ContactPlan:
-    asked = contact_plan.world.scenario.run.slots or 0
-    if asked > contact_plan.slots:
-        contact_plan.world.notes.append(
-            f"the pass ends after {contact_plan.slots:,} of the {asked:,} slots asked for"
+def _trace_notes(contact_plan: ContactPlan) -> list[str]:
+    """What the trace cuts short, and what is left of it unflown."""
+    world, slots, notes = contact_plan.world, contact_plan.slots, []
+    trace, asked, handover = world.trace, world.scenario.run.slots, world.scenario.handover
+    if trace is None:
+        return []
+    if slots == trace.slots and slots != asked:
+        of_asked = f" of the {asked:,} asked for" if asked else ""
+        notes.append(f"the run ends with the trace, after {counted(slots, 'slot')}{of_asked}")
+    elif slots < trace.slots and slots != asked:
+        notes.append(f"the run ends after {slots:,} of the trace's {trace.slots:,} slots")
+    if trace.satellites > 1 and not any(each.offer_slot < slots for each in contact_plan.handovers):
+        remedy = "" if handover.focus else ": handover.focus=true flies the trace around the handover"
+        notes.append(f"the trace has a second satellite, but these slots hold no scheduled handover{remedy}")
+    if contact_plan.transmits_jointly and handover.trains_predictor:
+        notes.append(
+            "the gateway trains the CSI predictor on the fading model, not on the trace: for a predictor "
+            "of your own channels, run `flare train` on them and set handover.model_file"
         )
-    return contact_plan
+    return notes

@@ -11,12 +11,14 @@ from onboard.core.errors import InputError
 from onboard.core.limits import MAX_BEAM_USERS
 
 
-def build_traffic(scenario: Scenario) -> tuple[Users, Library, list[str]]:
-    """The terminals, the library, and notes for the user."""
+def build_traffic(
+    scenario: Scenario, default_count: int = DEFAULT_TERMINALS
+) -> tuple[Users, Library, list[str]]:
+    """The terminals, the library, and notes for the user. `default_count` stands in for `terminals.count`."""
     notes: list[str] = []
     library, raters = _demand(scenario, notes)
     capacity = min(scenario.beams.count * MAX_BEAM_USERS, MAX_TERMINALS)
-    count = scenario.terminals.count or DEFAULT_TERMINALS
+    count = scenario.terminals.count or default_count
     random = stream(scenario.run.seed, "terminals")
 
     candidates = _listed_users(scenario, notes) or raters

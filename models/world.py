@@ -1,4 +1,4 @@
-"""All that a scenario fixes before the first slot: the pass, the terminals and the library."""
+"""All that a scenario fixes before the first slot: the pass, the terminals, the library and any trace."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -8,6 +8,8 @@ from models.orbits import Catalog, Elements, Pass, Track, find_passes, load_cata
 from models.orbits.passes import SEARCH_DAYS
 from models.population import Users
 from models.scenario import Scenario
+from models.scenario.sections import DEFAULT_TERMINALS
+from models.traces import Trace, check_terminals, scenario_trace
 from models.traffic import build_traffic
 from onboard.protocol.planning import Settings
 
@@ -21,6 +23,7 @@ class World:
     library: Library
     catalog: Catalog
     notes: list[str]  # what the user should hear of: input left out, stale elements
+    trace: Trace | None = None  # the user's own channels
 
     @property
     def satellite(self) -> Elements:
@@ -37,8 +40,12 @@ class World:
 
     @property
     def slots(self) -> int:
-        """How many of them are flown."""
-        return min(self.scenario.run.slots or self.pass_slots, self.pass_slots)
+        """How many slots of the pass are flown."""
+        return self.limited(min(self.scenario.run.slots or self.pass_slots, self.pass_slots))
+
+    def limited(self, slots: int) -> int:
+        """As many of these slots as there are channels for: a trace never repeats."""
+        return min(slots, self.trace.slots) if self.trace else slots
 
     @property
     def gateway_deg(self) -> tuple[float, float]:
@@ -56,8 +63,15 @@ def build_world(scenario: Scenario) -> World:
     start = scenario.orbit.start
     flown = passes[0] if start else max(passes, key=lambda each: each.peak_elevation_deg)
     track = Track(satellite, max(flown.rise, start or flown.rise))
-    terminals, library, traffic_notes = build_traffic(scenario)
-    world = World(scenario, flown, track, terminals, library, catalog, notes + traffic_notes)
+    trace, trace_notes = scenario_trace(scenario)
+    terminals, library, traffic_notes = build_traffic(
+        scenario, trace.terminals if trace else DEFAULT_TERMINALS
+    )
+    if trace:
+        check_terminals(scenario, trace, len(terminals))
+    world = World(
+        scenario, flown, track, terminals, library, catalog, notes + traffic_notes + trace_notes, trace
+    )
     if track.elevation_deg([0, world.slots * scenario.slot_s], *world.gateway_deg).min() < -1:
         world.notes.append(
             "the satellite is below the gateway's horizon for part of the pass; the feeder link is kept up"

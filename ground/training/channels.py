@@ -1,12 +1,9 @@
 """Channels to train on, as complex [slots, terminals, antennas] with NaN for what was not observed."""
 
-from pathlib import Path
-
 import numpy as np
 
 from models.channel import fading, open_channel
 from models.randomness import stream
-from models.reading.archives import check_unpacked_size
 from models.scenario import Scenario
 from onboard.core.errors import InputError
 from onboard.core.limits import MAX_ANTENNAS
@@ -15,23 +12,26 @@ LEAST_SLOTS = 200
 
 _MAX_ENTRIES = 2**23
 _MAX_TERMINALS = 256
-_MAX_NPZ_BYTES = 2 * 2**30
 _FORMS = "complex [slots], [slots, terminals] or [slots, terminals, antennas], or real with [re, im] last"
 
 
 def pass_channels(scenario: Scenario, slots: int) -> tuple[np.ndarray, list[str]]:
-    """The CSI at the end of the scenario's pass, with other fading than a run's; and notes for the user."""
+    """The CSI at the end of the scenario's pass, with other fading than a run's; and notes for the user.
+
+    With a trace, it is the CSI of the first satellite's last slots in the trace.
+    """
     from ground.beams import design_beams
     from models.world import build_world
 
     world = build_world(scenario)
     model = open_channel(world, design_beams(scenario, world.terminals), draw=1)
-    flown = range(max(0, world.pass_slots - slots), world.pass_slots)
+    end = world.limited(world.pass_slots)
+    flown = range(max(0, end - slots), end)
     return np.array([model.slot(slot).estimate[:_MAX_TERMINALS].copy() for slot in flown]), world.notes
 
 
 def fading_channels(scenario: Scenario, slots: int, terminals: int) -> np.ndarray:
-    """The scenario's fading and CSI error alone, on one antenna: it needs no orbit and no beams."""
+    """The fading model and CSI error alone, on one antenna: it needs no orbit, beams or trace."""
     channel, random = scenario.channel, stream(scenario.run.seed, "training")
     block = 50
     process = (
@@ -42,27 +42,6 @@ def fading_channels(scenario: Scenario, slots: int, terminals: int) -> np.ndarra
     scattered = np.concatenate([next(process) for _ in range(0, slots, block)])[:slots]
     errors = np.sqrt(channel.csi_error) * fading.complex_normal(random, slots, terminals)
     return (fading.rician(scattered, channel.rician_factor_db) + errors)[..., None]
-
-
-def read_array(path: Path) -> np.ndarray:
-    """The array of a .npy file, or of a .npz file that has one array or one named `channels`."""
-    try:
-        loaded = np.load(path, mmap_mode="r", allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return loaded
-        with loaded:
-            names = ["channels"] if "channels" in loaded.files else loaded.files
-            check_unpacked_size(sum(each.file_size for each in loaded.zip.infolist()), _MAX_NPZ_BYTES)
-            arrays = [np.asarray(loaded[name]) for name in names[:1]]
-    except InputError as error:
-        raise InputError(f"{path}: {error}; a .npy file may be of any size") from None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
-    except Exception:  # NumPy passes on the errors of the zip, and of the Python that its header is in
-        raise InputError(f"{path} is not a whole NumPy file of numbers: write it with numpy.save") from None
-    if len(names) != 1:
-        raise InputError(f"{path} holds {len(names)} arrays: name the one to train on `channels`")
-    return arrays[0]
 
 
 def as_channels(array: np.ndarray, name: str, slots: int | None = None) -> tuple[np.ndarray, list[str]]:

@@ -33,7 +33,7 @@ def train(
         Path | None,
         Argument(
             metavar="SOURCE",
-            help="A scenario (.toml) to simulate, a run folder, or a NumPy file (.npy, .npz) of complex "
+            help="A scenario (.toml) to simulate, a run folder, or an array (.npy, .npz, .mat) of complex "
             "channels by slot, terminal and antenna. Default: the default scenario.",
         ),
     ] = None,
@@ -102,13 +102,14 @@ def _simulate(scenario: "Scenario", slots: int | None) -> tuple["np.ndarray", st
     from ground.training.channels import pass_channels
 
     channels, notes = pass_channels(scenario, slots or scenario.run.slots or _SIMULATED_SLOTS)
-    return channels, describe_fading(scenario), notes
+    trace = scenario.channel.channels
+    return channels, trace.name if trace else describe_fading(scenario), notes
 
 
 def _read(source: Path) -> tuple["np.ndarray", str, list[str]]:
-    from ground.training.channels import read_array
     from hil.recording.csi import recorded_csi
     from hil.recording.folder import RECORDING
+    from models.reading.arrays import read_array
 
     if os.path.isdir(source):
         return recorded_csi(source / RECORDING), f"the run {source.resolve().name}", []

@@ -51,6 +51,11 @@ def study_scenario(overrides: Sequence[str]) -> Scenario:
         raise InputError(
             f"{flown_apart[0]} would have no effect: the study has the paper's handover and no faults"
         )
+    if scenario.channel.channels:
+        raise InputError(
+            "channel.channels cannot be set: the study draws many layouts from the paper's own fading model. "
+            "Fly a trace with `flare run` or `flare sweep`"
+        )
     refuse_idle(keys, [scenario, with_settings(scenario, {"beams.design": "fixed"})])
     return with_settings(scenario, {"run.timing": "paper"})
 

@@ -15,6 +15,8 @@ _FELT_BEFORE_THE_HANDOVER = (
     *("faults.departing_stalls", "faults.departing_restarts", "faults.restart_s", "faults.feeder_outages"),
     *("faults.csi_corruptions", "faults.corrupt_csi"),
 )
+_FADING_KEYS = ("channel.rician_factor_db", "channel.fading", "channel.doppler_hz", "channel.rho")
+_ARRAY_KEYS = ("channel.aod", "channel.max_aod_rad", "payload.antenna_spacing_wavelengths")
 _TIMED_KEYS = ("run.timing", "run.realtime", "planner.deadline_us")
 
 
@@ -42,6 +44,8 @@ def why_idle(key: str, scenario: Scenario) -> str:
     if key in PRESET_KEYS and scenario.run.preset == "paper":
         return 'run.preset = "paper" replaces it'
     beams, channel = scenario.beams, scenario.channel
+    if channel.channels and (key in _ARRAY_KEYS or (key in _FADING_KEYS and not _trains_on_fading(scenario))):
+        return "the trace in channel.channels replaces the fading model"
     fixed = beams.design == "fixed"
     moving = (scenario.demand.busy_radius_km is not None, "demand.busy_radius_km")
     following = (moving[0] and beams.design == "balanced", "demand.busy_radius_km and balanced beams")
@@ -59,8 +63,15 @@ def why_idle(key: str, scenario: Scenario) -> str:
         "channel.rho": (channel.fading == "ar1", 'channel.fading = "ar1"'),
         "channel.doppler_hz": (channel.fading == "jakes", 'channel.fading = "jakes"'),
         "channel.max_aod_rad": (channel.aod == "paper", 'channel.aod = "paper"'),
+        "channel.channels_scale": (channel.channels is not None, "a trace in channel.channels"),
         "cache.fraction": (scenario.cache.capacity_bits is None, "cache.capacity_bits unset"),
         "demand.zipf_exponent": (scenario.demand.movielens is None, "demand.movielens unset"),
     }
     met, need = needs.get(key, (True, ""))
     return "" if met else f"it needs {need}"
+
+
+def _trains_on_fading(scenario: Scenario) -> bool:
+    """Whether the slots are taken around a handover for which the gateway trains, on the fading model."""
+    handover = scenario.handover
+    return handover.focus and handover.trains_predictor

@@ -2,13 +2,14 @@
 
 from models.channel.interface import Channel, SlotChannel
 from models.channel.model import FadingChannel
+from models.channel.trace import TraceChannel
 from models.orbits import Track
 from models.world import World
 from onboard.protocol.planning import BeamTable
 
-__all__ = ["Channel", "FadingChannel", "SlotChannel", "open_channel"]
+__all__ = ["Channel", "FadingChannel", "SlotChannel", "TraceChannel", "open_channel"]
 
 
 def open_channel(world: World, beams: BeamTable, track: Track | None = None, draw: int = 0) -> Channel:
     """The scenario's downlink from the satellite on `track`, or else from the world's own."""
-    return FadingChannel(world, beams, track, draw)
+    return (TraceChannel if world.trace else FadingChannel)(world, beams, track, draw)

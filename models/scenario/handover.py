@@ -59,6 +59,12 @@ class Handover(Section):
                 "use the centralized scheme, or sounding_slots = 1"
             )
 
+    @property
+    def trains_predictor(self) -> bool:
+        """Whether the gateway trains a CSI predictor before a run that holds the handover."""
+        predicts = self.scheme != "none" and self.departing_csi == "predicted"
+        return predicts and self.predictor == "trained" and self.model_file is None
+
 
 @dataclass(frozen=True)
 class Links(Section):

@@ -98,7 +98,11 @@ class Terminals(Section):
     """Who is served."""
 
     count: int | None = setting(
-        None, "Terminals (U). Unset: 45, or all of a user list that the beams can hold.", 1, MAX_TERMINALS, 45
+        None,
+        "Terminals (U). Unset: all of a user list that the beams can hold, those of a channel trace, or 45.",
+        1,
+        MAX_TERMINALS,
+        45,
     )
     users: Path | None = setting(
         None, "A user list, CSV or XLSX. Unset: drawn by population.", example="users.csv"
@@ -178,6 +182,15 @@ class Beams(Section):
 class Channel(Section):
     """The downlink."""
 
+    channels: Path | None = setting(
+        None,
+        "A trace by slot, terminal and antenna: .npy, .npz, .mat, CSV or XLSX. Unset: the fading model.",
+        example="trace.npy",
+    )
+    channels_scale: Literal["auto", "absolute", "relative"] = setting(
+        "auto",
+        "Use the trace as it is, or times the link budget's amplitude. Auto goes by its power.",
+    )
     rician_factor_db: float = setting(10.0, "Line-of-sight power over scattered power (kappa).", -100, 100)
     fading: Literal["jakes", "ar1"] = setting("jakes", "How the scattered part moves from slot to slot.")
     doppler_hz: float = setting(

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from ground.training import quick_model
-from ground.training.channels import as_channels, fading_channels, read_array
+from ground.training.channels import as_channels, fading_channels
 from hil.cli import app
 from hil.recording.csi import recorded_csi
+from models.reading.arrays import read_array
 from models.scenario import Scenario
 from onboard.core.console import exit_code_of
 from onboard.prediction import load_model

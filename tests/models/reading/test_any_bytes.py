@@ -10,13 +10,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ground.training.channels import as_channels, read_array
+from ground.training.channels import as_channels
 from models.demand.movielens import MovieLens
 from models.orbits import load_catalog
 from models.population import read_user_list
+from models.reading.arrays import read_array
 from models.reading.markup import xml_elements
 from models.reading.tables import number
 from models.scenario import load_scenario
+from models.traces import read_trace
 from onboard import Problem
 from onboard.core.errors import InputError
 from onboard.core.files import decode_text
@@ -41,15 +43,22 @@ def read_channels(path):
     return as_channels(read_array(path), "it")
 
 
+def read_whole_trace(path):
+    return read_trace(path).size
+
+
 def numpy_file(save):
     buffer = io.BytesIO()
-    save(buffer, np.ones((200, 2), np.int8))
+    save(buffer, np.ones((200, 1, 2), np.int8))
     return buffer.getvalue()
 
 
 GOOD_FILES = {
     "npy": (read_channels, numpy_file(np.save)),
     "npz": (read_channels, numpy_file(np.savez_compressed)),
+    "npy trace": (read_whole_trace, numpy_file(np.save)),
+    "npz trace": (read_whole_trace, numpy_file(np.savez)),
+    "table trace": (read_whole_trace, b"slot,terminal,antenna,h\n0,1,1,1+2i\n1,1,1,(3e-1-4j)\n"),
     "tle": (load_catalog, f"NAME\n{tle()}".encode()),
     "omm csv": (load_catalog, as_csv([omm(STARLINK)]).encode()),
     "omm json": (load_catalog, json.dumps([omm(STARLINK)]).encode()),
