@@ -58,11 +58,10 @@ class TraceChannel(BlockChannel):
         Leakage and the CSI error are relative to this, so they follow the trace and not the link budget.
         """
         powers = self._trace.mean_powers(self._satellite, slots)[:, self._covered]
-        sums, counts = np.zeros((2, len(slots), len(self._beams.radius_km)))
-        members = (slice(None), self._user_beam[self._covered])
-        np.add.at(sums, members, powers)
-        np.add.at(counts, members, powers > 0)
-        return sums / np.maximum(counts, 1)
+        sums, counts = np.zeros((2, len(self._beams.radius_km), len(slots)))
+        np.add.at(sums, self._user_beam[self._covered], powers.T)
+        np.add.at(counts, self._user_beam[self._covered], powers.T > 0)
+        return (sums / np.maximum(counts, 1)).T
 
 
 def between(now: np.ndarray, later: np.ndarray, share: float) -> np.ndarray:

@@ -19,6 +19,7 @@ MAX_UNPACKED_BYTES = 2 * 2**30
 MAPPED_FROM_BYTES = 64 * 2**20  # a smaller .npy file is copied, so that saving over it cannot harm a run
 ARRAY_MARKS = (b"\x93NUMPY", b"MATLAB 5.0")  # the second stands for the formats up to v7
 
+_PICKLED_TYPE = b"'descr': '|O'"  # in the header of a .npy file
 _SAVE_AS_NPY = "write the array with numpy.save"
 _UNREAD_KINDS = {
     b"MATLAB 7.3": "a MATLAB v7.3 file: load it in MATLAB and write it with save('trace.mat', 'h', '-v7')",
@@ -96,7 +97,8 @@ def _chosen(npz: Path | IO[bytes]) -> np.ndarray:
         arrays = {}
         for name, member in members.items():
             with archive.open(member) as file:
-                if b"'|O'" not in file.peek(128)[:128]:  # settings saved beside the channels, as a pickle
+                if _PICKLED_TYPE not in file.read(128):  # such as a dict of settings beside the channels
+                    file.seek(0)
                     arrays[name] = np.lib.format.read_array(file, allow_pickle=False)
     if not arrays:
         raise InputError("it holds no array of numbers: take the channels out of any struct, cell or dict")
