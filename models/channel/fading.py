@@ -10,14 +10,19 @@ _JAKES_PATHS = 32
 
 
 def complex_normal(random: np.random.Generator, *shape: int) -> np.ndarray:
-    """Draws from CN(0, 1)."""
+    """Independent draws [*shape] from CN(0, 1): (x + jy) / sqrt(2), with x and y standard normal."""
     return random.standard_normal((*shape, 2)).view(complex)[..., 0] * np.sqrt(0.5)
 
 
 def jakes(
     random: np.random.Generator, terminals: int, block_slots: int, cycles_per_slot: float
 ) -> Iterator[np.ndarray]:
-    """A ring of equal scatterers: the autocorrelation at n slots is J0(2 pi cycles_per_slot n)."""
+    """Blocks [block_slots, terminals] from a ring of P equal scatterers, at angles a_p and with phases phi_p:
+
+        s[t] = sum over p of exp(j (2 pi cycles_per_slot cos(a_p) t + phi_p)) / sqrt(P).
+
+    The autocorrelation at n slots is J0(2 pi cycles_per_slot n).
+    """
     # One path in each sector of a half ring, so that no two share a Doppler shift.
     arrival_rad = np.pi * (np.arange(_JAKES_PATHS) + random.random((terminals, _JAKES_PATHS))) / _JAKES_PATHS
     step_rad = 2 * np.pi * cycles_per_slot * np.cos(arrival_rad)
@@ -30,7 +35,10 @@ def jakes(
 def autoregressive(
     random: np.random.Generator, terminals: int, block_slots: int, rho: float
 ) -> Iterator[np.ndarray]:
-    """g[t] = sqrt(rho) g[t-1] + sqrt(1 - rho) e[t]: the autocorrelation at n slots is rho^(n/2)."""
+    """Blocks [block_slots, terminals] of s[t] = sqrt(rho) s[t-1] + sqrt(1 - rho) e[t], with e from CN(0, 1).
+
+    The autocorrelation at n slots is rho^(n/2).
+    """
     state, memory = complex_normal(random, terminals), np.sqrt(rho)
     while True:
         block = np.sqrt(1 - rho) * complex_normal(random, block_slots, terminals)
@@ -42,13 +50,19 @@ def autoregressive(
 
 
 def jakes_correlation(cycles_per_slot: float, slots: np.ndarray) -> np.ndarray:
+    """J0(2 pi cycles_per_slot n) for each lag n in `slots`, which need not be whole."""
     return j0(2 * np.pi * cycles_per_slot * slots)
 
 
 def between(now: np.ndarray, later: np.ndarray, correlations: np.ndarray, fresh: np.ndarray) -> np.ndarray:
     """A Gaussian process at a moment between two samples, from them and `fresh` CN(0, 1) draws.
 
-    `correlations` are those of the moment with `now`, of the moment with `later`, and of the two samples.
+    `correlations` [3] are a, of the moment with `now`; b, of the moment with `later`; and c, of the two
+    samples. With u = (a - c b) / (1 - c^2) and v = (b - c a) / (1 - c^2), the result is
+
+        u now + v later + sqrt(1 - u a - v b) fresh.
+
+    It is [terminals], as are `now`, `later` and `fresh`.
     """
     with_now, with_later, mutual = correlations.tolist()
     if mutual > 1 - 1e-9:
@@ -59,6 +73,9 @@ def between(now: np.ndarray, later: np.ndarray, correlations: np.ndarray, fresh:
 
 
 def rician(scattered: np.ndarray, factor_db: float) -> np.ndarray:
-    """sqrt(K / (K + 1)) e^(j pi / 4) + sqrt(1 / (K + 1)) scattered, whose two parts have equal means."""
+    """g = sqrt(K / (K + 1)) e^(j pi / 4) + sqrt(1 / (K + 1)) scattered, in the shape of `scattered`.
+
+    K is 10^(factor_db / 10). The phase pi / 4 gives the real and imaginary parts equal means.
+    """
     factor = 10 ** (factor_db / 10)
     return (np.sqrt(factor) * np.exp(0.25j * np.pi) + scattered) / np.sqrt(factor + 1)

@@ -10,7 +10,8 @@ def misaligned(
 ) -> list[np.ndarray]:
     """A satellite's precoders as they arrive out of step with its partner's, at tones across each subband.
 
-    A timing error turns the phase by 2 pi f timing_s, with f measured from the subband's centre.
+    A tone at f from the subband's centre has w exp(j (phase_rad + 2 pi f timing_s)). `precoders` and each
+    tone's result are [groups, antennas], and `groups` is GROUP_PLAN [groups].
     """
     tones = (np.arange(_TONES) + 0.5) / _TONES - 0.5 if timing_s else np.zeros(1)
     turns = np.minimum(groups["bandwidth_hz"] * abs(timing_s), 1)  # past one, every phase is as likely

@@ -47,6 +47,7 @@ class FadingChannel(BlockChannel):
         return faded[..., None] * self._unfaded, block.beam_gains
 
     def _correlations(self, lag_slots: np.ndarray) -> np.ndarray:
+        """The scattered part's autocorrelation at each lag, which need not be whole slots."""
         channel = self._scenario.channel
         if channel.fading == "jakes":
             return fading.jakes_correlation(channel.doppler_hz * self._scenario.slot_s, lag_slots)
@@ -73,6 +74,7 @@ class FadingChannel(BlockChannel):
             )
 
     def _responses(self, time_s: np.ndarray, position_km: np.ndarray) -> np.ndarray:
+        """v [terminals, antennas] for drawn angles, or [slots, terminals, antennas] for geometric ones."""
         sines, terminals, payload = self._drawn_sines, self._world.terminals, self._scenario.payload
         if self._scenario.channel.aod == "geometric":
             heading = self._track.position_km(time_s + 1) - position_km

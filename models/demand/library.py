@@ -19,6 +19,7 @@ class Library:
 
 
 def zipf_library(scenario: Scenario) -> Library:
+    """The file of rank k has a popularity in proportion to k^-zipf_exponent."""
     ranks = np.arange(1.0, scenario.demand.files + 1)
     return _library(scenario, ranks**-scenario.demand.zipf_exponent, [f"File {rank:.0f}" for rank in ranks])
 

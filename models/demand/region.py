@@ -10,6 +10,8 @@ from models.scenario import Scenario
 
 
 class BusyRegion:
+    """A disc that crosses the footprint from west to east in `demand.crossing_s`, at a steady speed."""
+
     def __init__(self, scenario: Scenario, terminals: Users, radius_km: float) -> None:
         area, points = scenario.area, terminals.unit_vectors()
         self._up = points @ geo.unit_vectors(area.lat_deg, area.lon_deg)
@@ -19,7 +21,11 @@ class BusyRegion:
         self._crossing_s = scenario.demand.crossing_s
 
     def holds(self, time_s: float) -> np.ndarray:
-        """Which terminals are inside it."""
+        """Whether each terminal [terminals] is inside it.
+
+        Its centre lies reach (1 - 2 |t / crossing_s mod 2 - 1|) east of the footprint's, where the reach is
+        the footprint's radius less its own.
+        """
         east_rad = self._reach_rad * (1 - 2 * abs(time_s / self._crossing_s % 2 - 1))
         return self._up * math.cos(east_rad) + self._east * math.sin(east_rad) >= self._least_cosine
 

@@ -102,7 +102,12 @@ class RequestBook:
         feeder_delay_s: float,
         feeder_cut: bool = False,
     ) -> list[Delivery]:
-        """Serve one slot at each terminal's rate. One whose file is complete may ask again in the next."""
+        """Serve one slot at each terminal's rate. One whose file is complete may ask again in the next.
+
+        `rates_bps` and `propagation_s` are [terminals]. A terminal cannot get what is still on the ground:
+
+            bits left = max(bits left - rate slot_s, uncached bits - backhaul_bps time spent fetching).
+        """
         if feeder_cut:
             fetched_bits = self._backhaul_bps * (self._waited_s - self._cut_s - feeder_delay_s).clip(0)
             self._cut_s += self._slot_s * (fetched_bits < self._uncached_bits)
@@ -134,6 +139,7 @@ class RequestBook:
     def _delivery(
         self, terminal: int, rate_bps: float, propagation_s: float, feeder_delay_s: float
     ) -> Delivery:
+        """The delivery time is max(time to the last bit by radio, time to fetch) + propagation_s."""
         file, uncached_bits = int(self._book["file"][terminal]), self._uncached_bits[terminal]
         radio_s = self._waited_s[terminal] + self._remaining_bits[terminal] / rate_bps
         held_up_s = feeder_delay_s + self._cut_s[terminal]

@@ -17,7 +17,10 @@ _WRECKAGE = re.compile(r"\b(DEB|R/B)\b", re.IGNORECASE)
 
 
 def same_shell(catalog: Catalog, track: Track) -> list[Elements]:
-    """The others in a like orbit: those whose name begins alike, if there are any. One set for each."""
+    """The other satellites with a similar orbital period, one set of elements for each.
+
+    Where some have a name that begins with the same word as this one's, only those are given.
+    """
     own, nearest = track.satellite, {}
     for each in sorted(catalog.sets, key=lambda each: abs(each.epoch - track.start), reverse=True):
         alike = abs(each.revolutions_per_day / own.revolutions_per_day - 1) < _ORBIT_TOLERANCE
@@ -36,7 +39,10 @@ def longest_in_view(
     mask_deg: float,
     span_s: tuple[float, float],
 ) -> Elements | None:
-    """Of those above the mask when `span_s` ends, the one that stays longest. One up all through it wins."""
+    """Of the candidates above the mask when `span_s` ends, the one that then stays in view longest.
+
+    Those that are also in view when the span begins are preferred.
+    """
     if not candidates:
         return None
     ends_km = track.others_km(candidates, np.array([*span_s, span_s[1] + _LEAST_STAY_S]))

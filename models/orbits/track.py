@@ -50,6 +50,7 @@ class Track:
         return self._earth_fixed_km(np.where(errors[..., None], np.nan, inertial_km), time_s)
 
     def _earth_fixed_km(self, inertial_km: np.ndarray, time_s: np.ndarray) -> np.ndarray:
+        """SGP4's positions [..., times, 3], turned about the pole by the Greenwich mean sidereal angle."""
         x, y, z = np.moveaxis(inertial_km, -1, 0)
         # SGP4's frame is one rotation from the Earth's, which spares Skyfield's costly nutation series.
         angle, _ = theta_GMST1982(self._julian_day, self._day_fraction + (time_s + self._ut1_lead_s) / DAY_S)
@@ -57,10 +58,11 @@ class Track:
         return np.stack([cosine * x + sine * y, cosine * y - sine * x, z], axis=-1)
 
     def ground_deg(self, time_s: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """Latitudes and longitudes beneath the satellite."""
+        """Latitudes and longitudes [times] beneath the satellite."""
         return geo.beneath_deg(self.position_km(time_s))
 
     def elevation_deg(self, time_s: ArrayLike, lat_deg: float, lon_deg: float) -> np.ndarray:
+        """The satellite's elevation [times] as seen from one place."""
         return geo.elevation_deg(self.position_km(time_s), lat_deg, lon_deg)
 
     def lost_s(self, time_s: np.ndarray) -> float | None:
@@ -76,6 +78,7 @@ class Track:
         )
 
     def _propagate(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether SGP4 fails at each time [times], and the positions [times, 3] in its own frame (TEME)."""
         days = np.full(len(time_s), self._julian_day)
         errors, inertial_km, _ = self.satellite.propagator().sgp4_array(
             days, self._day_fraction + time_s / DAY_S

@@ -42,6 +42,7 @@ def draw_by_population(area: Area, count: int, random: np.random.Generator) -> t
 
 
 def _extent_km(people: np.ndarray) -> np.ndarray:
+    """sqrt(people / (pi density)) [towns]: the radius of a disc that holds each town."""
     return np.sqrt(people / (np.pi * _PEOPLE_PER_KM2))
 
 

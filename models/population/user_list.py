@@ -74,7 +74,7 @@ class _Listing:
         return [note for note, applies in notes.items() if applies]
 
     def _begin(self, header: list[str]) -> None:
-        self._columns, self._width = Columns(header[:MAX_COLUMNS]), len(header)
+        self._columns, self._header_cells = Columns(header[:MAX_COLUMNS]), len(header)
         self._unnamed = not self._columns.has_id and sum(map(bool, header)) > header_score(header)
 
     def _add(self, line: int, cells: list[str]) -> None:
@@ -84,7 +84,7 @@ class _Listing:
             self._summaries.append(f"{label!r} on line {line}")
             return
         # A separator inside a cell shifts other numbers into the coordinates' columns.
-        if not self._table.is_sheet and any(map(_NUMERIC.match, cells[self._width :])):
+        if not self._table.is_sheet and any(map(_NUMERIC.match, cells[self._header_cells :])):
             raise ValueError(
                 "more cells than the header has: head every column, and quote a name or a decimal comma "
                 "that holds the separator"

@@ -26,6 +26,7 @@ class Users:
         return len(self.ids)
 
     def unit_vectors(self) -> np.ndarray:
+        """Each user's local vertical [users, 3]."""
         return geo.unit_vectors(self.lat_deg, self.lon_deg)
 
     def inside(self, area: Area) -> np.ndarray:
@@ -43,4 +44,5 @@ class Users:
 
 
 def within(area: Area, unit_vectors: np.ndarray) -> np.ndarray:
+    """Whether each of the unit vectors [..., 3] is within the footprint, as booleans [...]."""
     return geo.arc_km(unit_vectors, geo.unit_vectors(area.lat_deg, area.lon_deg)) <= area.radius_km

@@ -49,12 +49,16 @@ class Faults(Section):
     isl_outages: str | None = setting(None, "When the ISL is cut.", example="268-269.5, 274-")
     feeder_outages: str | None = setting(None, "When both feeder links are cut.", example="270-271")
     isl_delays: str | None = setting(None, "When the ISL is slower by added_delay_s.", example="268-269")
-    feeder_delays: str | None = setting(None, "Likewise for both feeder links.", example="270-271")
+    feeder_delays: str | None = setting(
+        None, "When both feeder links are slower by added_delay_s.", example="270-271"
+    )
     added_delay_s: float = setting(0.02, "What a delay adds to each message.", 0, 10)
     departing_stalls: str | None = setting(
         None, "When the first satellite hears and answers nothing.", example="20-20.5"
     )
-    entering_stalls: str | None = setting(None, "Likewise for the second.", example="280-281")
+    entering_stalls: str | None = setting(
+        None, "When the second satellite hears and answers nothing.", example="280-281"
+    )
     departing_restarts: str | None = setting(
         None, "When the first satellite's runtime is restarted.", example="30, 90.5"
     )

@@ -297,7 +297,7 @@ class Scenario:
         return self.run.timing == "measured" if self.links.delayed is None else self.links.delayed
 
     def efficiency(self, processing_s: float) -> float:
-        """The share of a slot that carries data (Phi)."""
+        """The data fraction of a slot: Phi = max(0, 1 - (pilot_s + processing_s) / slot_s)."""
         return max(0.0, 1 - (self.pilot_s + processing_s) / self.slot_s)
 
 

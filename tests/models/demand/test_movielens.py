@@ -34,7 +34,7 @@ def write(parent, edition, ratings=RATINGS, encoding="latin-1", newline="\n"):
     return folder
 
 
-def audience(path):
+def traffic_of(path):
     return build_traffic(with_settings(Scenario(), {"movielens": path}))
 
 
@@ -43,7 +43,7 @@ def audience(path):
 def test_users_inside_the_footprint_give_terminals_and_popularity(tmp_path, edition, given_as):
     folder = write(tmp_path, edition)
     archive = shutil.make_archive(str(folder), "zip", tmp_path, folder.name)
-    terminals, library, notes = audience({"folder": folder, "parent": tmp_path, "zip": archive}[given_as])
+    terminals, library, notes = traffic_of({"folder": folder, "parent": tmp_path, "zip": archive}[given_as])
     assert terminals.ids == ["1", "2"]
     assert library.titles == [TITLES[8], TITLES[7]]
     assert library.popularity == pytest.approx([2 / 3, 1 / 3])
@@ -51,7 +51,7 @@ def test_users_inside_the_footprint_give_terminals_and_popularity(tmp_path, edit
 
 
 def test_an_edition_without_locations_gives_popularity_alone(tmp_path):
-    terminals, library, notes = audience(write(tmp_path, "latest"))
+    terminals, library, notes = traffic_of(write(tmp_path, "latest"))
     assert (len(terminals), library.titles[0]) == (45, TITLES[7])
     assert "popularity alone" in notes[0]
 
@@ -65,7 +65,7 @@ def test_what_is_not_movielens_is_explained(tmp_path, saved):
         with pytest.raises(InputError, match=cause):
             MovieLens(path)
     with pytest.raises(InputError, match=r"ratings\.dat: line 2 is not"):
-        audience(write(tmp_path, "1m", [(1, 8), (1, "x")]))
+        traffic_of(write(tmp_path, "1m", [(1, 8), (1, "x")]))
 
 
 @given(
@@ -85,12 +85,12 @@ def test_a_damaged_file_gives_a_library_or_a_clear_error(tmp_path, name, text):
     folder = write(tmp_path, "1m")
     (folder / name).write_bytes(text.encode())
     with contextlib.suppress(InputError):
-        assert audience(folder)[1].popularity.sum() == pytest.approx(1)
+        assert traffic_of(folder)[1].popularity.sum() == pytest.approx(1)
 
 
 @pytest.mark.parametrize(("name", "inside"), [("ml-100k", "253"), ("ml-1m", "1,590")])
 def test_the_shared_data_sets_have_their_known_users_around_new_york(shared_data, name, inside):
-    terminals, library, notes = audience(shared_data / name)
+    terminals, library, notes = traffic_of(shared_data / name)
     assert (len(terminals), len(library.titles)) == (45, 200)
     assert f": {inside} of its users are inside" in notes[0]
 
@@ -98,17 +98,17 @@ def test_the_shared_data_sets_have_their_known_users_around_new_york(shared_data
 @pytest.mark.parametrize("folder", ["", "ml-1m\\", "Downloads/ml-1m/ml-1m/"])
 def test_a_zip_from_windows_or_macos_is_read(tmp_path, saved, folder):
     files = {folder + file.name: file.read_bytes() for file in write(tmp_path, "1m").iterdir()}
-    terminals, library, _ = audience(saved(zipped(files | {"__MACOSX/ml-1m/._ratings.dat": "\0\5"})))
+    terminals, library, _ = traffic_of(saved(zipped(files | {"__MACOSX/ml-1m/._ratings.dat": "\0\5"})))
     assert (terminals.ids, library.titles) == (["1", "2"], [TITLES[8], TITLES[7]])
 
 
 def test_a_folder_unpacked_into_another_is_found_unless_there_are_several(tmp_path):
     (parent := tmp_path / "ml-1m").mkdir()
     write(parent, "1m")
-    assert audience(tmp_path)[0].ids == ["1", "2"]
+    assert traffic_of(tmp_path)[0].ids == ["1", "2"]
     write(parent, "100k")
     with pytest.raises(InputError, match="name one of ml-1m/ml-100k, ml-1m/ml-1m"):
-        audience(tmp_path)
+        traffic_of(tmp_path)
 
 
 def test_tables_saved_again_are_read_by_their_headings(saved):
@@ -117,10 +117,10 @@ def test_tables_saved_again_are_read_by_their_headings(saved):
         "movies.csv": "title;movieId\r\nOne, Two;8\r\n",
         "users.csv": "\tuser_id\tgender\tzipcode\n0\t1\tF\t2134\n1\t2\tM\t94043\n",
     }
-    terminals, library, _ = audience(saved(zipped(files)))
+    terminals, library, _ = traffic_of(saved(zipped(files)))
     assert (terminals.ids, library.titles) == (["1"], ["One, Two"])
 
 
 def test_titles_in_another_code_page_are_flagged(saved):
     files = {"u.data": "1\t2\t3\t4\n", "u.item": "2|Сталкер|\n".encode("cp1251")}
-    assert "u.item is not UTF-8" in audience(saved(zipped(files)))[2][-1]
+    assert "u.item is not UTF-8" in traffic_of(saved(zipped(files)))[2][-1]
