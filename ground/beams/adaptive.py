@@ -19,7 +19,10 @@ _REPAIR_ROUNDS = 3
 def adaptive_layout(
     points: np.ndarray, beams: Beams, max_users: int | None, random: np.random.Generator
 ) -> Layout:
-    """The restart that covers everyone with the least area. If none does, the repair that covers most."""
+    """The layout of `points` [users, 3] that covers everyone with the least sum of squared radii.
+
+    It is the best of several K-means++ restarts. If none covers everyone, it is the repair that covers most.
+    """
     count = min(beams.count, len(np.unique(points.round(9), axis=0)))
     # One thread is fastest at these sizes, and adds its sums in the same order every time.
     with threadpool_limits(1):
@@ -69,7 +72,7 @@ def _repair(points: np.ndarray, centres: np.ndarray, beams: Beams, max_users: in
 def _greedy_cover(
     points: np.ndarray, beams: Beams, max_users: int | None, random: np.random.Generator
 ) -> np.ndarray:
-    """Centres that each take the most users still left, so that outliers cannot claim a crowd's beams."""
+    """Centres [beams, 3] that each take the most users left, so that outliers cannot use up the beams."""
     sample = points if max_users else points[random.permutation(len(points))[:_COVER_SAMPLE]]
     distance_km = distances_km(sample, sample)
     in_reach = distance_km <= beams.max_radius_km

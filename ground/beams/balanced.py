@@ -33,14 +33,17 @@ def balanced_layout(
     max_users: int | None,
     random: np.random.Generator,
 ) -> Layout:
-    """Improve on `start`, covering all whom it covers. `demand` is each terminal's share of time busy."""
+    """Improve on `start` by simulated annealing, and still cover every terminal that it covers.
+
+    `points` is [users, 3], and `demand` [users] is each terminal's share of the time with a request.
+    """
     covered = np.flatnonzero(start.user_beam != IDLE)
     if len(covered) < 2:
         return start
     sample = len(covered) if max_users else max(_LEAST_SAMPLE, _SAMPLE_A_BEAM * scenario.beams.count)
     chosen = random.permutation(covered)[: min(sample, _SEARCHED_USERS)]
     search = _Search(scenario, points[chosen], demand[chosen], max_users)
-    found = [search.run(start.user_beam[chosen], heat, random) for heat in _FIRST_TEMPERATURES]
+    found = [search.run(start.user_beam[chosen], temperature, random) for temperature in _FIRST_TEMPERATURES]
     _, best = max([search.run(start.user_beam[chosen], None, random), *found], key=lambda pair: pair[0])
     user_beam = np.full(len(points), IDLE)
     user_beam[chosen] = best
@@ -55,15 +58,20 @@ def balanced_layout(
     return _with_spare_beams(scenario, points, layout)
 
 
-def layout_worth(scenario: Scenario, points: np.ndarray, user_beam: np.ndarray, demand: np.ndarray) -> float:
-    """The mean logarithm of a busy terminal's rate, as the design estimates it, up to a constant."""
+def layout_utility(
+    scenario: Scenario, points: np.ndarray, user_beam: np.ndarray, demand: np.ndarray
+) -> float:
+    """The demand-weighted mean of ln(a terminal's estimated rate), up to a constant, less overlap costs.
+
+    `points` is [users, 3], and `user_beam` and `demand` are [users].
+    """
     covered = user_beam != IDLE
     search = _Search(scenario, points[covered], demand[covered], None)
     return search.run(user_beam[covered], None, np.random.default_rng(0))[0] / demand[covered].sum()
 
 
 def _with_spare_beams(scenario: Scenario, points: np.ndarray, layout: Layout) -> Layout:
-    """Halve the widest beam with each that the search left empty, until all are as narrow as can be."""
+    """Split the widest beam in two for each beam left empty, unless all have the least radius."""
     beams = scenario.beams
     centres, radius_km, user_beam = list(layout.centres), list(layout.radius_km), layout.user_beam.copy()
     while len(centres) < beams.count and max(radius_km) > np.ceil(beams.min_radius_km):
@@ -80,6 +88,7 @@ def _with_spare_beams(scenario: Scenario, points: np.ndarray, layout: Layout) ->
 
 
 def _enclose(scenario: Scenario, points: np.ndarray, user_beam: np.ndarray) -> Layout:
+    """The layout in which each beam of `user_beam` [users] is the smallest circle around its terminals."""
     used = np.unique(user_beam[user_beam != IDLE])
     centres = np.array([enclosing_centre(points[user_beam == beam]) for beam in used])
     user_beam = np.where(user_beam == IDLE, IDLE, np.searchsorted(used, user_beam))
@@ -121,7 +130,10 @@ class _Search:
     def run(
         self, start: np.ndarray, temperature: float | None, random: np.random.Generator
     ) -> tuple[float, np.ndarray]:
-        """The worth reached and each terminal's beam. With no temperature, nothing moves."""
+        """Anneal from the beams `start` [users]. Return the utility reached, and each terminal's beam.
+
+        With no temperature nothing moves, so the start is only scored.
+        """
         users = len(self._points)
         moves = int(min(_MOST_MOVES_A_USER * users, _WORK / users)) if temperature else 0
         self._search["first_temperature"], self._search["last_temperature"] = temperature or 1.0, 0.02

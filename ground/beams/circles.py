@@ -19,12 +19,15 @@ class Layout(NamedTuple):
 
 
 def distances_km(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """[points, centres], good to a metre."""
+    """The great-circle distances R arccos(point . centre), [points, centres], good to a metre."""
     return geo.EARTH_RADIUS_KM * np.arccos(np.clip(points @ centres.T, -1, 1))
 
 
 def assign(points: np.ndarray, centres: np.ndarray, reach_km: float, max_users: int | None) -> np.ndarray:
-    """Each point's nearest centre that has room, or IDLE where none is within reach."""
+    """Each point's nearest centre, [points], or IDLE where none is within reach.
+
+    If a centre would get over `max_users`, it solves the assignment with the least sum of squared distances.
+    """
     if max_users is None:
         nearest = np.concatenate(
             [(part @ centres.T).argmax(axis=1) for part in np.array_split(points, len(points) // 4096 + 1)]
@@ -74,6 +77,7 @@ def enclosing_centre(points: np.ndarray) -> np.ndarray:
 
 
 def _centre_through(rim: np.ndarray) -> np.ndarray:
+    """The centre of the smallest circle that passes through all of `rim`, [2 or 3, 3]."""
     if len(rim) == 2:
         return geo.normalised(rim.sum(axis=0))
     normal = geo.normalised(np.cross(rim[1] - rim[0], rim[2] - rim[0]))

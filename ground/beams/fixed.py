@@ -24,7 +24,7 @@ def fixed_layout(points: np.ndarray, area: Area, beams: Beams, max_users: int | 
 
 
 def _spiral(area: Area, count: int) -> np.ndarray:
-    """Points of even density, the first at the centre."""
+    """Points [count, 3] of even density: point i lies at the radius R sqrt(i / count) and i golden angles."""
     turns = np.arange(count)
     return geo.displaced(
         area.lat_deg, area.lon_deg, area.radius_km * np.sqrt(turns / count), turns * _GOLDEN_ANGLE_RAD

@@ -40,13 +40,13 @@ def redesign(
     scenario: Scenario, users: Users, current: BeamTable, demand: np.ndarray
 ) -> tuple[BeamTable | None, float]:
     """The table to uplink, if any, and the estimated gain in a busy terminal's rate, as a fraction."""
-    from ground.beams.balanced import layout_worth  # Numba is slow to import
+    from ground.beams.balanced import layout_utility  # Numba is slow to import
 
     table = design_beams(scenario, users, demand=demand)
     old, new = np.array(current.user_beam), np.array(table.user_beam)
     comparable = len(current.radius_km) <= scenario.beams.count and (old != IDLE).any()
     if not comparable or not np.array_equal(old == IDLE, new == IDLE):
         return None, 0.0
-    before, after = (layout_worth(scenario, users.unit_vectors(), each, demand) for each in (old, new))
+    before, after = (layout_utility(scenario, users.unit_vectors(), each, demand) for each in (old, new))
     gain = float(np.expm1(after - before))
     return (table if gain > scenario.beams.redesign_gain else None), gain

@@ -147,7 +147,7 @@ def _vectors(tables: Tables, name: str) -> np.ndarray:
 
 
 def _batch(tables: Tables) -> Batch:
-    width, level = (tables.blocks[name].reshape(-1, 1)[:SUBBANDS] for name in ("width", "level"))
+    width, level = (tables.blocks[name].reshape(-1, 1)[:SUBBANDS] for name in ("bandwidth", "level"))
     vectors = {name: _vectors(tables, name) for name in Batch._fields[:4]}
     reals = {name: _lanes(tables, name) for name in ("ridge", "target", "power", "base_power", "most_power")}
     return Batch(

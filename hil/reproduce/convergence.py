@@ -34,11 +34,11 @@ def measure_exchanges(scene: Scene, variant: Scenario) -> dict[str, Any]:
 def measure_iterations(scene: Scene, variant: Scenario) -> dict[str, Any]:
     """Algorithm 2 on baseline 2's problem. A general solver is slow, so it is one draw's busiest beam."""
     from onboard.solver.paper.algorithm import PaperSearch
-    from onboard.solver.paper.peer import Peer
+    from onboard.solver.paper.cone_solver import ConeSolver
 
     problem = next(joint_problems(scene, variant, "pilots"))
     beam = ScaledBeam(problem, len(problem.beams) - 1)
-    search = PaperSearch(beam, "optimal", None, Peer("clarabel", 1))
+    search = PaperSearch(beam, "optimal", None, ConeSolver("clarabel", 1))
     bests = [search.best for _ in islice(search.steps(), STEPS)]
     bests += [search.best] * (STEPS - len(bests))
     latencies_s = np.array([beam.goal.latency_s(best.rates) for best in bests])

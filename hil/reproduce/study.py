@@ -25,7 +25,7 @@ from models.world import World, build_world, scenario_passes
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
 from onboard.runtime.startup import warm_payload
-from onboard.solver.paper import require_peer
+from onboard.solver.paper import require_cone_solver
 
 FIRST_SEED = 1001  # the design was developed on seeds below 100
 
@@ -134,7 +134,7 @@ def _possible_studies(world: World, notes: list[str]) -> set[str]:
         )
         return studies
     try:
-        require_peer()
+        require_cone_solver()
         studies.add("iterations")
     except InputError:
         notes.append(

@@ -11,7 +11,7 @@ from onboard.bench.solvers import Case, precoders_for, time_case
 from onboard.bench.stopwatch import Stopwatch
 from onboard.core.console import note
 from onboard.solver.packing import pack
-from onboard.solver.paper import SOLVERS, require_peer, run_sca, run_zf_cone
+from onboard.solver.paper import SOLVERS, require_cone_solver, run_sca, run_zf_cone
 from onboard.solver.problem import Problem
 
 REPEATS = 3  # ours is timed in a loop, so the peer too gets to run with warm caches
@@ -19,7 +19,7 @@ REPEATS = 3  # ours is timed in a loop, so the peer too gets to run with warm ca
 
 def require_peers() -> None:
     for solver in SOLVERS:
-        require_peer(solver)
+        require_cone_solver(solver)
 
 
 def peer_rows(problem: Problem, seconds: float) -> Iterator[PeerRow]:

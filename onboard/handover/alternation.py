@@ -1,7 +1,7 @@
-"""The paper's Algorithms 3 and 4: two satellites null apart, and take turns at the powers and bandwidths.
+"""The paper's Algorithms 3 and 4: two satellites null separately, and take turns at powers and bandwidths.
 
-A group hears the amplitude sqrt(p_1) + sqrt(p_2). Each turn solves its convex problem exactly, which is
-where the paper's inner loop of linearisations ends.
+A group hears the amplitude sqrt(p_1) + sqrt(p_2). Each turn solves its convex problem exactly, which is the
+limit of the paper's inner loop of linearisations.
 """
 
 from collections.abc import Callable
@@ -50,25 +50,33 @@ class Side:
 
     @property
     def precoders(self) -> np.ndarray:
+        """This satellite's, [groups, antennas], in sqrt(W)."""
         return self._directions * self.amplitudes[:, None]
 
     def open(self) -> np.ndarray:
-        """Take the feasible start, equal power for each group. Returns equal widths [groups]."""
+        """Take the feasible start, of equal power for each group. Return equal bandwidths, [groups]."""
         counts = self._beams["groups"]
         self.amplitudes = np.sqrt(np.repeat(self._budgets_w / counts, counts) / self._costs) * (1 - 1e-12)
         subbands = self._groups["subband"][self._beams["first_group"] + counts - 1] + 1
         return np.repeat(1 / subbands, counts)
 
-    def respond(self, other: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        """Take the best amplitudes beside the `other` satellite's. Returns the widths that go with them."""
-        widths = np.array(widths)
-        arrays = self._costs, self._budgets_w, np.array(other), self.amplitudes, widths
+    def respond(self, other: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+        """Take the best amplitudes beside the `other` satellite's, and return the bandwidths that suit them.
+
+        All are [groups]. The search starts from `bandwidths`, which are shares of the band.
+        """
+        bandwidths = np.array(bandwidths)
+        arrays = self._costs, self._budgets_w, np.array(other), self.amplitudes, bandwidths
         kernels()[1](self._beams, self._groups, *arrays)
-        return widths
+        return bandwidths
 
 
-def planned_rates_bps(beams: np.ndarray, amplitudes: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def planned_rates_bps(beams: np.ndarray, amplitudes: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
     """efficiency b log2(1 + amplitude^2 / (noise b)) [groups], for the sum of the two amplitudes."""
     beam = np.repeat(beams, beams["groups"])
-    width_hz = widths * beam["bandwidth_hz"]
-    return beam["efficiency"] * width_hz * np.log2(1 + amplitudes**2 / (beam["noise_w_per_hz"] * width_hz))
+    bandwidth_hz = bandwidths * beam["bandwidth_hz"]
+    return (
+        beam["efficiency"]
+        * bandwidth_hz
+        * np.log2(1 + amplitudes**2 / (beam["noise_w_per_hz"] * bandwidth_hz))
+    )

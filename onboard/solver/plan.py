@@ -30,7 +30,7 @@ class SubbandPlan:
 
 @dataclass(frozen=True)
 class Certificate:
-    """No plan with this precoder that meets every floor has a radio latency below `bound_s`."""
+    """No plan with this precoder that meets every minimum rate has a radio latency below `bound_s`."""
 
     bound_s: float
     gap: float  # radio_latency_s / bound_s - 1
@@ -39,7 +39,7 @@ class Certificate:
 
 @dataclass(frozen=True, eq=False)
 class BeamPlan:
-    status: str  # "ok" when every group has a positive rate that meets its floor, else "outage"
+    status: str  # "ok" when every group has a positive rate that meets its minimum rate, else "outage"
     latency_s: float | None  # with the backhaul; None when a rate is zero
     radio_latency_s: float | None
     iterations: int
@@ -77,11 +77,11 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The content of a `flare-plan/1` file."""
         multipliers = iter(np.nan_to_num(self._solution.multipliers).clip(0, MAX_MULTIPLIER).tolist())
-        tilts = np.nan_to_num(self._solution.beams["log_price_ratio"]).tolist()
+        log_price_ratios = np.nan_to_num(self._solution.beams["log_price_ratio"]).tolist()
         beams = _plain(self.beams)
-        for beam, (_, subbands), tilt in zip(beams, self._layouts, tilts, strict=True):
+        for beam, (_, subbands), log_price_ratio in zip(beams, self._layouts, log_price_ratios, strict=True):
             by_group = [list(islice(multipliers, users)) for groups in subbands for users in groups]
-            beam["warm_start"] = {"tilt": tilt, "multipliers": by_group}
+            beam["warm_start"] = {"tilt": log_price_ratio, "multipliers": by_group}
         return {"format": FORMAT, "precoder": self.precoder, "method": self.method, "beams": beams}
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -37,7 +37,7 @@ class _Certificate(Struct):
 
 
 class _WarmStart(Struct):
-    tilt: float
+    tilt: float  # the file's name for the log price ratio
     multipliers: list[list[Annotated[float, Meta(ge=0, le=MAX_MULTIPLIER)]]]  # by group and user
 
 

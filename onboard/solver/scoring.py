@@ -5,7 +5,7 @@ import numpy as np
 from onboard.radio.rates import group_rates_bps
 from onboard.solver.packing import Packed, Solution
 
-FLOOR_SLACK = 1e-7  # a rate this close below its floor meets it, to allow for rounding
+MIN_RATE_SLACK = 1e-7  # a rate this close below its minimum meets it, to allow for rounding
 
 
 def group_rows(beam: np.void) -> slice:
@@ -37,7 +37,7 @@ def score(packed: Packed, solution: Solution) -> Solution:
         beams["radio_latency_s"] = np.maximum.reduceat(demand["bits"] / rates + demand["delay_s"], starts)
     backhaul_s = np.maximum.reduceat(demand["backhaul_s"], starts)
     beams["latency_s"] = np.maximum(beams["radio_latency_s"], backhaul_s)
-    served = (rates > 0) & (rates >= demand["min_rate_bps"] * (1 - FLOOR_SLACK))
+    served = (rates > 0) & (rates >= demand["min_rate_bps"] * (1 - MIN_RATE_SLACK))
     beams["outage"] = ~np.logical_and.reduceat(served, starts)
     return solution._replace(beams=beams, groups=groups)
 

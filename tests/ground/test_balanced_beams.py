@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ground.beams import design_beams
-from ground.beams.balanced import layout_worth
+from ground.beams.balanced import layout_utility
 from ground.beams.circles import distances_km, enclosing_centre
 from models import geo
 from models.population import Users
@@ -32,10 +32,10 @@ def test_balanced_beams_are_smallest_circles_that_cover_everyone_and_spread_the_
             radius_km == max(25, np.ceil(geo.arc_km(members, enclosing_centre(members)).max() - 1e-6)) <= 200
         )
     assert np.bincount(user_beam).std() < np.bincount(papers.user_beam).std()
-    worths = [
-        layout_worth(scenario, points, np.array(table.user_beam), np.ones(45)) for table in (papers, ours)
+    utilities = [
+        layout_utility(scenario, points, np.array(table.user_beam), np.ones(45)) for table in (papers, ours)
     ]
-    assert worths[0] < worths[1]
+    assert utilities[0] < utilities[1]
 
 
 def test_beams_go_where_the_demand_is():

@@ -35,12 +35,14 @@ def _cosine(a: Vector, b: Vector) -> float:
 
 @kernel
 def _towards(x: float, y: float, z: float, side: Vector) -> Vector:
+    """The unit vector along (x, y, z) or its opposite, whichever is in the hemisphere of `side`."""
     scale = math.copysign(1 / math.sqrt(x * x + y * y + z * z), _cosine((x, y, z), side))
     return x * scale, y * scale, z * scale
 
 
 @kernel
 def _circumcentre(a: Vector, b: Vector, c: Vector) -> Vector:
+    """The centre of the circle through three points: the direction of (b - a) x (c - a)."""
     p, q = (b[0] - a[0], b[1] - a[1], b[2] - a[2]), (c[0] - a[0], c[1] - a[1], c[2] - a[2])
     return _towards(p[1] * q[2] - p[2] * q[1], p[2] * q[0] - p[0] * q[2], p[0] * q[1] - p[1] * q[0], a)
 
@@ -68,7 +70,7 @@ def _enclose(points: np.ndarray, members: np.ndarray, count: int) -> tuple[Vecto
 
 
 @kernel
-def _worth(
+def _utility(
     search: np.void,
     points: np.ndarray,
     demand: np.ndarray,
@@ -76,7 +78,12 @@ def _worth(
     members: np.ndarray,
     m: int,
 ) -> float:
-    """The beam's load times the log of a terminal's rate in it, less a cost for each stranger inside."""
+    """Beam m's load ln(rate), less `overlap_cost` for each terminal of another beam inside its circle.
+
+        load = sum(demand),   rate = ln(1 + SINR) streams / (max(load, 1) + streams - 1)
+
+    It is minus infinity for a beam that is too wide or too full.
+    """
     count, load = 0, 0.0
     for u in span(0, len(points)):
         if user_beam[u] == np.int64(m):
@@ -101,33 +108,38 @@ def anneal(
     points: np.ndarray,
     demand: np.ndarray,
     neighbours: np.ndarray,
-    chances: np.ndarray,
+    uniforms: np.ndarray,
     user_beam: np.ndarray,
-    worths: np.ndarray,
+    utilities: np.ndarray,
     members: np.ndarray,
 ) -> float:
-    """Try a move for each row of `chances`, four numbers in [0, 1). Return the final worth."""
+    """Try one move for each row of `uniforms` [moves, 4], drawn from [0, 1). Return the total utility.
+
+    A move gives one terminal another beam in `user_beam` [users], and is accepted by the Metropolis rule.
+    `points` is [users, 3], `demand` [users], and `neighbours` [users, some] lists the nearest first.
+    `utilities` [beams] and `members` [users] are scratch.
+    """
     search = searches[0]
-    for m in span(0, len(worths)):
-        worths[m] = _worth(search, points, demand, user_beam, members, m)
-    cooling = math.log(search["last_temperature"] / search["first_temperature"]) / max(len(chances), 1)
-    for step in span(0, len(chances)):
-        u, kind = int(chances[step, 0] * len(points)), chances[step, 2]
-        neighbour = neighbours[u, int(chances[step, 1] ** 2 * neighbours.shape[1])]
+    for m in span(0, len(utilities)):
+        utilities[m] = _utility(search, points, demand, user_beam, members, m)
+    cooling = math.log(search["last_temperature"] / search["first_temperature"]) / max(len(uniforms), 1)
+    for step in span(0, len(uniforms)):
+        u, kind = int(uniforms[step, 0] * len(points)), uniforms[step, 2]
+        neighbour = neighbours[u, int(uniforms[step, 1] ** 2 * neighbours.shape[1])]
         home = user_beam[u]
         # Mostly a neighbour's beam; now and then any, so that an empty one is taken up again.
-        away = user_beam[neighbour] if kind > 0.1 else int(chances[step, 1] * len(worths))
+        away = user_beam[neighbour] if kind > 0.1 else int(uniforms[step, 1] * len(utilities))
         if away == home:
             continue
         user_beam[u] = away
-        left = _worth(search, points, demand, user_beam, members, home)
-        joined = _worth(search, points, demand, user_beam, members, away)
+        left = _utility(search, points, demand, user_beam, members, home)
+        joined = _utility(search, points, demand, user_beam, members, away)
         temperature = search["first_temperature"] * math.exp(cooling * step)
-        if left + joined - worths[home] - worths[away] > temperature * math.log(chances[step, 3]):
-            worths[home], worths[away] = left, joined
+        if left + joined - utilities[home] - utilities[away] > temperature * math.log(uniforms[step, 3]):
+            utilities[home], utilities[away] = left, joined
         else:
             user_beam[u] = home
     total = 0.0
-    for m in span(0, len(worths)):
-        total += worths[m]
+    for m in span(0, len(utilities)):
+        total += utilities[m]
     return total

@@ -6,7 +6,7 @@ from hil.bench.studies.result import Row, Study
 from onboard import Problem, solve
 from onboard.bench.quality import latency_ratios, outcomes
 from onboard.core.console import note
-from onboard.solver.paper import require_peer
+from onboard.solver.paper import require_cone_solver
 from onboard.solver.scoring import budget_use
 from onboard.synthetic.draws import KINDS, draw_problem
 
@@ -16,7 +16,7 @@ TIE = 1e-3  # two latencies this close are equal, since each solver stops at a t
 
 
 def draws_study(draws: int, seed: int) -> Study:
-    require_peer()
+    require_cone_solver()
     description = (
         f"Native with optimal on {draws:,} fresh beams of each kind, from seed {seed}; "
         f"the first {min(draws, PAPER_DRAWS)} also against the paper's method"

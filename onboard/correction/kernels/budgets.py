@@ -5,35 +5,43 @@ from onboard.jit import inlined_kernel, span
 
 POWER_BUDGET = 1 - 1e-5  # the rest covers the rounding of the lanes
 _LEAST_LEVEL, _MOST_LEVEL = 0.02, 1e3
-_LEAST_ELASTIC_WIDTH = 0.1  # of what was prepared
+_LEAST_ELASTIC_BANDWIDTH = 0.1  # of what was prepared
 
 
 @inlined_kernel
 def share_bandwidth(tables: Tables, beam: Record) -> None:
-    """A subband of minimum rates takes its `stretch`. The elastic ones share what is left."""
+    """Set each subband's `bandwidth`, and its `bandwidth_factor` to that over the prepared one.
+
+    A subband that carries only minimum rates takes its prepared bandwidth times the factor that it asked for.
+    The elastic ones, which carry more, share what is left in proportion.
+    """
     rigid = elastic = 0.0
     for a in span(beam.first_subband, beam.end_subband):
         subband = tables.subbands[a]
-        stretch = tables.blocks[subband.block].stretch[subband.lane] if subband.in_use else 0.0
+        factor = tables.blocks[subband.block].bandwidth_factor[subband.lane] if subband.in_use else 0.0
         if subband.elastic:
-            subband.width = subband.prepared_width * max(stretch, 1.0)
-            elastic += subband.width
+            subband.bandwidth = subband.prepared_bandwidth * max(factor, 1.0)
+            elastic += subband.bandwidth
         else:
-            subband.width = subband.prepared_width * stretch
-            rigid += subband.width
-    give = max((1 - rigid) / elastic, _LEAST_ELASTIC_WIDTH) if elastic > 0 else 1.0
-    scale = (1 - 1e-12) / max(rigid + give * elastic, 1e-300)
+            subband.bandwidth = subband.prepared_bandwidth * factor
+            rigid += subband.bandwidth
+    elastic_scale = max((1 - rigid) / elastic, _LEAST_ELASTIC_BANDWIDTH) if elastic > 0 else 1.0
+    scale = (1 - 1e-12) / max(rigid + elastic_scale * elastic, 1e-300)
     for a in span(beam.first_subband, beam.end_subband):
         subband = tables.subbands[a]
-        subband.width *= scale * give if subband.elastic else scale
+        subband.bandwidth *= scale * elastic_scale if subband.elastic else scale
         block = tables.blocks[subband.block]
-        block.width[subband.lane] = subband.width
-        block.stretch[subband.lane] = subband.width / subband.prepared_width
+        block.bandwidth[subband.lane] = subband.bandwidth
+        block.bandwidth_factor[subband.lane] = subband.bandwidth / subband.prepared_bandwidth
 
 
 @inlined_kernel
 def spend_power(tables: Tables, beam: Record) -> None:
-    """Set the level at which the tighter of the satellites' budgets is just spent."""
+    """Set the `level` s = min_i (1 - fixed_use_i) / elastic_use_i, which just spends the tighter budget.
+
+    The uses are summed over the beam, and i is a satellite. If even the least level is too much, `trim` is
+    set below 1.
+    """
     first_fixed = second_fixed = 0.0
     first_elastic = second_elastic = 1e-300
     for a in span(beam.first_subband, beam.end_subband):

@@ -1,4 +1,7 @@
-"""Directions for the fresh channels, on which every user hears what the prepared plan meant it to."""
+"""Directions for the fresh channels, on which every user hears what the prepared plan meant it to.
+
+Every entry is a vector with one subband in each lane. The shapes in these docstrings leave that axis out.
+"""
 
 import numpy as np
 
@@ -32,7 +35,7 @@ def inner(x: np.ndarray, y: np.ndarray, size: int) -> ComplexLanes:
 
 @inlined_kernel
 def _factor_gram(rows: np.ndarray, users: int, antennas: int, factor: np.ndarray) -> None:
-    """L L^H = H^H H + ridge."""
+    """Set `factor` [users, users] to L, with L L^H = H^H H + diag(ridge), and 1 / L_uu on its diagonal."""
     for u in span(0, users):
         ridge = load(rows[u].ridge)
         pivot = 1 + ridge
@@ -47,45 +50,55 @@ def _factor_gram(rows: np.ndarray, users: int, antennas: int, factor: np.ndarray
 
 
 @inlined_kernel
-def _align(rows: np.ndarray, users: int, antennas: int, turn: np.ndarray) -> Lanes:
-    """Set each channel's phase against its prediction. Return the least of their squared cosines."""
+def _align(rows: np.ndarray, users: int, antennas: int, phase: np.ndarray) -> Lanes:
+    """Set `phase` [users] to h^H p / |h^H p| for each channel h and prediction p. Return min |h^H p|^2."""
     least = filled(load(rows[0].owner), 1)
     for u in span(0, users):
         cosine = inner(rows[u].channel, rows[u].predicted, antennas)
         size = squared(cosine)
-        store(turn, u, where(size > _FAINTEST_GAIN, cosine * (1 / root(size)), 1))
+        store(phase, u, where(size > _FAINTEST_GAIN, cosine * (1 / root(size)), 1))
         least = where(load(rows[u].owner) >= 0, lesser(size, least), least)
     return least
 
 
 @inlined_kernel
-def _solve_mix(rows: np.ndarray, users: int, antennas: int, k: int, kept: Lanes, scratch: Record) -> None:
-    factor, mix = scratch.factor, scratch.mix
+def _solve_coefficients(
+    rows: np.ndarray, users: int, antennas: int, k: int, kept: Lanes, scratch: Record
+) -> None:
+    """Set the scratch `coefficients` [users] to x, for group k's prepared direction v and c = `kept`.
+
+    L L^H x = T P^H v - c H^H v
+    """
+    factor, coefficients = scratch.factor, scratch.coefficients
     for u in span(0, users):
-        miss = load(scratch.turn, u) * load(rows[u].response, k)
-        miss -= inner(rows[u].channel, rows[k].prepared_direction, antennas) * kept
+        residual = load(scratch.phase, u) * load(rows[u].response, k)
+        residual -= inner(rows[u].channel, rows[k].prepared_direction, antennas) * kept
         for v in span(0, u):
-            miss -= load(factor, u, v) * load(mix, v)
-        store(mix, u, miss * load(factor, u, u).real)
+            residual -= load(factor, u, v) * load(coefficients, v)
+        store(coefficients, u, residual * load(factor, u, u).real)
     for back in span(0, users):
         u = np.uint64(users - 1 - back)
-        entry = load(mix, u)
+        entry = load(coefficients, u)
         for v in span(u + 1, users):
-            entry -= conjugate(load(factor, v, u)) * load(mix, v)
-        store(mix, u, entry * load(factor, u, u).real)
+            entry -= conjugate(load(factor, v, u)) * load(coefficients, v)
+        store(coefficients, u, entry * load(factor, u, u).real)
 
 
 @inlined_kernel
-def _point(
-    rows: np.ndarray, users: int, antennas: int, own: int, k: int, kept: Lanes, mix: np.ndarray
+def _form_direction(
+    rows: np.ndarray, users: int, antennas: int, own: int, k: int, kept: Lanes, coefficients: np.ndarray
 ) -> None:
-    """`own` is the antennas of one satellite."""
+    """Set group k's `direction` to c v + H x at unit length, or to v if that is unusable.
+
+    x is `coefficients` [users]. `first_share` is the direction's power on the first satellite's `own`
+    antennas.
+    """
     group = rows[k]
     length = filled(kept, 0)
     for n in span(0, antennas):
         entry = load(group.prepared_direction, n) * kept
         for u in span(0, users):
-            entry += load(rows[u].channel, n) * load(mix, u)
+            entry += load(rows[u].channel, n) * load(coefficients, u)
         store(group.direction, n, entry)
         length += squared(entry)
     sound, scale = (length > _FAINTEST_GAIN) & (length < 1e30), 1 / root(length)
@@ -100,7 +113,10 @@ def _point(
 
 @inlined_kernel
 def _couple(block: Record, rows: np.ndarray, antennas: int) -> None:
-    """Set C and the noise n so that 1 / SINR_u = (sum_j C_uj p_j + n_u b) / p_k, for u in group k."""
+    """Set `coupling` C [users, groups] and `relative_noise` n [users], for the new directions.
+
+    1 / SINR_u = (sum_j C_uj p_j + n_u b) / p_k,   for user u in group k
+    """
     first_error, second_error = load(block.error, 0), load(block.error, 1)
     for u in span(0, block.users):
         user = rows[u]
@@ -120,10 +136,10 @@ def _couple(block: Record, rows: np.ndarray, antennas: int) -> None:
 @inlined_kernel
 def _refresh(block: Record, rows: np.ndarray, scratch: Record, antennas: int, own: int) -> None:
     _factor_gram(rows, block.users, antennas, scratch.factor)
-    kept = _align(rows, block.users, antennas, scratch.turn)
+    kept = _align(rows, block.users, antennas, scratch.phase)
     for k in span(0, block.groups):
-        _solve_mix(rows, block.users, antennas, k, kept, scratch)
-        _point(rows, block.users, antennas, own, k, kept, scratch.mix)
+        _solve_coefficients(rows, block.users, antennas, k, kept, scratch)
+        _form_direction(rows, block.users, antennas, own, k, kept, scratch.coefficients)
     _couple(block, rows, antennas)
 
 

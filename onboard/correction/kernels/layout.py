@@ -1,4 +1,4 @@
-"""Before the pilots: a solved problem is copied into the tables, and its subbands are dealt into lanes."""
+"""Before the pilots: a solved problem is copied into the tables, and its subbands are assigned to lanes."""
 
 import math
 
@@ -12,7 +12,7 @@ from onboard.jit.lanes import SINGLES, store
 from onboard.protocol.records import IDLE
 from onboard.solver.packing import Packed, Solution
 
-_AT_FLOOR = 1.02  # a rate prepared up to this multiple of its minimum is taken to be that minimum
+_AT_MIN_RATE = 1.02  # a rate prepared up to this multiple of its minimum is taken to be that minimum
 _OUT_OF_REACH = 0.5  # one prepared under this multiple was given up, and is not held
 _SPARE_SHARE = 0.7  # of the power above the minimum rates, the most that one fade may take
 _LEAST_RIDGE = 1e-4  # for single precision
@@ -21,7 +21,7 @@ _ZERO_FORCING_RIDGE = 0.01  # of the one that noise would justify
 
 @kernel
 def _list_beam(tables: Tables, problem: Packed, solution: Solution, plans: np.ndarray, m: int, a: int) -> int:
-    """Its subbands begin at `a`. Return where they end."""
+    """Fill the rows of beam m, its groups, and its subbands from row `a` on. Return where these end."""
     beam, posed, last = tables.beams[m], problem.beams[m], -1
     beam.spot, beam.iterations = plans[posed["first_group"]]["beam"], solution.beams[m]["iterations"]
     beam.power_w = posed["power_w"][posed["satellites"] - 1]
@@ -32,9 +32,9 @@ def _list_beam(tables: Tables, problem: Packed, solution: Solution, plans: np.nd
         group, given = tables.groups[k], problem.groups[k]
         if given["subband"] != last:
             last, subband = given["subband"], tables.subbands[beam.end_subband]
-            width = solution.groups[k]["bandwidth_hz"] / posed["bandwidth_hz"]
+            bandwidth = solution.groups[k]["bandwidth_hz"] / posed["bandwidth_hz"]
             subband.beam, subband.first_group, subband.users = m, k, 0
-            subband.prepared_width = width if 1e-9 < width < 2 else 1e-9
+            subband.prepared_bandwidth = bandwidth if 1e-9 < bandwidth < 2 else 1e-9
             beam.end_subband += 1
         subband = tables.subbands[beam.end_subband - 1]
         subband.end_group = k + 1
@@ -45,9 +45,9 @@ def _list_beam(tables: Tables, problem: Packed, solution: Solution, plans: np.nd
 
 
 @kernel
-def _deal_lanes(tables: Tables, subbands: int) -> None:
-    """The subbands with most users come first, so that a block's lanes do about the same work."""
-    header, most, dealt, row = tables.header, 0, 0, 0
+def _assign_lanes(tables: Tables, subbands: int) -> None:
+    """Give each subband a `block` and a `lane`, largest first, so that a block's lanes do like work."""
+    header, most, assigned, row = tables.header, 0, 0, 0
     for a in span(0, subbands):
         most = max(most, np.int64(tables.subbands[a].users))  # type: ignore[assignment]
     header.blocks = 0
@@ -56,26 +56,26 @@ def _deal_lanes(tables: Tables, subbands: int) -> None:
             subband = tables.subbands[a]
             if subband.users != users:
                 continue
-            subband.block, subband.lane = dealt // SINGLES, dealt % SINGLES
+            subband.block, subband.lane = assigned // SINGLES, assigned % SINGLES
             block = tables.blocks[subband.block]
             if subband.lane == 0:
                 block.first_row, block.users, block.groups = row, users, 0
                 header.blocks += 1
                 row += users
             block.groups = max(block.groups, subband.end_group - subband.first_group)
-            dealt += 1
+            assigned += 1
 
 
 @kernel
 def _clear_block(block: Record, rows: np.ndarray, antennas: int) -> None:
-    for lanes in (block.width, block.stretch, block.level, block.trim):
+    for lanes in (block.bandwidth, block.bandwidth_factor, block.level, block.trim):
         store(lanes, 1)
-    store(block.floor, 0)
+    store(block.min_rate, 0)
     store(block.error, 0, 0)
     store(block.error, 1, 0)
     for i in span(0, block.users):
         row = rows[i]
-        for lanes in (row.noise, row.base_power, row.power, row.elastic, row.floored, row.most_power):
+        for lanes in (row.noise, row.base_power, row.power, row.elastic, row.guaranteed, row.most_power):
             store(lanes, 0)
         store(row.owner, NOBODY)
         store(row.ridge, 1)
@@ -89,7 +89,11 @@ def _clear_block(block: Record, rows: np.ndarray, antennas: int) -> None:
 def _put_unit(
     out: np.ndarray, lane: int, vector: np.ndarray, header: Record, first: float, second: float
 ) -> float:
-    """Weigh each satellite's entries, and store that at unit length. Return its squared length, or 0."""
+    """Store `vector` [antennas] at unit length in a lane of `out` [antennas, 2, lanes].
+
+    The two satellites' entries are first weighted by `first` and `second`. Return the squared length that it
+    then had, or 0 if it is unusable.
+    """
     size = 0.0
     for n in span(0, len(vector)):
         size += abs2(vector[n]) * (first if n < header.antennas else second) ** 2
@@ -104,6 +108,10 @@ def _put_unit(
 
 @kernel
 def _fill_groups(tables: Tables, problem: Packed, solution: Solution, beam: Record) -> None:
+    """Set each group's `prepared_direction`, `prepared_power`, `guaranteed`, `elastic` and `most_power`.
+
+    most_power is 1.5 times its prepared power, plus a share of all the power of the beam's elastic groups.
+    """
     fastest, spare = beam.first_group, 0.0
     for k in span(beam.first_group, beam.end_group):
         if solution.groups[k]["rate_bps"] > solution.groups[fastest]["rate_bps"]:
@@ -115,11 +123,11 @@ def _fill_groups(tables: Tables, problem: Packed, solution: Solution, beam: Reco
             group.row = tables.blocks[subband.block].first_row + k - subband.first_group
             row, weights = tables.rows[group.row], (1 / beam.amplitude[0], 1 / max(beam.amplitude[1], 1e-300))
             power = _put_unit(row.prepared_direction, lane, solution.precoders[k], tables.header, *weights)
-            rate, floor = solution.groups[k]["rate_bps"], problem.groups[k]["min_rate_bps"]
-            floored = power > 0 and floor > 0 and rate >= _OUT_OF_REACH * floor
+            rate, min_rate = solution.groups[k]["rate_bps"], problem.groups[k]["min_rate_bps"]
+            guaranteed = power > 0 and min_rate > 0 and rate >= _OUT_OF_REACH * min_rate
             group.prepared_power = min(power, 2.0)
-            group.elastic = k == fastest or not floored or rate > _AT_FLOOR * floor
-            row.elastic[lane], row.floored[lane] = group.elastic, floored
+            group.elastic = k == fastest or not guaranteed or rate > _AT_MIN_RATE * min_rate
+            row.elastic[lane], row.guaranteed[lane] = group.elastic, guaranteed
             spare += group.prepared_power * group.elastic
     for a in span(beam.first_subband, beam.end_subband):
         subband = tables.subbands[a]
@@ -132,12 +140,16 @@ def _fill_groups(tables: Tables, problem: Packed, solution: Solution, beam: Reco
 
 @kernel
 def _fill_users(tables: Tables, problem: Packed, subband: Record) -> None:
-    """A user's ridge is the noise and CSI error that it hears, over its strength and a group's mean power."""
+    """Set each user's `predicted` channel and its `ridge`.
+
+    The ridge is the noise and CSI error that it hears, over |h|^2 times a group's mean power. Zero forcing
+    takes a small part of that.
+    """
     header, beam, posed = tables.header, tables.beams[subband.beam], problem.beams[subband.beam]
     power, first = 1e-30, tables.groups[subband.first_group].first_user
     for k in span(subband.first_group, subband.end_group):
         power += tables.groups[k].prepared_power
-    noise_w = posed["noise_w_per_hz"] * posed["bandwidth_hz"] * subband.prepared_width
+    noise_w = posed["noise_w_per_hz"] * posed["bandwidth_hz"] * subband.prepared_bandwidth
     noise_w += posed["csi_error_variance"] * beam.power_w * power
     noise_w *= (subband.end_group - subband.first_group) * (_ZERO_FORCING_RIDGE if header.zero_forcing else 1)
     for u in span(first, first + subband.users):
@@ -169,9 +181,9 @@ def lay_out(
     terminal_rows: np.ndarray,
     count: int,
 ) -> int:
-    """Take the first `count` beams. `terminal_rows` gives each terminal's row of `channels`, or IDLE.
+    """Fill the `Tables` from the first `count` beams of a `Packed` problem and its `Solution`.
 
-    Return the number of groups.
+    `terminal_rows` [terminals] gives each terminal's row of `channels`, or IDLE. Return the number of groups.
     """
     header = headers[0]
     tables = Tables(header, beams, subbands, groups, users, blocks, rows)
@@ -184,7 +196,7 @@ def lay_out(
             users[terminal_rows[terminal]].terminal = terminal
     for m in span(0, count):
         listed = _list_beam(tables, problem, solution, group_plans, m, listed)
-    _deal_lanes(tables, listed)
+    _assign_lanes(tables, listed)
     for b in span(0, header.blocks):
         _clear_block(blocks[b], rows[blocks[b].first_row :], antennas)
     for m in span(0, count):

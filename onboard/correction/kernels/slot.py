@@ -4,9 +4,9 @@ import numpy as np
 
 from onboard.correction.kernels.budgets import share_bandwidth, spend_power
 from onboard.correction.kernels.directions import refresh_directions
-from onboard.correction.kernels.powers import aim_at_floors, apply_level, measure_rates, solve_powers
+from onboard.correction.kernels.powers import apply_level, measure_rates, set_sinr_targets, solve_powers
 from onboard.correction.kernels.tables import Record, Tables
-from onboard.correction.kernels.transfer import Asked, Planned, give_plan, take_request
+from onboard.correction.kernels.transfer import Asked, Planned, read_request, write_plan
 from onboard.jit import inlined_kernel, span, view
 from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL, REQUEST
 from onboard.radio.rules import BAD_GAIN, MISFIT, check_numbers, check_request, is_gain
@@ -18,12 +18,13 @@ _COMPLEX_BYTES, _REQUEST_BYTES, _REAL_BYTES = COMPLEX.itemsize, REQUEST.itemsize
 
 @inlined_kernel
 def _settle_powers(tables: Tables, scratch: Record) -> None:
+    """Measure the rates and share the bandwidth, solve for the powers ROUNDS times, and measure again."""
     header, blocks = tables.header, tables.blocks
     for round_ in range(ROUNDS + 2):
         for b in span(0, header.blocks):
             block, rows = blocks[b], tables.rows[blocks[b].first_row :]
             if round_ == 1:
-                aim_at_floors(block, rows)
+                set_sinr_targets(block, rows)
             elif round_ > 1:
                 apply_level(block, rows)
             if 0 < round_ <= ROUNDS:
@@ -61,7 +62,11 @@ def correct_slot(
     feeder_delay_s: float,
     csi_error: float,
 ) -> int:
-    """Fill the plan's five buffers, sized for every prepared group. Return the groups, or a fault."""
+    """Correct the plan in the `Tables` for a request. Return the number of groups, or a negative fault.
+
+    The five buffers from `user_group` on are filled, and are sized for every prepared group. The four after
+    them are read. `Planned` and `Asked` give their shapes.
+    """
     header, terminals = headers[0], len(users)
     own_bytes = terminals * np.int64(header.antennas) * _COMPLEX_BYTES
     if (
@@ -79,9 +84,9 @@ def correct_slot(
         view(gains, REAL),
     )
     asked = Asked(*arrays, partner_gains, uncached_bits, efficiency, feeder_delay_s, csi_error)
-    halves = view(partner_precoders, COMPLEX), view(precoders, COMPLEX)
+    parts = view(partner_precoders, COMPLEX), view(precoders, COMPLEX)
     planned = Planned(
-        view(user_group, INDEX), view(group_plans, GROUP_PLAN), view(beam_plans, BEAM_PLAN), *halves
+        view(user_group, INDEX), view(group_plans, GROUP_PLAN), view(beam_plans, BEAM_PLAN), *parts
     )
     fault = check_numbers(efficiency, feeder_delay_s, csi_error)
     for u in span(0, terminals):
@@ -92,8 +97,8 @@ def correct_slot(
     if fault:
         return fault
 
-    take_request(tables, asked)
+    read_request(tables, asked)
     for b in span(0, header.blocks):
         refresh_directions(header, blocks[b], rows[blocks[b].first_row :], scratch[0])
     _settle_powers(tables, scratch[0])
-    return give_plan(tables, asked, planned)
+    return write_plan(tables, asked, planned)

@@ -55,7 +55,7 @@ BEAM = np.dtype(
         ("iterations", "i8"),
         ("power_w", "f8"),  # of the satellite that plans
         ("amplitude", "f8", 2),  # the root of each satellite's power
-        ("floor_bps", "f8"),
+        ("min_rate_bps", "f8"),
     ],
     align=True,
 )
@@ -68,8 +68,8 @@ SUBBAND = np.dtype(
         ("users", "u8"),
         ("block", "u8"),
         ("lane", "u8"),
-        ("prepared_width", "f8"),
-        ("width", "f8"),
+        ("prepared_bandwidth", "f8"),
+        ("bandwidth", "f8"),
         ("in_use", "?"),  # one of its groups still has a member
         ("elastic", "?"),  # one of those was prepared above its minimum rate
     ],
@@ -93,10 +93,10 @@ USER = np.dtype([("terminal", "u8"), ("row", "u8"), ("served", "?")], align=True
 
 BLOCK = np.dtype(
     [
-        ("width", *_REAL),  # b
-        ("stretch", *_REAL),  # the factor on b that would suit the minimum rates, and then the one applied
+        ("bandwidth", *_REAL),  # b
+        ("bandwidth_factor", *_REAL),  # on b: first what would suit the minimum rates, then what is applied
         ("error", *_reals(2)),  # the CSI error's variance, by satellite
-        ("floor", *_REAL),  # the beam's minimum rate
+        ("min_rate", *_REAL),  # the beam's minimum rate
         ("fixed_use", *_reals(2)),  # of each satellite's power, as `fixed_use + level * elastic_use`
         ("elastic_use", *_reals(2)),
         ("level", *_REAL),  # s
@@ -123,9 +123,9 @@ ROW = np.dtype(
         ("prepared_direction", *_complexes(MAX_ANTENNAS)),
         ("direction", *_complexes(MAX_ANTENNAS)),  # w
         ("first_share", *_REAL),  # of its power, on the first satellite
-        ("base_power", *_REAL),  # as prepared, at the same density in today's width; 0 if it has no member
+        ("base_power", *_REAL),  # at the prepared density in the new bandwidth; 0 if it has no member
         ("elastic", *_REAL),  # 1 if it was prepared above its minimum rate, else 0
-        ("floored", *_REAL),  # 1 if that rate is to be held
+        ("guaranteed", *_REAL),  # 1 if that rate is to be held
         ("most_power", *_REAL),  # that holding it may take
         ("target", *_REAL),  # the SINR that gives that rate
         ("fixed_power", *_REAL),
@@ -138,9 +138,9 @@ ROW = np.dtype(
 SCRATCH = np.dtype(
     [
         ("factor", *_complexes(MAX_BEAM_USERS, MAX_BEAM_USERS + 1)),  # Cholesky's, with 1 / its diagonal
-        ("turn", *_complexes(MAX_BEAM_USERS)),
-        ("mix", *_complexes(MAX_BEAM_USERS)),
-        ("unwanted", *_reals(MAX_ANTENNAS)),  # p / SINR of each group's weakest user
+        ("phase", *_complexes(MAX_BEAM_USERS)),
+        ("coefficients", *_complexes(MAX_BEAM_USERS)),
+        ("interference", *_reals(MAX_ANTENNAS)),  # p / SINR of each group's weakest user
         ("system", *_reals(MAX_ANTENNAS, MAX_ANTENNAS + 2)),
     ]
 )

@@ -10,28 +10,28 @@ from onboard.jit import abs2, inlined_kernel, kernel, span
 from onboard.protocol.records import IDLE
 from onboard.radio.rules import min_rate_bps, noise_with_leakage
 
-_FLOOR_AIM = 1 + 1e-4
+_MIN_RATE_SCALE = 1 + 1e-4
 _FAINTEST, _STRONGEST = 1e-12, 1e24  # the SNRs that single precision can plan for
 
 
 class Asked(NamedTuple):
     partner_channels: np.ndarray  # [terminals * antennas], or empty
-    channels: np.ndarray
-    requests: np.ndarray
-    gains: np.ndarray
-    partner_gains: np.ndarray
-    uncached_bits: np.ndarray
+    channels: np.ndarray  # [terminals * antennas]
+    requests: np.ndarray  # [terminals]
+    gains: np.ndarray  # [beams]
+    partner_gains: np.ndarray  # [beams]
+    uncached_bits: np.ndarray  # [files]
     efficiency: float
     feeder_delay_s: float
     csi_error: float
 
 
 class Planned(NamedTuple):
-    user_group: np.ndarray
-    groups: np.ndarray
-    beams: np.ndarray
+    user_group: np.ndarray  # [terminals]
+    groups: np.ndarray  # [groups]
+    beams: np.ndarray  # [beams]
     partner_precoders: np.ndarray  # [groups * antennas], or empty
-    precoders: np.ndarray
+    precoders: np.ndarray  # [groups * antennas]
 
 
 @inlined_kernel
@@ -52,8 +52,12 @@ def _put(
 
 
 @inlined_kernel
-def _take_channel(row: Record, lane: int, asked: Asked, at: int, antennas: int, snrs: tuple) -> bool:
-    """Store the channel that begins at `at` in each satellite's array. False if it is unusable."""
+def _read_channel(row: Record, lane: int, asked: Asked, at: int, antennas: int, snrs: tuple) -> bool:
+    """Store the channel that begins at `at` in each satellite's array. Return False if it is unusable.
+
+    Each satellite's entries are scaled by `snrs`, the root of its power over the noise. The row's `channel`
+    is that h at unit length, and its `noise` is 1 / |h|^2.
+    """
     joint = len(asked.partner_channels) > 0
     snr = _squared_length(asked.channels, at, antennas) * snrs[1] * snrs[1]
     if joint:
@@ -76,8 +80,12 @@ def _leave_out(row: Record, lane: int, antennas: int) -> None:
 
 
 @inlined_kernel
-def _take_group(tables: Tables, subband: Record, k: int, asked: Asked, antennas: int, snrs: tuple) -> None:
-    """A lone user's group follows it to whatever file it wants. A member that wants another has to wait."""
+def _read_group(tables: Tables, subband: Record, k: int, asked: Asked, antennas: int, snrs: tuple) -> None:
+    """Read the channels of group k's members, and mark which of them are served.
+
+    A group of one user switches to whatever file that user wants now. In a larger group, a member that wants
+    another file is left out.
+    """
     group, lane, in_use = tables.groups[k], subband.lane, False
     if group.end_user - group.first_user == 1:
         group.file = asked.requests[tables.users[group.first_user].terminal]["file"]
@@ -87,7 +95,7 @@ def _take_group(tables: Tables, subband: Record, k: int, asked: Asked, antennas:
         user.served = served = (
             request["file"] == group.file != IDLE
             and request["remaining_bits"] > 0
-            and _take_channel(row, lane, asked, user.terminal * antennas, antennas, snrs)
+            and _read_channel(row, lane, asked, user.terminal * antennas, antennas, snrs)
         )
         if served:
             row.owner[lane], in_use = k - subband.first_group, True
@@ -101,7 +109,7 @@ def _take_group(tables: Tables, subband: Record, k: int, asked: Asked, antennas:
 
 @inlined_kernel
 def _count_files(groups: np.ndarray, first: int, end: int) -> int:
-    """A new request may be for a file that another group carries. Both count as one."""
+    """The number of different files among the groups in use, of which two may now carry the same one."""
     files, seen = 0, 0
     for k in span(first, end):
         if groups[k].in_use:
@@ -113,7 +121,8 @@ def _count_files(groups: np.ndarray, first: int, end: int) -> int:
 
 
 @inlined_kernel
-def _take_beam(tables: Tables, beam: Record, asked: Asked, antennas: int) -> None:
+def _read_beam(tables: Tables, beam: Record, asked: Asked, antennas: int) -> None:
+    """Read a beam's channels and requests, and set its lanes' `bandwidth`, `min_rate` and `error`."""
     header, gain = tables.header, asked.gains[beam.spot] + asked.partner_gains[beam.spot]
     scale = 1 / math.sqrt(noise_with_leakage(header, gain, beam.power_w) * header.bandwidth_hz)
     snrs = beam.amplitude[0] * scale, beam.amplitude[header.satellites - np.uint64(1)] * scale  # their roots
@@ -121,27 +130,29 @@ def _take_beam(tables: Tables, beam: Record, asked: Asked, antennas: int) -> Non
         subband = tables.subbands[a]
         subband.in_use = subband.elastic = False
         for k in span(subband.first_group, subband.end_group):
-            _take_group(tables, subband, k, asked, antennas, snrs)
-    beam.floor_bps = min_rate_bps(
+            _read_group(tables, subband, k, asked, antennas, snrs)
+    beam.min_rate_bps = min_rate_bps(
         header, max(_count_files(tables.groups, beam.first_group, beam.end_group), 1)
     )
-    floor = min(beam.floor_bps * _FLOOR_AIM * math.log(2) / (asked.efficiency * header.bandwidth_hz), 1e6)
+    min_rate = min(
+        beam.min_rate_bps * _MIN_RATE_SCALE * math.log(2) / (asked.efficiency * header.bandwidth_hz), 1e6
+    )
     error = asked.csi_error * gain / header.satellites
     errors = min(error * snrs[0] * snrs[0], 1e12), min(error * snrs[1] * snrs[1], 1e12)
     for a in span(beam.first_subband, beam.end_subband):
         subband = tables.subbands[a]
         block, lane = tables.blocks[subband.block], subband.lane
-        block.width[lane], block.floor[lane] = subband.prepared_width, floor
+        block.bandwidth[lane], block.min_rate[lane] = subband.prepared_bandwidth, min_rate
         block.error[0, lane], block.error[1, lane] = errors
 
 
 @inlined_kernel
-def take_request(tables: Tables, asked: Asked) -> None:
+def read_request(tables: Tables, asked: Asked) -> None:
     for m in span(0, tables.header.beams):
         if tables.header.antennas == USUAL_ANTENNAS:
-            _take_beam(tables, tables.beams[m], asked, USUAL_ANTENNAS)
+            _read_beam(tables, tables.beams[m], asked, USUAL_ANTENNAS)
         else:
-            _take_beam(tables, tables.beams[m], asked, tables.header.antennas)
+            _read_beam(tables, tables.beams[m], asked, tables.header.antennas)
 
 
 @inlined_kernel
@@ -153,7 +164,8 @@ def _get(
 
 
 @inlined_kernel
-def _give_precoder(beam: Record, row: Record, lane: int, planned: Planned, k: int, antennas: int) -> None:
+def _write_precoder(beam: Record, row: Record, lane: int, planned: Planned, k: int, antennas: int) -> None:
+    """Write row k of each satellite's precoders, in sqrt(W): direction sqrt(power P)."""
     amplitude, at = math.sqrt(np.float64(row.power[lane])), k * antennas
     if len(planned.partner_precoders):
         _get(planned.partner_precoders, at, row.direction, 0, lane, antennas, amplitude * beam.amplitude[0])
@@ -166,7 +178,10 @@ def _give_precoder(beam: Record, row: Record, lane: int, planned: Planned, k: in
 def _serve_members(
     tables: Tables, group: Record, asked: Asked, planned: Planned, k: int, rate_bps: float
 ) -> float:
-    """Put them in row `k` of the plan. Return the latency of the slowest, with the backhaul."""
+    """Put the group's served members in row `k` of the plan, and return their greatest latency.
+
+    That is max(remaining_bits / rate + waited + propagation), or the backhaul's time if that is longer.
+    """
     fetched_bits = asked.uncached_bits[np.uint64(group.file)]
     latency_s = fetched_bits / tables.header.backhaul_bps + asked.feeder_delay_s if fetched_bits > 0 else 0.0
     for u in span(group.first_user, group.end_user):
@@ -179,8 +194,8 @@ def _serve_members(
 
 
 @inlined_kernel
-def give_plan(tables: Tables, asked: Asked, planned: Planned) -> int:
-    """Return the number of groups that are still in use. The rows of idle beams are left as they are."""
+def write_plan(tables: Tables, asked: Asked, planned: Planned) -> int:
+    """Fill `planned`, and return the number of groups still in use. Idle beams' rows are left as they are."""
     header, group_row, subband_row = tables.header, 0, 0
     bits_per_nat = asked.efficiency * header.bandwidth_hz / math.log(2)
     for m in span(0, header.beams):
@@ -194,14 +209,14 @@ def give_plan(tables: Tables, asked: Asked, planned: Planned) -> int:
                 row, lane, plan = tables.rows[group.row], subband.lane, planned.groups[np.uint64(group_row)]
                 rate_bps = row.rate[lane] * bits_per_nat
                 plan["beam"], plan["subband"], plan["file"] = beam.spot, subband_row, group.file
-                plan["bandwidth_hz"] = subband.width * header.bandwidth_hz
-                plan["min_rate_bps"], plan["rate_bps"] = beam.floor_bps, rate_bps
+                plan["bandwidth_hz"] = subband.bandwidth * header.bandwidth_hz
+                plan["min_rate_bps"], plan["rate_bps"] = beam.min_rate_bps, rate_bps
                 if header.antennas == USUAL_ANTENNAS:
-                    _give_precoder(beam, row, lane, planned, group_row, USUAL_ANTENNAS)
+                    _write_precoder(beam, row, lane, planned, group_row, USUAL_ANTENNAS)
                 else:
-                    _give_precoder(beam, row, lane, planned, group_row, header.antennas)
+                    _write_precoder(beam, row, lane, planned, group_row, header.antennas)
                 latency_s = max(latency_s, _serve_members(tables, group, asked, planned, group_row, rate_bps))
-                outage |= rate_bps < beam.floor_bps or rate_bps == 0
+                outage |= rate_bps < beam.min_rate_bps or rate_bps == 0
                 group_row += 1
             subband_row += subband.in_use
         summary = planned.beams[beam.spot]

@@ -10,7 +10,8 @@ UNREACHABLE = 1e30  # the cost of a group that this satellite cannot be heard by
 
 
 @kernel
-def _heard(channel: np.ndarray, direction: np.ndarray) -> complex:
+def _inner(channel: np.ndarray, direction: np.ndarray) -> complex:
+    """channel^H direction."""
     total = 0j
     for n in span(0, len(channel)):
         total += channel[n].conjugate() * direction[n]
@@ -18,40 +19,46 @@ def _heard(channel: np.ndarray, direction: np.ndarray) -> complex:
 
 
 @kernel
-def _dominant(channels: np.ndarray, first: int, end: int, anchor: np.ndarray, scratch: np.ndarray) -> None:
-    """The principal direction of these users' channels, by power iteration."""
-    for n in span(0, len(anchor)):
-        anchor[n] = channels[first, n]
+def _dominant(channels: np.ndarray, first: int, end: int, principal: np.ndarray, scratch: np.ndarray) -> None:
+    """Set `principal` [antennas] to the first eigenvector of sum(h h^H), by power iteration.
+
+    The sum is over rows `first` to `end` of `channels`. For a single user it is the channel itself.
+    """
+    for n in span(0, len(principal)):
+        principal[n] = channels[first, n]
     for _ in range(12 if end - first > 1 else 0):
-        for n in span(0, len(anchor)):
+        for n in span(0, len(principal)):
             scratch[n] = 0
         for u in span(first, end):
-            weight = _heard(channels[u], anchor)
-            for n in span(0, len(anchor)):
+            weight = _inner(channels[u], principal)
+            for n in span(0, len(principal)):
                 scratch[n] += weight * channels[u, n]
-        size = _heard(scratch, scratch).real
-        for n in span(0, len(anchor)):
-            anchor[n] = times(scratch[n], 1 / math.sqrt(size)) if size > 0 else 0j
+        size = _inner(scratch, scratch).real
+        for n in span(0, len(principal)):
+            principal[n] = times(scratch[n], 1 / math.sqrt(size)) if size > 0 else 0j
 
 
 @kernel
-def _dual_basis(anchors: np.ndarray, duals: np.ndarray, rows: int) -> None:
-    """duals[v] with anchors[u]^H duals[v] = (u == v). An anchor that adds no dimension gets a zero one."""
-    antennas = anchors.shape[1]
+def _dual_basis(effective: np.ndarray, duals: np.ndarray, rows: int) -> None:
+    """Set `duals` so that effective[u]^H duals[v] = (u == v). Both are [rows, antennas].
+
+    An effective channel that adds no dimension gets a zero dual.
+    """
+    antennas = effective.shape[1]
     for v in span(0, rows):
         for n in span(0, antennas):
-            duals[v, n] = anchors[v, n]
+            duals[v, n] = effective[v, n]
         for _ in range(2):  # twice, so that nearly parallel channels are still nulled deeply
             for u in span(0, v):
-                weight = _heard(anchors[u], duals[v])
+                weight = _inner(effective[u], duals[v])
                 for n in span(0, antennas):
                     duals[v, n] -= weight * duals[u, n]
-        left = _heard(duals[v], duals[v]).real
-        scale = 1 / left if left > 1e-14 * _heard(anchors[v], anchors[v]).real else 0.0
+        left = _inner(duals[v], duals[v]).real
+        scale = 1 / left if left > 1e-14 * _inner(effective[v], effective[v]).real else 0.0
         for n in span(0, antennas):
             duals[v, n] = times(duals[v, n], scale)
         for u in span(0, v):
-            weight = _heard(anchors[v], duals[u])
+            weight = _inner(effective[v], duals[u])
             for n in span(0, antennas):
                 duals[u, n] -= weight * duals[v, n]
 
@@ -60,7 +67,11 @@ def _dual_basis(anchors: np.ndarray, duals: np.ndarray, rows: int) -> None:
 def _null_subband(
     groups: np.ndarray, first: int, end: int, channels: np.ndarray, directions: np.ndarray, work: np.ndarray
 ) -> None:
-    anchors, duals, antennas = work[0], work[1], channels.shape[1]
+    """Set rows `first` to `end` of `directions`: each is the sum of the duals of its effective channels.
+
+    These are the users' channels if they fit the antennas, and otherwise each group's dominant direction.
+    """
+    effective, duals, antennas = work[0], work[1], channels.shape[1]
     first_user = groups[first]["first_user"]
     users = groups[end - 1]["first_user"] + groups[end - 1]["users"] - first_user
     by_user = users <= antennas
@@ -68,8 +79,8 @@ def _null_subband(
     for row in range(rows):
         start = first_user + row if by_user else groups[np.int64(first) + row]["first_user"]
         stop = start + (1 if by_user else groups[np.int64(first) + row]["users"])
-        _dominant(channels, start, stop, anchors[row], duals[row])
-    _dual_basis(anchors, duals, rows)
+        _dominant(channels, start, stop, effective[row], duals[row])
+    _dual_basis(effective, duals, rows)
     for k in span(first, end):
         start = groups[k]["first_user"] - first_user if by_user else np.int64(k - first)
         for n in span(0, antennas):
@@ -80,14 +91,14 @@ def _null_subband(
 
 @kernel
 def _normalise(group: np.void, channels: np.ndarray, direction: np.ndarray) -> float:
-    """Scale so that the weakest member hears 1, and the first hears it in phase. Return |direction|^2."""
-    lead, weakest = _heard(channels[group["first_user"]], direction), math.inf
+    """Scale `direction` [antennas] so that min |h^H w| = 1 and the first member's is real. Return |w|^2."""
+    lead, weakest = _inner(channels[group["first_user"]], direction), math.inf
     for u in span(group["first_user"], group["first_user"] + group["users"]):
-        weakest = min(weakest, abs2(_heard(channels[u], direction)))
-    turn = times(lead.conjugate(), 1 / math.sqrt(abs2(lead) * weakest)) if weakest > 1e-60 else 0j
+        weakest = min(weakest, abs2(_inner(channels[u], direction)))
+    rotation = times(lead.conjugate(), 1 / math.sqrt(abs2(lead) * weakest)) if weakest > 1e-60 else 0j
     for n in span(0, len(direction)):
-        direction[n] *= turn
-    return _heard(direction, direction).real
+        direction[n] *= rotation
+    return _inner(direction, direction).real
 
 
 def null_beams(
@@ -98,9 +109,10 @@ def null_beams(
     costs: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """Fill each group's direction and its cost alpha = |direction|^2.
+    """Fill each group's row of `directions` [groups, antennas], and `costs` [groups] with alpha = |w|^2.
 
-    Every user of a subband is nulled where they fit the antennas, else each group's dominant direction.
+    `channels` [users, antennas] are this satellite's, and `work` [2, antennas, antennas] is scratch. Every
+    user of a subband is nulled where they fit the antennas, and otherwise each group's dominant direction.
     """
     for beam in beams:
         first, last = beam["first_group"], beam["first_group"] + beam["groups"]

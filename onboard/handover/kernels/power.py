@@ -1,4 +1,4 @@
-"""The power of half a joint plan, which its receiver checks while the slot waits."""
+"""The power of one satellite's part of a joint plan, which that satellite checks while the slot waits."""
 
 from onboard.jit import abs2, span, view
 from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN

@@ -10,7 +10,7 @@ _MOST_BITS_PER_HZ = 12.0  # a second, for a terminal that another satellite has 
 
 
 def count_sent(sent_bits: np.ndarray, user_group: bytes, groups: bytes, seconds: float) -> None:
-    """Add what a plan gives each terminal in this long."""
+    """Add rate times `seconds` to `sent_bits` [terminals], for a plan's `user_group` and `groups`."""
     rows, plans = view(user_group, INDEX), view(groups, GROUP_PLAN)
     for u in span(0, min(len(rows), len(sent_bits))):
         if 0 <= rows[u] < len(plans):
@@ -26,9 +26,11 @@ def foresee_requests(
     slot_s: float,
     feeder_delay_s: float,
 ) -> None:
-    """A terminal that may be done gets a file of its own, past the library's end, and so a group of its own.
+    """Fill `foreseen` [terminals] with the next slot's requests, and clear `sent_bits` [terminals].
 
-    That group is ready for whatever it asks for next, or for the rest of the old file.
+    The bits that remain are the greater of those not yet sent and those of `uncached_bits` [files] still on
+    the ground. A terminal that may be done gets a file of its own, past the library's end, and so a group of
+    its own. That group is ready for whatever it asks for next, or for the rest of the old file.
     """
     state, requests = states[0], view(request_bytes, REQUEST)
     for u in span(0, len(requests)):
@@ -39,8 +41,8 @@ def foresee_requests(
         fetched_bits = state.backhaul_bps * max(then["waited_s"] - feeder_delay_s, 0.0)
         on_ground_bits = uncached_bits[now["file"]] - fetched_bits if known else 0.0
         then["remaining_bits"] = max(now["remaining_bits"] - sent_bits[u], on_ground_bits)
-        doubt_bits = sent_bits[u] if sent_bits[u] > 0 else _MOST_BITS_PER_HZ * state.bandwidth_hz * slot_s
-        if known and on_ground_bits <= 0 and then["remaining_bits"] <= doubt_bits:
+        margin_bits = sent_bits[u] if sent_bits[u] > 0 else _MOST_BITS_PER_HZ * state.bandwidth_hz * slot_s
+        if known and on_ground_bits <= 0 and then["remaining_bits"] <= margin_bits:
             then["file"] = state.files + np.int64(u)
             if then["remaining_bits"] <= _NEARLY_DONE * sent_bits[u]:
                 then["remaining_bits"], then["waited_s"] = state.mean_file_bits, 0.0

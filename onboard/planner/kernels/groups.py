@@ -14,8 +14,12 @@ HORIZON_S = 300 * CHANNEL_USE_S  # a rate is useful only if there is data for it
 
 @kernel
 def form_groups(spot: np.void, terminals: np.ndarray, requests: np.ndarray, channels: np.ndarray) -> None:
-    """Chain the beam's terminals that want one file behind a leader. One with unusable CSI is left out."""
-    spot["first_leader"], spot["groups"], spot["bits"], spot["strength"] = IDLE, 0, 0.0, 0.0
+    """Link the beam's terminals into one list for each file, and set its `groups`, `bits` and `strength`.
+
+    A group is known by its first member. A terminal is left out if it wants nothing, or if its row of
+    `channels` [terminals, antennas] is unusable.
+    """
+    spot["first_group"], spot["groups"], spot["bits"], spot["strength"] = IDLE, 0, 0.0, 0.0
     u = spot["first_terminal"]
     while u != IDLE:
         terminal, strength = terminals[u], 0.0
@@ -23,18 +27,18 @@ def form_groups(spot: np.void, terminals: np.ndarray, requests: np.ndarray, chan
             strength += abs2(channels[u, n])
         if requests[u]["file"] != IDLE and requests[u]["remaining_bits"] > 0 and 1e-100 < strength < 1e100:
             terminal["strength"] = strength
-            leader = spot["first_leader"]
-            while leader != IDLE and requests[leader]["file"] != requests[u]["file"]:
-                leader = terminals[leader]["next_leader"]
-            if leader == IDLE:
-                terminal["next_in_group"], terminal["next_leader"] = IDLE, spot["first_leader"]
-                spot["first_leader"] = u
+            first_member = spot["first_group"]
+            while first_member != IDLE and requests[first_member]["file"] != requests[u]["file"]:
+                first_member = terminals[first_member]["next_group"]
+            if first_member == IDLE:
+                terminal["next_in_group"], terminal["next_group"] = IDLE, spot["first_group"]
+                spot["first_group"] = u
                 spot["groups"] += 1
                 spot["bits"] += requests[u]["remaining_bits"]
                 spot["strength"] += (strength - spot["strength"]) / spot["groups"]
             else:
-                terminal["next_in_group"] = terminals[leader]["next_in_group"]
-                terminals[leader]["next_in_group"] = u
+                terminal["next_in_group"] = terminals[first_member]["next_in_group"]
+                terminals[first_member]["next_in_group"] = u
         u = terminal["next_in_beam"]
 
 
@@ -44,18 +48,19 @@ def _delay_s(requests: np.ndarray, u: int) -> float:
 
 
 @kernel
-def _sort_leaders(state: State, spot: np.void, terminals: np.ndarray, requests: np.ndarray) -> None:
-    leader = spot["first_leader"]
+def _sort_groups(state: State, spot: np.void, terminals: np.ndarray, requests: np.ndarray) -> None:
+    """Fill the state's `first_member` and `delay_s`, with the groups of longest delay first."""
+    first_member = spot["first_group"]
     for count in range(spot["groups"]):
-        delay, u, k = 0.0, leader, count
+        delay, u, k = 0.0, first_member, count
         while u != IDLE:
             delay = max(delay, _delay_s(requests, u))
             u = terminals[u]["next_in_group"]
         while k > 0 and state.delay_s[k - 1] <= delay:
-            state.leader[k], state.delay_s[k] = state.leader[k - 1], state.delay_s[k - 1]
+            state.first_member[k], state.delay_s[k] = state.first_member[k - 1], state.delay_s[k - 1]
             k -= 1
-        state.leader[k], state.delay_s[k] = leader, delay
-        leader = terminals[leader]["next_leader"]
+        state.first_member[k], state.delay_s[k] = first_member, delay
+        first_member = terminals[first_member]["next_group"]
 
 
 @kernel
@@ -67,18 +72,22 @@ def list_groups(
     uncached_bits: np.ndarray,
     snr: float,
 ) -> None:
-    """Fill the state's rows in order of arrival. A group is done when its last member is."""
-    _sort_leaders(state, spot, terminals, requests)
+    """Fill the state's rows for the beam's groups, in order of arrival. `snr` is its power over its noise.
+
+    bits = the most that a member has left,   weight = sum(backlog time + delay) over the members
+    snr_k = snr min |h|^2 / sqrt(members),    useful = the bits on board within the horizon, as a rate
+    """
+    _sort_groups(state, spot, terminals, requests)
     # Waits much shorter than the time to clear the backlog are not worth a loss of rate.
-    patience_s = spot["bits"] / (state.bandwidth_hz * math.log2(2 + spot["strength"] * snr))
+    backlog_s = spot["bits"] / (state.bandwidth_hz * math.log2(2 + spot["strength"] * snr))
     for k in span(0, spot["groups"]):
         bits = weight = ready_bits = 0.0
-        weakest, users, u = math.inf, 0, state.leader[k]
+        weakest, users, u = math.inf, 0, state.first_member[k]
         while u != IDLE:
             remaining, waited = requests[u]["remaining_bits"], requests[u]["waited_s"]
             on_ground = uncached_bits[requests[u]["file"]] - state.backhaul_bps * (waited + HORIZON_S)
             bits, ready_bits = max(bits, remaining), max(ready_bits, remaining - max(on_ground, 0.0))
-            weight += patience_s + _delay_s(requests, u)
+            weight += backlog_s + _delay_s(requests, u)
             weakest = min(weakest, terminals[u]["strength"])
             users += 1
             u = terminals[u]["next_in_group"]

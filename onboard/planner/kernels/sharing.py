@@ -22,11 +22,11 @@ def _normalise(state: State, spots: np.ndarray) -> None:
 
 @kernel
 def share_power(state: State, spots: np.ndarray) -> None:
-    """In proportion to the groups, as in the paper, or else by need.
+    """Set each spot's `power_w`: in proportion to its groups, as in the paper, or else by need.
 
     By need, the shares about maximise sum(sqrt(backlog_m) ln(1 + SINR_m)). There each beam's power is
-    proportional to its weight times d ln(1 + SINR) / d ln power, which is found by iterating. A watt more
-    for a beam is also a watt less of leakage into it, and that enters the derivative.
+    proportional to its weight times d ln(1 + SINR) / d ln power, which is found by iterating. A watt more for
+    a beam is also a watt less of leakage into it, and that enters the derivative.
     """
     all_bits = 0.0
     for m in span(0, len(spots)):
@@ -34,7 +34,7 @@ def share_power(state: State, spots: np.ndarray) -> None:
         all_bits += spots[m]["bits"]
     _normalise(state, spots)
     for m in span(0, len(spots)):
-        # A beam whose files are all but done still has floors to meet.
+        # A beam whose files are all but done still has minimum rates to meet.
         spots[m]["need"] = math.sqrt(
             max(spots[m]["bits"], all_bits * spots[m]["power_w"] / (4 * state.power_w))
         )
@@ -44,7 +44,7 @@ def share_power(state: State, spots: np.ndarray) -> None:
             if spot["groups"]:
                 noise_w = noise_with_leakage(state, spot["gain"], spot["power_w"]) * state.bandwidth_hz
                 sinr = spot["power_w"] * spot["strength"] / noise_w
-                relief = min(1 + state.leakage * spot["gain"] * spot["power_w"] / noise_w, 2.0)
+                leakage_factor = min(1 + state.leakage * spot["gain"] * spot["power_w"] / noise_w, 2.0)
                 # The derivative is held above a half, so that a faint beam is not starved for being faint.
-                spot["power_w"] = spot["need"] * relief * (1 + sinr) / (2 + sinr)
+                spot["power_w"] = spot["need"] * leakage_factor * (1 + sinr) / (2 + sinr)
         _normalise(state, spots)

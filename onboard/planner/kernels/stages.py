@@ -5,7 +5,7 @@ import numpy as np
 from onboard.jit import kernel, span
 from onboard.planner.kernels.groups import form_groups, list_groups
 from onboard.planner.kernels.partition import estimate_rates, fill_in_order, improve_partition, place_groups
-from onboard.planner.kernels.schedule import schedule, waive_floors
+from onboard.planner.kernels.schedule import schedule, waive_min_rates
 from onboard.planner.kernels.sharing import share_power
 from onboard.planner.kernels.state import State
 from onboard.planner.kernels.subbands import compare_groups
@@ -22,19 +22,20 @@ from onboard.radio.rules import (
 
 @kernel
 def _choose_subbands(
-    state: State, terminals: np.ndarray, channels: np.ndarray, count: int, floor: float, efficiency: float
+    state: State, terminals: np.ndarray, channels: np.ndarray, count: int, least_bps: float, efficiency: float
 ) -> None:
+    """Partition the listed groups into the state's `member` and `sizes`, as the settings ask."""
     for k in span(0, count):
-        state.floor_bps[k] = floor
+        state.min_rate_bps[k] = least_bps
     if count == 1 or not state.by_channel:
         fill_in_order(state, count)
         return
     compare_groups(state, terminals, channels, count)
     if state.weighted:
-        waive_floors(state, count, efficiency)
+        waive_min_rates(state, count, efficiency)
         schedule(state, count)
     else:
-        estimate_rates(state, count, floor)
+        estimate_rates(state, count, least_bps)
         place_groups(state, count, 0)
         improve_partition(state, count)
 
@@ -57,7 +58,12 @@ def pose_slot(
     csi_error: float,
     files: int,
 ) -> int:
-    """Pack a beam for each spot that has a group. Return how many, or a fault."""
+    """Pack a beam for each spot that has a group. Return how many, or a negative fault.
+
+    It reads `channels` [terminals, antennas], `requests` [terminals], `beam_gains` [spots, satellites] and
+    `uncached_bits` [files]. It fills the `Packed` arrays, the warm start `multipliers` [users], and what
+    `group_plans` [groups] can hold before the solve.
+    """
     state, fault = states[0], check_numbers(efficiency, feeder_delay_s, csi_error)
     if fault < 0:
         return fault
@@ -93,18 +99,18 @@ def pose_slot(
         beam["csi_error_variance"] = csi_error * spot["gain"] / state.satellites
         beam_row += 1
 
-        floor = min_rate_bps(state, count)
+        least_bps = min_rate_bps(state, count)
         list_groups(state, spot, terminals, requests, uncached_bits, power / (noise * state.bandwidth_hz))
-        _choose_subbands(state, terminals, channels, count, floor, efficiency)
+        _choose_subbands(state, terminals, channels, count, least_bps, efficiency)
         first_subband_row = subband_row
         for a in span(0, state.subbands):
             for place in span(0, state.sizes[a]):
                 k = state.member[a, place]
-                group, planned, u = groups[group_row], group_plans[group_row], state.leader[k]
+                group, planned, u = groups[group_row], group_plans[group_row], state.first_member[k]
                 planned["beam"], planned["subband"], planned["file"] = m, subband_row, requests[u]["file"]
                 group["first_user"], group["subband"] = user_row, subband_row - first_subband_row
                 group["bits"], group["delay_s"] = state.bits[k], state.delay_s[k]
-                group["min_rate_bps"], planned["min_rate_bps"] = state.floor_bps[k], floor
+                group["min_rate_bps"], planned["min_rate_bps"] = state.min_rate_bps[k], least_bps
                 fetched = uncached_bits[requests[u]["file"]]
                 group["backhaul_s"] = fetched / state.backhaul_bps + feeder_delay_s if fetched > 0 else 0.0
                 while u != IDLE:
@@ -132,7 +138,10 @@ def finish_slot(
     group_plans: np.ndarray,
     beam_plans: np.ndarray,
 ) -> int:
-    """Fill the plan's arrays, and remember the multipliers. Return the number of groups."""
+    """Fill `user_group` [terminals], `group_plans` [groups] and `beam_plans` [spots] from the solution.
+
+    Each terminal keeps its multiplier for the next warm start. Return the number of groups.
+    """
     beam_row = planned_groups = 0
     for m in span(0, len(spots)):
         planned = beam_plans[m]

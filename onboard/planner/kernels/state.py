@@ -30,28 +30,28 @@ STATE = np.dtype(
         ("by_channel", "?"),
         ("zero_forcing", "?"),
         # The beam being partitioned, with its groups in order of arrival.
-        ("leader", "i8", _GROUPS),  # the terminal that asked first
+        ("first_member", "i8", _GROUPS),  # the terminal at the head of its list
         ("bits", "f8", _GROUPS),
         ("delay_s", "f8", _GROUPS),
-        ("snr", "f8", _GROUPS),
+        ("snr", "f8", _GROUPS),  # with all the beam's power and band
         ("users", "i8", _GROUPS),
         ("capacity", "f8", _GROUPS),  # nats a hertz, alone
         ("weight", "f8", _GROUPS),
         ("useful", "f8", _GROUPS),  # the most nats a hertz that there is data for
-        ("floor_bps", "f8", _GROUPS),  # that the solver is held to
+        ("min_rate_bps", "f8", _GROUPS),  # that the solver is held to
         ("rate", "f8", _GROUPS),  # in nats a hertz of the whole band
         ("order", "u8", _GROUPS),
         ("ridge", "f8", _GROUPS),
-        ("cosine", "c16", (_GROUPS, _GROUPS)),
-        ("kept", "f8", (_GROUPS, _GROUPS)),
-        ("subband", "u8", _GROUPS),
+        ("cosine", "c16", (_GROUPS, _GROUPS)),  # [groups, groups]: between first members
+        ("kept", "f8", (_GROUPS, _GROUPS)),  # [groups, groups]: the share of gain that other members leave
+        ("subband", "u8", _GROUPS),  # [groups]
         ("subbands", "u8"),
-        ("sizes", "u8", _GROUPS),
-        ("member", "u8", (_GROUPS, _PLACES)),
-        ("inverse", "c16", (_GROUPS, _PLACES, _PLACES)),
-        ("shadow", "c16", _PLACES),
-        ("nats", "f8", _PLACES),
-        ("width", "f8", _GROUPS),
+        ("sizes", "u8", _GROUPS),  # [subbands]: how many groups
+        ("member", "u8", (_GROUPS, _PLACES)),  # [subbands, places]: which groups
+        ("inverse", "c16", (_GROUPS, _PLACES, _PLACES)),  # [subbands, places, places]: F
+        ("projection", "c16", _PLACES),  # [places]: F times a candidate's cosines
+        ("nats", "f8", _PLACES),  # [places]: nats a hertz, with that candidate
+        ("bandwidth", "f8", _GROUPS),  # [subbands]: the share of the band that each needs
     ],
     align=True,
 )
@@ -60,7 +60,7 @@ TERMINAL = np.dtype(
     [
         ("next_in_beam", "i8"),
         ("next_in_group", "i8"),
-        ("next_leader", "i8"),
+        ("next_group", "i8"),  # in a first member: the next group's first member
         ("strength", "f8"),  # |h|^2
         ("multiplier", "f8"),  # from the last slot, for a warm start
         ("row", "i8"),  # in the packed problem, or IDLE
@@ -72,11 +72,11 @@ TERMINAL = np.dtype(
 SPOT = np.dtype(
     [
         ("first_terminal", "i8"),
-        ("first_leader", "i8"),
+        ("first_group", "i8"),  # that group's first member
         ("groups", "i8"),
         ("bits", "f8"),  # still to send
         ("strength", "f8"),  # the mean of its groups' |h|^2
-        ("need", "f8"),
+        ("need", "f8"),  # its weight in sharing the power
         ("gain", "f8"),  # at its centre, summed over the satellites
         ("power_w", "f8"),
     ],

@@ -1,8 +1,8 @@
 """An estimate of what groups would get in a subband together, cheap enough to search partitions with.
 
-Each subband keeps F, the inverse of its leaders' regularised matrix of cosines. A group that shares the
-power equally and steers clear of the others keeps 1 / F_kk - ridge of its gain. A multicast group's other
-members cost a further factor for each pair of users.
+Each subband keeps F = (R + diag(ridge))^-1, where R is the cosines between its groups' first members. A group
+that shares the power equally and steers clear of the others keeps 1 / F_kk - ridge of its gain. A multicast
+group's other members cost a further factor for each pair of users.
 """
 
 import math
@@ -16,6 +16,7 @@ from onboard.protocol.records import IDLE
 
 @kernel
 def _cosine(terminals: np.ndarray, channels: np.ndarray, u: int, v: int) -> complex:
+    """h_u^H h_v / (|h_u| |h_v|), for two rows of `channels` [terminals, antennas]."""
     product = 0j
     for n in span(0, channels.shape[1]):
         product += channels[u, n].conjugate() * channels[v, n]
@@ -24,11 +25,15 @@ def _cosine(terminals: np.ndarray, channels: np.ndarray, u: int, v: int) -> comp
 
 @kernel
 def _kept_by_others(state: State, terminals: np.ndarray, channels: np.ndarray, k: int, j: int) -> float:
-    kept, u = 1.0, state.leader[k]
+    """The product of 1 - |cosine|^2 / (1 + ridge_k + ridge_j) over pairs of users of groups k and j.
+
+    The pair of first members is left out, since F accounts for it.
+    """
+    kept, u = 1.0, state.first_member[k]
     while u != IDLE:
-        v = state.leader[j]
+        v = state.first_member[j]
         while v != IDLE:
-            if u != state.leader[k] or v != state.leader[j]:
+            if u != state.first_member[k] or v != state.first_member[j]:
                 kept *= 1 - abs2(_cosine(terminals, channels, u, v)) / (1 + state.ridge[k] + state.ridge[j])
             v = terminals[v]["next_in_group"]
         u = terminals[u]["next_in_group"]
@@ -37,12 +42,13 @@ def _kept_by_others(state: State, terminals: np.ndarray, channels: np.ndarray, k
 
 @kernel
 def compare_groups(state: State, terminals: np.ndarray, channels: np.ndarray, count: int) -> None:
+    """Set each group's `ridge` and `capacity` = ln(1 + snr), and each pair's `cosine` and `kept`."""
     for k in span(0, count):
         # The optimal precoder tolerates interference at the level of the noise; zero forcing tolerates none.
         state.ridge[k] = 1e-9 if state.zero_forcing else 1e-9 + 2 / state.snr[k]
         state.capacity[k] = log1p(1e-9 + state.snr[k])
         for j in span(0, k):
-            cosine = _cosine(terminals, channels, state.leader[k], state.leader[j])
+            cosine = _cosine(terminals, channels, state.first_member[k], state.first_member[j])
             state.cosine[k, j], state.cosine[j, k] = cosine, cosine.conjugate()
             shared = state.users[k] + state.users[j] > 2
             kept = _kept_by_others(state, terminals, channels, k, j) if shared else 1.0
@@ -52,7 +58,7 @@ def compare_groups(state: State, terminals: np.ndarray, channels: np.ndarray, co
 
 @kernel
 def has_room(state: State, a: int, k: int) -> bool:
-    """A subband takes a group an antenna, and zero forcing can null no more users than there are antennas."""
+    """Whether group k fits subband a: one group an antenna, and no more users than zero forcing can null."""
     users = state.users[k]
     for place in span(0, state.sizes[a]):
         users += state.users[state.member[a, place]]
@@ -62,25 +68,31 @@ def has_room(state: State, a: int, k: int) -> bool:
 
 @kernel
 def _project(state: State, a: int, k: int) -> float:
-    """Set `shadow` to F times the group's cosines with the subband; return the new F_kk."""
+    """Set `projection` = F c, for group k's cosines c with subband a. Return 1 / (1 + ridge - c^H F c).
+
+    That is the F_kk that the group would have there.
+    """
     rest = 1 + state.ridge[k]
     for i in span(0, state.sizes[a]):
-        shadow = 0j
+        projection = 0j
         for j in span(0, state.sizes[a]):
-            shadow += state.inverse[a, i, j] * state.cosine[state.member[a, j], k]
-        state.shadow[i] = shadow
-        rest -= real_dot(state.cosine[state.member[a, i], k], shadow)
+            projection += state.inverse[a, i, j] * state.cosine[state.member[a, j], k]
+        state.projection[i] = projection
+        rest -= real_dot(state.cosine[state.member[a, i], k], projection)
     return 1 / max(rest, 1e-12)
 
 
 @kernel
 def try_group(state: State, a: int, k: int) -> None:
-    """Set `nats`, by place, as if group k joined subband a in the place after its last."""
+    """Set `nats`, by place, as if group k joined subband a in the place after its last.
+
+    nats_i = ln(1 + snr_i (1 / F_ii - ridge_i) prod_j kept_ij / groups)
+    """
     size, corner = state.sizes[a], _project(state, a, k)
     state.member[a, size] = k
     for place in span(0, size + 1):
         own = state.member[a, place]
-        diagonal = state.inverse[a, place, place].real + abs2(state.shadow[place]) * corner
+        diagonal = state.inverse[a, place, place].real + abs2(state.projection[place]) * corner
         gain = max(1 / (diagonal if place < size else corner) - state.ridge[own], 1e-12)
         for other in span(0, size + 1):
             gain *= state.kept[own, state.member[a, other]]
@@ -89,11 +101,12 @@ def try_group(state: State, a: int, k: int) -> None:
 
 @kernel
 def join(state: State, a: int, k: int) -> None:
+    """Add group k to subband a, and extend F in `inverse` by the formula for a bordered matrix."""
     size, corner, inverse = state.sizes[a], _project(state, a, k), state.inverse[a]
     for i in span(0, size):
-        scaled = times(state.shadow[i], corner)
+        scaled = times(state.projection[i], corner)
         for j in span(0, size):
-            inverse[i, j] += scaled * state.shadow[j].conjugate()
+            inverse[i, j] += scaled * state.projection[j].conjugate()
         inverse[i, size], inverse[size, i] = -scaled, -scaled.conjugate()
     inverse[size, size], state.member[a, size], state.subband[k] = corner, k, a
     state.sizes[a] += 1

@@ -1,4 +1,4 @@
-"""Lower bounds on the radio latency of any plan that meets the floors, from weak duality."""
+"""Lower bounds on the radio latency of any plan that meets the minimum rates, from weak duality."""
 
 import math
 
@@ -6,7 +6,7 @@ from onboard.jit import kernel
 from onboard.solver.kernels.allocation import weighted_norm
 from onboard.solver.kernels.balance import rebalance
 from onboard.solver.kernels.gram import gain_of
-from onboard.solver.kernels.pace import find_speed, target_latency
+from onboard.solver.kernels.rate_targets import find_inverse_latency, target_latency
 from onboard.solver.kernels.uplink import DOMINANT, evaluate_uplink, scale_multipliers
 from onboard.solver.kernels.workspace import Workspace, all_groups, all_subbands, groups_in, out_of_time
 from onboard.solver.packing import ALL_BANDWIDTHS, PLAN_BANDWIDTHS
@@ -17,38 +17,44 @@ CLOSE_ENOUGH = 2e-3
 
 @kernel
 def _dual_bound(ws: Workspace) -> float:
-    """Multipliers that are worth the whole budget show that not all groups can pass their uplink rates."""
-    worth = 0.0
+    """A lower bound on the latency at the present bandwidths, from the evaluated uplink.
+
+    If the multipliers spend the whole budget, sum(b phi) >= 1, then no plan beats every group's uplink rate.
+    The bound is the least load / rate + delay among the groups whose uplink rate is above their minimum.
+    """
+    spent = 0.0
     for a in all_subbands(ws):
-        worth += ws.width[a] * ws.density[a]
+        spent += ws.bandwidth[a] * ws.density[a]
     # Scaling every multiplier up raises no SINR by more than that factor.
-    lift = max(1.0, 1 / worth)
+    lift = max(1.0, 1 / spent)
     excess = math.inf
     for a in all_subbands(ws):
         for k in groups_in(ws, a):
-            rate = ws.width[a] * (ws.nats[k] + (lift - 1) * ws.sinr[k] / (1 + ws.sinr[k]))
-            if not rate <= ws.floor[k]:
-                excess = min(excess, ws.load[k] / rate - ws.lag[k])
+            rate = ws.bandwidth[a] * (ws.nats[k] + (lift - 1) * ws.sinr[k] / (1 + ws.sinr[k]))
+            if not rate <= ws.min_rate[k]:
+                excess = min(excess, ws.load[k] / rate - ws.head_start[k])
     return max(excess, 0.0) + ws.longest_delay
 
 
 @kernel
 def _offer(ws: Workspace, bound: float, scope: int) -> None:
+    """Keep a latency bound and its `scope`, if it is tighter than the one in hand."""
     if ws.bound < bound < math.inf:
         ws.bound, ws.scope = min(bound * (1 - ROUNDING), ws.best_latency), scope
 
 
 @kernel
 def _bound_convex(ws: Workspace) -> None:
-    """Where a group needs `total` times its SINR whatever the others do, power is convex in rates and widths.
+    """Offer a bound for the case where each group needs the power `total` times its SINR.
 
-    It then lies above its tangent plane at the best plan: power >= sum(rate_weight * rate) - max(marginal).
+    The power is then convex in the rates and bandwidths, so it lies above its tangent plane at the best plan:
+    power >= sum(rate_weight rate) - max(marginal). The bound is the latency at which this reaches 1.
     """
     marginal = 0.0
     for a in all_subbands(ws):
         clean = slope = 0.0
         for k in groups_in(ws, a):
-            nats, sinr = ws.best_rate[k] / ws.best_width[a], ws.best_sinr[k]
+            nats, sinr = ws.best_rate[k] / ws.best_bandwidth[a], ws.best_sinr[k]
             ws.rate_weight[k] = ws.total[k] * (1 + sinr)
             clean += ws.total[k] * sinr
             slope += ws.rate_weight[k] * nats
@@ -58,8 +64,8 @@ def _bound_convex(ws: Workspace) -> None:
         for k in groups_in(ws, a):
             ws.rate_weight[k] *= rise * rise
         marginal = max(marginal, (slope * rise - clean) * rise)
-    ws.floor_aim = 1.0
-    find_speed(ws, (1 + marginal) * (1 + 2e-8))
+    ws.min_rate_scale = 1.0
+    find_inverse_latency(ws, (1 + marginal) * (1 + 2e-8))
     _offer(ws, target_latency(ws), ALL_BANDWIDTHS)
 
 
@@ -70,6 +76,7 @@ def _error_is_common(ws: Workspace) -> bool:
 
 @kernel
 def certify_zero_forcing(ws: Workspace) -> None:
+    """Set `bound` by the tangent plane, if every group is one user and all are nulled exactly."""
     if ws.nulls_exactly and ws.users == ws.groups and _error_is_common(ws):
         for a in all_subbands(ws):
             for k in groups_in(ws, a):
@@ -79,11 +86,11 @@ def certify_zero_forcing(ws: Workspace) -> None:
 
 @kernel
 def certify_optimal(ws: Workspace) -> None:
-    """Move the groups' totals, at the best plan's widths, until the bound is close to the plan."""
-    # A group held at its floor counts as passed only if its uplink rate is below it.
-    ws.floor_aim, ws.budget = 1 - 5e-5, 1.0
+    """Set `bound`, moving the groups' totals at the best plan's bandwidths until it is near the plan."""
+    # A group held at its minimum rate counts as passed only if its uplink rate is below it.
+    ws.min_rate_scale, ws.budget = 1 - 5e-5, 1.0
     for a in all_subbands(ws):
-        ws.width[a] = ws.best_width[a]
+        ws.bandwidth[a] = ws.best_bandwidth[a]
     for _ in range(8):
         if not evaluate_uplink(ws, DOMINANT):
             return

@@ -9,7 +9,7 @@ from onboard.solver.kernels.allocation import rate_tolerance
 from onboard.solver.kernels.certificate import certify_optimal, certify_zero_forcing
 from onboard.solver.kernels.inseparable import mark_inseparable
 from onboard.solver.kernels.optimal import MOST_STEPS, plan_optimal
-from onboard.solver.kernels.tilt import start_tilt
+from onboard.solver.kernels.price_ratio import start_price_ratio
 from onboard.solver.kernels.transfer import clear_result, load_beam, publish, start_point
 from onboard.solver.kernels.workspace import TINY, Workspace, all_subbands, out_of_time, user_bounds
 from onboard.solver.kernels.zero_forcing import (
@@ -21,15 +21,16 @@ from onboard.solver.packing import CONVERGED, DEADLINE, ITERATION_LIMIT, UNPROVE
 
 OPTIMAL, ZF, ZF_DISTRIBUTED = range(3)  # as in choices.PRECODERS
 
+# A pass's effort: one step, the converged relaxation, or that with its refinement.
 ROUGH, RELAXED, REFINED = range(3)
 
-FLIGHT_COARSENESS = 5.0
+FLIGHT_TOLERANCE_SCALE = 5.0
 UNLIMITED = 2**62  # steps
 
 
 @kernel
 def _may_tie(ws: Workspace) -> bool:
-    """Whether zero forcing nulls every multicast user, and so may come within the cones' tolerance."""
+    """Whether zero forcing can null every multicast user, and so may come within the cones' tolerance."""
     fits = ws.users > ws.groups
     for a in all_subbands(ws):
         first, end = user_bounds(ws, a)
@@ -39,24 +40,27 @@ def _may_tie(ws: Workspace) -> bool:
 
 @kernel
 def _plan_beam(ws: Workspace, remembered: np.ndarray, precoder: int, effort: int, thorough: bool) -> int:
-    """Plan with the floors, and then without if they cannot be met. Return why it stopped."""
+    """Plan with the minimum rates, and again without them if they cannot be met. Return why it stopped.
+
+    `remembered` [packed users] is the warm start. The plan is left in the `best_` fields.
+    """
     converged = near = False
-    # A little above each floor, so that a rate within the tolerance still meets it.
-    for floor_aim in (1 + 2 * rate_tolerance(ws), 0.0):
-        ws.floor_aim = floor_aim
+    # A little above each minimum rate, so that a rate within the tolerance still meets it.
+    for min_rate_scale in (1 + 2 * rate_tolerance(ws), 0.0):
+        ws.min_rate_scale = min_rate_scale
         if precoder == OPTIMAL:
-            start_point(ws, remembered, floor_aim > 0)
+            start_point(ws, remembered, min_rate_scale > 0)
             ws.last_step = ws.iterations + ws.most_steps
             converged, near = plan_optimal(ws, 1 if effort == ROUGH else MOST_STEPS, effort == REFINED)
             ws.last_step = UNLIMITED
             # Zero forcing gets its turn wherever it could win, so the optimal plan never loses to it.
             doubtful = effort == REFINED and (not near or (thorough and _may_tie(ws)))
             if doubtful or ws.best_latency == math.inf:
-                tilt = ws.tilt
+                log_price_ratio = ws.log_price_ratio
                 start_nulls(ws, False)
                 allocate_nulls(ws, False, False)
-                start_tilt(ws, tilt)
-                ws.floor_aim = floor_aim
+                start_price_ratio(ws, log_price_ratio)
+                ws.min_rate_scale = min_rate_scale
             if thorough and ws.best_served and not out_of_time(ws):
                 certify_optimal(ws)
         else:
@@ -64,9 +68,9 @@ def _plan_beam(ws: Workspace, remembered: np.ndarray, precoder: int, effort: int
             converged = near = plan_zero_forcing(ws, remembered, distributed)
             if thorough and ws.best_served:
                 certify_zero_forcing(ws)
-        if ws.best_served or ws.floor_aim == 0 or ws.ramp_speed == TINY or out_of_time(ws):
+        if ws.best_served or ws.min_rate_scale == 0 or ws.ramp_end == TINY or out_of_time(ws):
             break
-    if converged and near and (ws.best_served or ws.floor_aim == 0):
+    if converged and near and (ws.best_served or ws.min_rate_scale == 0):
         return CONVERGED
     if effort != REFINED or out_of_time(ws):
         return DEADLINE
@@ -75,9 +79,12 @@ def _plan_beam(ws: Workspace, remembered: np.ndarray, precoder: int, effort: int
 
 @kernel
 def _solve_beam(ws: Workspace, remembered: np.ndarray, precoder: int, effort: int, thorough: bool) -> int:
-    """Where nulls serve badly, plan again without them and keep the better. Return why it stopped."""
+    """Plan the loaded beam, and return why it stopped.
+
+    Where exact nulls serve a subband badly, it is planned again regularised, and the better plan is kept.
+    """
     stop = _plan_beam(ws, remembered, precoder, effort, thorough)
-    outage = ws.floor_aim == 0 and not ws.best_served
+    outage = ws.min_rate_scale == 0 and not ws.best_served
     if precoder != OPTIMAL and ws.regularise and mark_inseparable(ws, 1.0, outage):
         served, latency = ws.best_served, ws.best_latency
         second_stop = _plan_beam(ws, remembered, precoder, effort, thorough)
@@ -105,15 +112,16 @@ def solve_beams(
     regularise: bool,
     most_steps: int,
 ) -> None:
-    """Solve the first `count` beams. `multipliers` and each result's `tilt` come in as the warm start.
+    """Solve the first `count` beams. The arrays are those of `Packed` and then of `Solution`.
 
-    `thorough` adds certificates, and tightens the tolerances beyond what a slot's CSI could justify.
-    `regularise` lets zero forcing give up the nulls between channels that are nearly parallel.
-    `most_steps` ends a beam's search for the optimal precoder as a deadline would, but alike everywhere.
+    `multipliers` and each result's `log_price_ratio` come in as the warm start. `thorough` adds certificates,
+    and tightens the tolerances beyond what a slot's CSI could justify. `regularise` lets zero forcing give up
+    the nulls between channels that are nearly parallel. `most_steps` ends each search for a beam's optimal
+    precoder as a deadline would, but at the same point on every machine.
     """
     ws = workspace[0]
     ws.most_steps, ws.last_step = most_steps, UNLIMITED
-    ws.coarseness = 1.0 if thorough else FLIGHT_COARSENESS
+    ws.tolerance_scale = 1.0 if thorough else FLIGHT_TOLERANCE_SCALE
     ws.regularise, ws.shortcuts = regularise, thorough or regularise
     problem = Packed(beams, groups, channels)
     plan = Solution(beam_results, group_results, precoders, multipliers)
@@ -130,7 +138,7 @@ def solve_beams(
             if effort == ROUGH:
                 ws.deadline = 0.0  # each stage then does the least that gives a plan
             load_beam(ws, problem, index)
-            ws.tilt = result["log_price_ratio"]
+            ws.log_price_ratio = result["log_price_ratio"]
             result["stop"] = (
                 _solve_beam(ws, multipliers, precoder, effort, thorough) if ws.groups else CONVERGED
             )

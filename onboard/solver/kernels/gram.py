@@ -51,7 +51,7 @@ def subbands_in(ws: Workspace, batch: int) -> range:
 
 @kernel
 def blocks(size: int) -> range:
-    """Block b holds the indices from b BLOCK."""
+    """The blocks that cover `size` rows or columns. Block b holds BLOCK indices from b BLOCK on."""
     return span(0, (size + _BLOCK - _ONE) // _BLOCK)
 
 
@@ -84,8 +84,8 @@ def gain_of(ws: Workspace, a: int, k: int, u: int) -> float:
 
 
 @kernel
-def deal_channels(ws: Workspace) -> None:
-    """Size the batches, and copy `channel` onto the lanes."""
+def copy_to_lanes(ws: Workspace) -> None:
+    """Set each batch's `top`, `most_users` and `most_groups`, and copy `channel` to the plane CHANNELS."""
     for batch in all_batches(ws):
         top = user_bounds(ws, batch * LANES)[0]
         users = groups = np.uint64(0)
@@ -173,7 +173,10 @@ def _eliminate(ws: Workspace, top: int, size: int, pivot_row: int, j: int, scale
 
 @kernel
 def invert_gram(ws: Workspace, batch: int, size: int) -> None:
-    """F = (G + diag(ridge))^-1, [size, size], by Gauss-Jordan. `definite` is 1 where the sum is, else 0."""
+    """Set `inverse` to F = (G + diag(ridge))^-1, [size, size], by Gauss-Jordan elimination.
+
+    `definite` is 1 in the lanes where that sum is positive definite, and 0 in the others.
+    """
     top = ws.top[batch]
     for block in blocks(size):
         for row in span(top, top + size):
@@ -198,25 +201,26 @@ def invert_gram(ws: Workspace, batch: int, size: int) -> None:
 
 @kernel
 def form_directions(
-    ws: Workspace, batch: int, size: int, plane: int, mixed: bool, satellite: int, add: bool
+    ws: Workspace, batch: int, size: int, plane: int, combined: bool, satellite: int, add: bool
 ) -> None:
-    """direction_k = Q^-1 H m_k, or with `add` its rise, on the antennas of `satellite`, or all if that is 2.
+    """Set direction_k = Q^-1 H m_k in the plane DIRECTIONS, or with `add`, add that to it.
 
-    H is read from `plane`. m_k is column k of F, or if `mixed` of `anchor_mix`, [size, groups].
+    H, [antennas, size], is read from `plane`. m_k is column k of F, or if `combined` of `coefficients`,
+    [size, groups]. Only the antennas of `satellite` are written, or all if that is 2.
     """
-    top, vectors, mixes = ws.top[batch], ws.lane_vectors, ws.anchor_mix if mixed else ws.inverse
+    top, vectors, coefficients = ws.top[batch], ws.lane_vectors, ws.coefficients if combined else ws.inverse
     for i in span(0, ws.satellites) if satellite == 2 else span(satellite, satellite + 1):
         weight = load(ws.inverse_weight, batch, i)
         for block in blocks(min(size, ws.most_groups[batch])):
             k = block * _BLOCK
             for n in span(*antennas_of(ws, i)):
-                a = b = c = d = filled(load(mixes, top, k), 0.0)
+                a = b = c = d = filled(load(coefficients, top, k), 0.0)
                 for row in span(top, top + size):
                     entry = load(vectors, plane, row, n)
-                    a = a + entry * load(mixes, row, k)
-                    b = b + entry * load(mixes, row, k + _ONE)
-                    c = c + entry * load(mixes, row, k + _TWO)
-                    d = d + entry * load(mixes, row, k + _THREE)
+                    a = a + entry * load(coefficients, row, k)
+                    b = b + entry * load(coefficients, row, k + _ONE)
+                    c = c + entry * load(coefficients, row, k + _TWO)
+                    d = d + entry * load(coefficients, row, k + _THREE)
                 for j in span(0, BLOCK):
                     entry = (a, b, c, d)[j] * weight
                     if add:
@@ -226,24 +230,27 @@ def form_directions(
 
 @kernel
 def measure_directions(ws: Workspace) -> None:
-    """Set `unit`, 1 / |direction|^2, and the `norm` and `gain` of each direction at unit length."""
+    """For each direction w, set `unit`, `norm` and `gain`.
+
+    unit = 1 / |w|^2,   norm_i = unit |w on satellite i|^2,   gain_u = unit |h_u^H w|^2
+    """
     half = antennas_of(ws, 0)[1]
     for batch in all_batches(ws):
         top = ws.top[batch]
         for row in span(top, top + ws.most_groups[batch]):
-            near = far = filled(load(ws.unit, row), 0.0)
+            on_first = on_second = filled(load(ws.unit, row), 0.0)
             for n in span(0, half):
-                near = near + squared(load(ws.lane_vectors, DIRECTIONS, row, n))
+                on_first = on_first + squared(load(ws.lane_vectors, DIRECTIONS, row, n))
             for n in span(half, ws.antennas):
-                far = far + squared(load(ws.lane_vectors, DIRECTIONS, row, n))
-            unit = 1 / (near + far)
+                on_second = on_second + squared(load(ws.lane_vectors, DIRECTIONS, row, n))
+            unit = 1 / (on_first + on_second)
             store(ws.unit, row, unit)
-            store(ws.lane_norm, row, 0, near * unit)
-            store(ws.lane_norm, row, 1, far * unit)
+            store(ws.lane_norm, row, 0, on_first * unit)
+            store(ws.lane_norm, row, 1, on_second * unit)
             for block in blocks(ws.most_users[batch]):
-                heard = dot_block(ws, DIRECTIONS, row, CHANNELS, top + block * _BLOCK, 0, ws.antennas)
+                received = dot_block(ws, DIRECTIONS, row, CHANNELS, top + block * _BLOCK, 0, ws.antennas)
                 for c in span(0, BLOCK):
-                    store(ws.gain, row, block * _BLOCK + c, squared(heard[c]) * unit)
+                    store(ws.gain, row, block * _BLOCK + c, squared(received[c]) * unit)
         for a in subbands_in(ws, batch):
             for k in groups_in(ws, a):
                 for i in span(0, 2):

@@ -31,17 +31,18 @@ def _advantage_of_sharing(ws: Workspace, a: int, noise: float) -> float:
 
 @kernel
 def mark_inseparable(ws: Workspace, advantage: float, outage: bool) -> bool:
-    """Mark the hopeless subbands where sharing has more than `advantage`. Return whether any is new.
+    """Set `inseparable` where nulling is hopeless and sharing gives `advantage` times its SINR.
 
-    `outage` says that the nulls cannot meet the floors, which makes more subbands hopeless.
+    It reads `cost`, `min_sine2` and `max_sine2`. `outage` says that the nulls cannot meet the minimum rates,
+    which makes more subbands hopeless. Return whether any subband is newly marked.
     """
     noise, found = 1 + ws.error_sum, False
     for a in all_subbands(ws):
         if ws.inseparable[a] > 0 or ws.first_group[a + 1] - ws.first_group[a] == 1:
             continue
-        narrowest, widest = ws.narrowest[a // LANES, a % LANES], ws.widest[a // LANES, a % LANES]
-        close = narrowest < PARALLEL**2 or (widest < BUNCHED**2 and not has_multicast(ws, a))
-        hopeless = widest < PARALLEL**2 or (outage and close)
+        min_sine2, max_sine2 = ws.min_sine2[a // LANES, a % LANES], ws.max_sine2[a // LANES, a % LANES]
+        close = min_sine2 < PARALLEL**2 or (max_sine2 < BUNCHED**2 and not has_multicast(ws, a))
+        hopeless = max_sine2 < PARALLEL**2 or (outage and close)
         for k in groups_in(ws, a):
             hopeless |= ws.cost[k] * ws.strength[ws.first_user[k]] > GREATEST_LOSS
         if hopeless and _advantage_of_sharing(ws, a, noise) > advantage:

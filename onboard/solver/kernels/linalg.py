@@ -1,4 +1,8 @@
-"""Dense linear algebra on small matrices, where a call to LAPACK would cost more than its work."""
+"""Dense linear algebra on small matrices, where a call to LAPACK would cost more than its work.
+
+A matrix is the leading [size, size] block of its array, or the diagonal block from `first` to `end`. A vector
+is the matching entries. All are complex, except in `factor_real` and `solve_real`.
+"""
 
 import math
 
@@ -62,6 +66,7 @@ def add_outer(out: np.ndarray, weight: float, x: np.ndarray, size: int) -> None:
 
 @kernel
 def multiply(out: np.ndarray, a: np.ndarray, b: np.ndarray, size: int) -> None:
+    """out = a b."""
     for i in span(0, size):
         for j in span(0, size):
             entry = 0j
@@ -137,7 +142,7 @@ def is_definite(m: np.ndarray, size: int) -> bool:
 
 @kernel
 def _transform(m: np.ndarray, p: int, q: int, keep: float, share: complex, size: int) -> None:
-    """Rotate rows p and q."""
+    """Rotate rows p and q of m by [[keep, share], [-conj(share), keep]]."""
     for j in span(0, size):
         upper, lower = m[p, j], m[q, j]
         m[p, j] = times(upper, keep) + share * lower
@@ -182,6 +187,7 @@ def eigen(m: np.ndarray, metric: np.ndarray, values: np.ndarray, vectors: np.nda
 
 @kernel
 def _diagonalise(m: np.ndarray, vectors: np.ndarray, size: int) -> None:
+    """Make the Hermitian m diagonal by cyclic Jacobi rotations, and apply each to the rows of `vectors`."""
     trace = 0.0
     for p in span(0, size):
         trace += abs(m[p, p].real)
@@ -226,6 +232,7 @@ def factor_real(m: np.ndarray, first: int, end: int) -> None:
 
 @kernel
 def solve_real(m: np.ndarray, x: np.ndarray, first: int, end: int) -> None:
+    """x = M^-1 x, where m holds the factors of M from `factor_real`."""
     for i in span(first, end):
         for j in span(first, i):
             x[i] -= m[i, j] * x[j]

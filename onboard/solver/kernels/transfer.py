@@ -6,8 +6,8 @@ import numpy as np
 
 from onboard.jit import abs2, kernel, log1p, span, times
 from onboard.solver.kernels.allocation import is_better
-from onboard.solver.kernels.gram import deal_channels
-from onboard.solver.kernels.pace import find_speed
+from onboard.solver.kernels.gram import copy_to_lanes
+from onboard.solver.kernels.rate_targets import find_inverse_latency
 from onboard.solver.kernels.workspace import (
     TINY,
     Workspace,
@@ -30,7 +30,10 @@ def _nats_per_bit(beam: np.void) -> float:
 
 @kernel
 def _load_users(ws: Workspace, group: np.void, channels: np.ndarray) -> bool:
-    """Copy in the group's channels; False if one of them is silent."""
+    """Append the group's rows of `channels` [packed users, antennas] to `channel`. False if one is zero.
+
+    Each entry is scaled by the root of its satellite's SNR, which `load_beam` has put in `used`.
+    """
     for offset in span(0, group["users"]):
         u, row = ws.users + offset, np.uint64(group["first_user"]) + offset
         strength = 0.0
@@ -46,24 +49,34 @@ def _load_users(ws: Workspace, group: np.void, channels: np.ndarray) -> bool:
 
 @kernel
 def _set_ramp(ws: Workspace) -> None:
-    """The ramp ends at the speed where the first group leaves its floor."""
+    """Turn `head_start` from each group's delay into the longest delay less that, and set `ramp_end`.
+
+    The ramp ends at the least s at which a group needs more than its minimum rate to finish in time:
+
+        ramp_end = min_k  min_rate_k / (load_k - head_start_k min_rate_k)
+    """
     leaves = least = math.inf
-    unfloored = False
+    unconstrained = False
     for k in all_groups(ws):
-        ws.lag[k] = ws.longest_delay - ws.lag[k]
-        if ws.floor[k] == 0:
-            unfloored = True
+        ws.head_start[k] = ws.longest_delay - ws.head_start[k]
+        if ws.min_rate[k] == 0:
+            unconstrained = True
             continue
-        least = min(least, ws.floor[k] / ws.load[k])
-        if ws.load[k] > ws.lag[k] * ws.floor[k]:
-            leaves = min(leaves, ws.floor[k] / (ws.load[k] - ws.lag[k] * ws.floor[k]))
-    # A group with no floor gives way to those with one, until it has almost nothing.
-    ws.ramp_speed = TINY if least == math.inf else 1e-6 * least if unfloored else leaves
+        least = min(least, ws.min_rate[k] / ws.load[k])
+        if ws.load[k] > ws.head_start[k] * ws.min_rate[k]:
+            leaves = min(leaves, ws.min_rate[k] / (ws.load[k] - ws.head_start[k] * ws.min_rate[k]))
+    # A group with no minimum rate gives way to those with one, until it has almost nothing.
+    ws.ramp_end = TINY if least == math.inf else 1e-6 * least if unconstrained else leaves
 
 
 @kernel
 def load_beam(ws: Workspace, problem: Packed, index: int) -> None:
-    """Scale one beam into the workspace, leaving out any group that no plan could reach."""
+    """Scale one beam into the workspace, and clear the best plan. A group with a zero channel is left out.
+
+        h = channel sqrt(P / (noise B)),   e = csi_error_variance P / (noise B),   load = bits ln 2 / (Phi B)
+
+    P is the power of the antenna's satellite, B the bandwidth and Phi the slot's data fraction, `efficiency`.
+    """
     beam = problem.beams[index]
     ws.antennas, ws.satellites = beam["antennas"], beam["satellites"]
     for i in range(2):
@@ -83,20 +96,24 @@ def load_beam(ws: Workspace, problem: Packed, index: int) -> None:
             subband, ws.first_group[ws.subbands] = group["subband"], k
             ws.inseparable[ws.subbands] = False
             ws.subbands += 1
-        ws.group_row[k], ws.lag[k] = row, group["delay_s"]
-        ws.load[k], ws.floor[k] = group["bits"] * scale, group["min_rate_bps"] * scale
+        ws.group_row[k], ws.head_start[k] = row, group["delay_s"]
+        ws.load[k], ws.min_rate[k] = group["bits"] * scale, group["min_rate_bps"] * scale
         ws.longest_delay = max(ws.longest_delay, group["delay_s"])
         ws.groups += 1
     ws.first_user[ws.groups], ws.first_group[ws.subbands] = ws.users, ws.groups
     _set_ramp(ws)
-    deal_channels(ws)
+    copy_to_lanes(ws)
     ws.best_served, ws.best_latency, ws.bound, ws.scope = False, math.inf, 0.0, UNPROVEN
     ws.iterations, ws.random_state = 0, 1
 
 
 @kernel
 def _guess_multipliers(ws: Workspace, a: int, remembered: np.ndarray, warm: bool) -> int:
-    """More for a faster or fainter user, within the subband's share of power. Count the remembered ones."""
+    """Set subband a's `multiplier`, and return how many came from the warm start.
+
+    The cold guess is proportional to rate^(3/2) / |h|^(3/2), within the subband's share of the power. If
+    `warm`, a user with an entry in `remembered` [packed users] takes l = remembered / |h|^2.
+    """
     first, end = user_bounds(ws, a)
     guessed = density = 0.0
     for k in groups_in(ws, a):
@@ -107,9 +124,9 @@ def _guess_multipliers(ws: Workspace, a: int, remembered: np.ndarray, warm: bool
     share, known = 1 / (1 + ws.error_sum), 0
     for u in span(first, end):
         ws.multiplier[u] *= share / guessed
-        heard = remembered[ws.user_row[u]]
-        if warm and 0 < heard < math.inf:
-            ws.multiplier[u] = max(heard / ws.strength[u], 1e-3 * ws.multiplier[u])
+        earlier = remembered[ws.user_row[u]]
+        if warm and 0 < earlier < math.inf:
+            ws.multiplier[u] = max(earlier / ws.strength[u], 1e-3 * ws.multiplier[u])
             known += 1
         density += ws.multiplier[u]
     # What was remembered may be far too much now, or past the pole that a CSI error makes.
@@ -121,22 +138,25 @@ def _guess_multipliers(ws: Workspace, a: int, remembered: np.ndarray, warm: bool
 
 @kernel
 def start_point(ws: Workspace, remembered: np.ndarray, warm: bool) -> bool:
-    """Guess the speed, the widths and the multipliers. Return whether most of them were remembered."""
-    loads = faintness = rates = 0.0
+    """Guess `inverse_latency`, `rate`, `bandwidth` and `multiplier`. Return whether most were remembered.
+
+    The rates sum to about ln(1 + the harmonic mean of |h|^2), and the bandwidths are proportional to them.
+    """
+    loads = inverse_gains = rates = 0.0
     for k in all_groups(ws):
         ws.rate_weight[k] = 1.0
         loads += ws.load[k]
-        faintness += 1 / ws.strength[ws.first_user[k]]
-    capacity = log1p(ws.groups / faintness) * (1.2 if ws.groups > 1 else 1.0)
-    ws.speed = capacity / loads
-    find_speed(ws, capacity)
+        inverse_gains += 1 / ws.strength[ws.first_user[k]]
+    capacity = log1p(ws.groups / inverse_gains) * (1.2 if ws.groups > 1 else 1.0)
+    ws.inverse_latency = capacity / loads
+    find_inverse_latency(ws, capacity)
     for k in all_groups(ws):
         rates += ws.rate[k]
     known = 0
     for a in all_subbands(ws):
-        ws.width[a] = 0
+        ws.bandwidth[a] = 0
         for k in groups_in(ws, a):
-            ws.width[a] += ws.rate[k] / rates
+            ws.bandwidth[a] += ws.rate[k] / rates
         known += _guess_multipliers(ws, a, remembered, warm)
     return 2 * known > int(ws.users)
 
@@ -151,7 +171,7 @@ def _clear_groups(plan: Solution, rows: range) -> None:
 
 @kernel
 def clear_result(plan: Solution, index: int) -> None:
-    """`publish` writes the beam's groups, and every beam is published at least once."""
+    """Mark a beam as having no plan. Its groups are left to `publish`, which runs at least once a beam."""
     result = plan.beams[index]
     result["latency_s"] = result["radio_latency_s"] = math.inf
     result["bound_s"], result["scope"], result["outage"], result["iterations"] = math.nan, UNPROVEN, 1, 0
@@ -159,7 +179,10 @@ def clear_result(plan: Solution, index: int) -> None:
 
 @kernel
 def publish(ws: Workspace, problem: Packed, plan: Solution, index: int, first_pass: bool) -> None:
-    """Write out the best plan, unless an earlier pass left a better one."""
+    """Write the `best_` fields to `plan` in watts, hertz and bit/s, unless an earlier pass did better.
+
+    The next warm start goes with them: each user's l |h|^2, and the log price ratio.
+    """
     beam, result = problem.beams[index], plan.beams[index]
     first = np.uint64(beam["first_group"])
     rows = span(first, beam["first_group"] + beam["groups"])
@@ -177,7 +200,7 @@ def publish(ws: Workspace, problem: Packed, plan: Solution, index: int, first_pa
         subband = problem.groups[ws.group_row[ws.first_group[a]]]["subband"]
         for row in span(first + ws.first_group[a], first + ws.first_group[a + 1]) if whole else rows:
             if problem.groups[row]["subband"] == subband:
-                plan.groups[row]["bandwidth_hz"] = ws.best_width[a] * beam["bandwidth_hz"]
+                plan.groups[row]["bandwidth_hz"] = ws.best_bandwidth[a] * beam["bandwidth_hz"]
     bits_per_nat = 1 / _nats_per_bit(beam)
     for k in all_groups(ws):
         row = ws.group_row[k]
@@ -187,7 +210,7 @@ def publish(ws: Workspace, problem: Packed, plan: Solution, index: int, first_pa
             plan.precoders[row, n] = times(ws.best_precoder[k, n], amplitude)
     for u in span(0, ws.users):
         plan.multipliers[ws.user_row[u]] = ws.multiplier[u] * ws.strength[u]
-    result["log_price_ratio"] = ws.tilt
+    result["log_price_ratio"] = ws.log_price_ratio
     if whole:
         result["outage"] = not ws.best_served
         result["latency_s"] = result["radio_latency_s"] = ws.best_latency

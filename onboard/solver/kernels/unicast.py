@@ -35,7 +35,7 @@ def start_unicast(ws: Workspace) -> None:
 
 @kernel
 def invert_unicast(ws: Workspace, reweigh: bool) -> None:
-    """Set F at the present multipliers. The lanes of multicast subbands are idle."""
+    """Set F = (G + diag(1 / l))^-1 at the present multipliers. The lanes of multicast subbands are idle."""
     for batch in all_batches(ws):
         top, size = ws.top[batch], ws.most_singles[batch]
         if size == 0:
@@ -54,29 +54,34 @@ def invert_unicast(ws: Workspace, reweigh: bool) -> None:
 
 @kernel
 def evaluate_unicast(ws: Workspace, a: int) -> bool:
-    """Read the SINRs and the coupling from F; False if precision has run out."""
+    """Set subband a's `sinr`, `total` and `coupling` from F. Return False if precision has run out.
+
+    1 + gamma_k = l_k / F_kk,   total_k = l_k,   C_kj = |F_kj|^2 (1 + gamma_k) / (l_j F_kk gamma_k)
+    """
     first, end = user_bounds(ws, a)
     top, lane = place(ws, a)
     if ws.definite[a // LANES, lane] == 0:
         return False
     for i in span(0, end - first):
         k, multiplier, own = ws.first_group[a] + i, ws.multiplier[first + i], ws.inverse[top + i, i, 0, lane]
-        caught = 1 - own * ws.ridge[top + i, lane]  # gamma / (1 + gamma)
-        if caught < 1e-4:  # the same, without the cancellation
-            caught = 0.0
+        signal_share = 1 - own * ws.ridge[top + i, lane]  # gamma / (1 + gamma)
+        if signal_share < 1e-4:  # the same, without the cancellation
+            signal_share = 0.0
             for row in span(top, top + end - first):
-                caught += real_dot(from_lane(ws.gram, row, i, lane), from_lane(ws.inverse, row, i, lane))
-        ws.sinr[k], ws.total[k] = max(caught * multiplier / own, TINY), multiplier
-        scale = 1 / (own * caught)
+                signal_share += real_dot(
+                    from_lane(ws.gram, row, i, lane), from_lane(ws.inverse, row, i, lane)
+                )
+        ws.sinr[k], ws.total[k] = max(signal_share * multiplier / own, TINY), multiplier
+        scale = 1 / (own * signal_share)
         for j in span(0, end - first):
-            heard = abs2(from_lane(ws.inverse, top + i, j, lane))
-            ws.coupling[k, ws.first_group[a] + j] = heard * scale * ws.ridge[top + j, lane]
+            received = abs2(from_lane(ws.inverse, top + i, j, lane))
+            ws.coupling[k, ws.first_group[a] + j] = received * scale * ws.ridge[top + j, lane]
         ws.coupling[k, k] = 0
     return True
 
 
 @kernel
-def point_unicast(ws: Workspace) -> None:
-    """It writes every lane, so multicast groups are pointed after it."""
+def unicast_directions(ws: Workspace) -> None:
+    """Set direction_k = Q^-1 H F e_k. It writes every lane, so multicast directions come after it."""
     for batch in all_batches(ws):
         form_directions(ws, batch, ws.most_singles[batch], CHANNELS, False, 2, False)

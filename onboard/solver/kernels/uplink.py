@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from onboard.jit import kernel, span
-from onboard.solver.kernels.balance import freedom_at, price_subband, rebalance, step_totals
-from onboard.solver.kernels.frames import listen, reduce_group, shortfall
-from onboard.solver.kernels.interior import duality_gaps, step_cones
-from onboard.solver.kernels.lean import measure_lean, step_tilt
-from onboard.solver.kernels.linalg import combine, is_definite
-from onboard.solver.kernels.shapes import (
+from onboard.solver.kernels.balance import price_subband, rebalance, step_scale_at, step_totals
+from onboard.solver.kernels.covariances import (
     STIFF,
     centre,
     convexify,
+    covariance_from_rank_one,
     even_split,
     invert_slack,
-    shape_from_mix,
 )
-from onboard.solver.kernels.tilt import weigh_antennas
+from onboard.solver.kernels.imbalance import measure_imbalance, newton_price_step
+from onboard.solver.kernels.interior import duality_gaps, step_cones
+from onboard.solver.kernels.linalg import combine, is_definite
+from onboard.solver.kernels.price_ratio import weigh_antennas
+from onboard.solver.kernels.subspaces import evaluate_covariance, reduce_group, shortfall
 from onboard.solver.kernels.unicast import evaluate_unicast, invert_unicast
 from onboard.solver.kernels.workspace import (
     Workspace,
@@ -31,7 +31,8 @@ from onboard.solver.kernels.workspace import (
     user_bounds,
 )
 
-# Where a multicast group's shape comes from.
+# Where a multicast group's covariance comes from: the central path after `even_split`, the central path,
+# the dominant eigenvector, the last interior-point step, or the factor `rank_one`.
 EVENED, CENTRED, DOMINANT, RELAXED, LOCAL = range(5)
 
 # How a run of the iteration ended.
@@ -40,14 +41,14 @@ SETTLED, UNSETTLED, BROKEN = range(3)
 FIRST_BARRIER = 0.1
 JAMMED_STEP = 0.1  # after a step this short, the cones start again from the central path
 RATE_TOLERANCE = 2e-3  # the plan's error is of the second order in it
-WIDTH_TOLERANCE = 1e-5
-TILT_TOLERANCE = 5e-5  # in speed, with one user a group
+BANDWIDTH_TOLERANCE = 1e-5
+IMBALANCE_TOLERANCE = 5e-5  # in inverse latency, with one user a group
 CONE_TOLERANCE = 1e-3  # in SINR; the plan's error is of the first order in it
 
 
 @kernel
 def _weigh_subband(ws: Workspace, a: int) -> None:
-    """A CSI error makes two satellites' weights depend on the multipliers."""
+    """Set `antenna_weight` at the multipliers' power density, on which a CSI error makes it depend."""
     clean = 0.0
     for u in span(*user_bounds(ws, a)):
         clean += ws.multiplier[u]
@@ -56,18 +57,22 @@ def _weigh_subband(ws: Workspace, a: int) -> None:
 
 @kernel
 def _evaluate_group(ws: Workspace, a: int, k: int, source: int) -> bool:
+    """Reduce group k, take its covariance from `source`, and set `sinr`, `coupling` and `slack_inverse`.
+
+    Return False if its slack is no longer positive definite.
+    """
     reduce_group(ws, a, k)
     if ws.rank[k] == 1:
-        ws.shapes[k, 0, 0] = ws.mix[k, 0] = 1
+        ws.covariance[k, 0, 0] = ws.rank_one[k, 0] = 1
     if source == EVENED and is_shared(ws, k):
         even_split(ws, k)
     if source <= DOMINANT and is_shared(ws, k):
         centre(ws, k, 1e-12 if source == DOMINANT else FIRST_BARRIER)
     elif source == LOCAL:
-        shape_from_mix(ws, k)
-    listen(ws, a, k)
+        covariance_from_rank_one(ws, k)
+    evaluate_covariance(ws, a, k)
     if ws.rank[k] == 1 or source == DOMINANT:
-        ws.slack_inverse[k, 0, 0], ws.cone_gap[k] = STIFF * ws.shapes[k, 0, 0].real, 0.0
+        ws.slack_inverse[k, 0, 0], ws.cone_gap[k] = STIFF * ws.covariance[k, 0, 0].real, 0.0
     elif source == LOCAL:
         convexify(ws, k, ws.damping[a])
     else:
@@ -100,7 +105,7 @@ def evaluate_uplink(ws: Workspace, source: int) -> bool:
 
 @kernel
 def scale_multipliers(ws: Workspace, a: int) -> None:
-    """The Newton step on the groups' totals alone."""
+    """Take the Newton step on the groups' totals alone: each member's l is scaled by its group's factor."""
     step_totals(ws, a, ws.error_sum)
     for k in groups_in(ws, a):
         for u in members(ws, k):
@@ -109,11 +114,15 @@ def scale_multipliers(ws: Workspace, a: int) -> None:
 
 @kernel
 def _cones_settled(ws: Workspace, a: int, local: bool) -> bool:
-    tolerance = CONE_TOLERANCE * ws.coarseness
+    """Whether subband a's duality gaps, SINR shortfall and dual infeasibility are within the tolerance.
+
+    If `local`, the last step of `rank_one` must be short in place of the third.
+    """
+    tolerance = CONE_TOLERANCE * ws.tolerance_scale
     if duality_gaps(ws, a, local)[1] > tolerance or shortfall(ws, a) > tolerance:
         return False
     if local:
-        return ws.mix_travel[a] < 5 * tolerance
+        return ws.rank_one_distance[a] < 5 * tolerance
     for k in groups_in(ws, a):  # no group could pass its level
         combine(ws.left, ws.noise[k], (tolerance - 1) / ws.sinr[k], ws.signal[k], ws.rank[k])
         if not is_definite(ws.left, ws.rank[k]):
@@ -122,17 +131,19 @@ def _cones_settled(ws: Workspace, a: int, local: bool) -> bool:
 
 
 @kernel
-def tilt_tolerance(ws: Workspace) -> float:
-    return (CONE_TOLERANCE / 2 if ws.users > ws.groups else TILT_TOLERANCE) * ws.coarseness
+def imbalance_tolerance(ws: Workspace) -> float:
+    """The share of s that may be lost to an imbalance between the two satellites' powers."""
+    return (CONE_TOLERANCE / 2 if ws.users > ws.groups else IMBALANCE_TOLERANCE) * ws.tolerance_scale
 
 
 @kernel
-def iterate_uplink(ws: Workspace, source: int, most_steps: int, tilting: bool) -> int:
-    """Iterate from the present multipliers, and end with the uplink evaluated there.
+def iterate_uplink(ws: Workspace, source: int, most_steps: int, moving_prices: bool) -> int:
+    """Iterate from the present multipliers, and end with the uplink evaluated. Return how the run ended.
 
-    Multicast groups begin with `source`. Those before RELAXED take steps on the totals alone, until the
-    rates are near enough to their targets for the cones to take over. With `tilting`, each step moves the
-    tilt as well.
+    Multicast groups begin with `source`. The sources before RELAXED take steps on the totals alone, until the
+    rates are near enough to their targets for interior-point steps. With `moving_prices`, each step moves the
+    log price ratio too. A run ends after `most_steps`, or up to twice as many while the rates are over 3%
+    from their targets.
     """
     ws.budget = 1.0
     jammed, centred_at = False, np.uint64(0)
@@ -140,13 +151,13 @@ def iterate_uplink(ws: Workspace, source: int, most_steps: int, tilting: bool) -
     for step in span(0, 2 * most_steps + 1):
         if not evaluate_uplink(ws, source):
             return BROKEN
-        rebalance(ws, freedom_at(step // 2 if multicast else step))
+        rebalance(ws, step_scale_at(step // 2 if multicast else step))
         if not ws.residual < math.inf:
             return BROKEN
-        settled = ws.residual < RATE_TOLERANCE * ws.coarseness
-        settled &= ws.width_gain < WIDTH_TOLERANCE * ws.coarseness**2
-        loss = measure_lean(ws) if tilting else 0.0
-        settled &= not loss > tilt_tolerance(ws)
+        settled = ws.residual < RATE_TOLERANCE * ws.tolerance_scale
+        settled &= ws.bandwidth_gain < BANDWIDTH_TOLERANCE * ws.tolerance_scale**2
+        loss = measure_imbalance(ws) if moving_prices else 0.0
+        settled &= not loss > imbalance_tolerance(ws)
         for a in all_subbands(ws):
             ws.settled[a] = not has_multicast(ws, a) or _cones_settled(ws, a, local)
             settled &= ws.settled[a] > 0
@@ -165,13 +176,14 @@ def iterate_uplink(ws: Workspace, source: int, most_steps: int, tilting: bool) -
         jammed = False
         for a in all_subbands(ws):
             if source >= RELAXED and has_multicast(ws, a):
-                least_barrier = ws.coarseness * CONE_TOLERANCE / 100 if ws.settled[a] else 1e-7
+                least_barrier = ws.tolerance_scale * CONE_TOLERANCE / 100 if ws.settled[a] else 1e-7
                 length = step_cones(ws, a, local, least_barrier, shortfall(ws, a))
                 jammed |= length < JAMMED_STEP
             else:
                 scale_multipliers(ws, a)
-        # Shapes lag, so after the first steps the tilt waits until the rates are closer than it is.
+        # Covariances follow slowly, so after the first steps the prices move only once the rates' error is
+        # below the loss to the imbalance.
         ready = not jammed and (step < 6 or not multicast or ws.residual < loss)
-        if ready and loss > tilt_tolerance(ws) / 10:
-            step_tilt(ws)
+        if ready and loss > imbalance_tolerance(ws) / 10:
+            newton_price_step(ws)
     return UNSETTLED

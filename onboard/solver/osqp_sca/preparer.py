@@ -14,7 +14,7 @@ from onboard.solver.sca.kernels.preparer import BEGIN, DONE, RADIUS, RESCUE, SHO
 from onboard.solver.sca.kernels.results import write_plan
 
 STEPS = 2
-STEPS_TO_FLOORS = 4  # for a beam that still misses one
+STEPS_TO_MIN_RATES = 4  # for a beam that still misses one
 
 
 class _Preparer:
@@ -28,7 +28,7 @@ class _Preparer:
         """Return the steps taken on the loaded beam, and why they stopped."""
         found, steps, stop = self.advance(memory, precoder, BEGIN), 0, ITERATION_LIMIT
         radius, warm = RADIUS, True
-        while found != DONE and steps < (STEPS_TO_FLOORS if found == SHORT else STEPS):
+        while found != DONE and steps < (STEPS_TO_MIN_RATES if found == SHORT else STEPS):
             if now_s() >= deadline:
                 stop = DEADLINE
                 break
@@ -67,6 +67,6 @@ def prepare_packed(
     with LOCK:
         preparer = _preparer()
         for index in range(len(problem.beams)):
-            heard = preparer.load(*problem, index)
-            steps, stop = preparer.plan_beam(memory, code, deadline) if heard else (0, CONVERGED)
+            groups = preparer.load(*problem, index)
+            steps, stop = preparer.plan_beam(memory, code, deadline) if groups else (0, CONVERGED)
             preparer.write(*arrays, index, steps, stop)

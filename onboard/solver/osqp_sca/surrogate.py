@@ -19,24 +19,31 @@ def solve_surrogate(
     point: Point,
     duals: np.ndarray | None,
     radius: float,
-    tilt: float | None = None,
+    log_price_ratio: float | None = None,
 ) -> Answer | None:
-    """Given a `tilt`, the two satellites may trade power at that log price ratio."""
+    """Solve the quadratic program at `point`, starting from `duals` if given. None if OSQP fails.
+
+    Given a `log_price_ratio`, the two satellites may trade power at those prices.
+    """
     program, groups = program_kernels(), len(beam.rows)
-    with beam.rated(point.precoders, point.widths) as kernels:
+    with beam.rated(point.precoders, point.bandwidths) as kernels:
         ws, qp = kernels.fields, program.fields
-        ws.need_s[:groups], ws.floor[:groups] = goal.need_s, goal.floor
-        ws.head_start_s[:groups], ws.tilt[...] = goal.delay_s.max() - goal.delay_s, tilt or 0.0
+        ws.need_s[:groups], ws.min_rate[:groups] = goal.need_s, goal.min_rate
+        ws.head_start_s[:groups], ws.log_price_ratio[...] = (
+            goal.delay_s.max() - goal.delay_s,
+            log_price_ratio or 0.0,
+        )
         if duals is not None:
             qp.duals[: len(duals)] = duals
-        program.pose(radius, tilt is not None, duals is not None)
+        program.pose(radius, log_price_ratio is not None, duals is not None)
         if not solve_qp(PRECISE):
             return None
         return Answer(qp.step[: qp.variables].copy(), qp.duals[: qp.constraints + qp.variables].copy())
 
 
 def moved(beam: ScaledBeam, point: Point, step: np.ndarray) -> Point:
+    """The plan after `step` [groups + subbands + 1], which is added to ln p and ln b."""
     groups = len(beam.rows)
     return beam.point(
-        point.precoders * np.exp(step[:groups, None] / 2), point.widths * np.exp(step[groups:-1])
+        point.precoders * np.exp(step[:groups, None] / 2), point.bandwidths * np.exp(step[groups:-1])
     )

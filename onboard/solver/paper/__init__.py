@@ -14,12 +14,12 @@ from onboard.solver.sca.search import run_searches
 SOLVERS = ("clarabel", "ecos")
 
 
-class PeerRun(NamedTuple):
+class BaselineRun(NamedTuple):
     solution: Solution
     solver_s: float  # the cone solver's own, without CVXPY's modelling; each program's quickest repeat
 
 
-def require_peer(solver: str = "clarabel") -> None:
+def require_cone_solver(solver: str = "clarabel") -> None:
     index_of("cone solver", solver, SOLVERS)
     for module in ("cvxpy", solver):
         if find_spec(module) is None:
@@ -36,16 +36,18 @@ def run_sca(
     deadline_s: float | None = None,
     warm_start: Solution | None = None,
     repeats: int = 1,
-) -> PeerRun:
+) -> BaselineRun:
     """The paper's Algorithm 2, or its ZF form."""
     index_of("precoder", precoder, PRECODERS)
-    require_peer(solver)
+    require_cone_solver(solver)
     from onboard.solver.paper.algorithm import PaperSearch
-    from onboard.solver.paper.peer import Peer
+    from onboard.solver.paper.cone_solver import ConeSolver
 
-    peer = Peer(solver, repeats)
-    solution = run_searches(packed, lambda beam: PaperSearch(beam, precoder, warm_start, peer), deadline_s)
-    return PeerRun(solution, peer.solver_s)
+    cone_solver = ConeSolver(solver, repeats)
+    solution = run_searches(
+        packed, lambda beam: PaperSearch(beam, precoder, warm_start, cone_solver), deadline_s
+    )
+    return BaselineRun(solution, cone_solver.solver_s)
 
 
 def solve_packed(
@@ -55,12 +57,16 @@ def solve_packed(
     return run_sca(packed, precoder, "clarabel", deadline_s, warm_start).solution
 
 
-def run_zf_cone(packed: Packed, precoder: str = "zf", solver: str = "clarabel", repeats: int = 1) -> PeerRun:
+def run_zf_cone(
+    packed: Packed, precoder: str = "zf", solver: str = "clarabel", repeats: int = 1
+) -> BaselineRun:
     """Zero forcing as one cone program a beam: exact for single users and perfect CSI."""
     index_of("zero-forcing precoder", precoder, PRECODERS[1:])
-    require_peer(solver)
-    from onboard.solver.paper.peer import Peer
+    require_cone_solver(solver)
+    from onboard.solver.paper.cone_solver import ConeSolver
     from onboard.solver.paper.zf_cone import ConeSearch
 
-    peer = Peer(solver, repeats)
-    return PeerRun(run_searches(packed, lambda beam: ConeSearch(beam, precoder, peer), None), peer.solver_s)
+    cone_solver = ConeSolver(solver, repeats)
+    return BaselineRun(
+        run_searches(packed, lambda beam: ConeSearch(beam, precoder, cone_solver), None), cone_solver.solver_s
+    )

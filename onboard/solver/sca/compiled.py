@@ -11,7 +11,7 @@ import numpy as np
 from onboard.jit import compile_entry, new_record
 from onboard.solver.packing import BEAM, GROUP, Packed
 from onboard.solver.sca.kernels.beam import load_beam, rate_plan
-from onboard.solver.sca.kernels.directions import aim_by_need
+from onboard.solver.sca.kernels.directions import directions_by_need
 from onboard.solver.sca.kernels.records import WORKSPACE
 
 EMPTY = Packed(np.zeros(0, BEAM), np.zeros(0, GROUP), np.zeros((0, 1), np.complex128))
@@ -36,7 +36,7 @@ class BeamKernels:
         self.fields = fields_of(self.record)
         self.load = bind(load_beam, (self.record,), *EMPTY, 0)
         self.rate_plan = bind(rate_plan, (self.record,))
-        self.aim = bind(aim_by_need, (self.record,), 0, 0.0, 0.0)
+        self.set_directions = bind(directions_by_need, (self.record,), 0, 0.0, 0.0)
 
 
 @cache

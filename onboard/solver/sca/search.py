@@ -1,4 +1,4 @@
-"""The outer loop of both methods: floors first, then latency, keeping each beam's best plan."""
+"""The outer loop of both methods: minimum rates first, then latency, keeping each beam's best plan."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -39,7 +39,7 @@ class Search:
     def adapt(self, earlier: Point) -> Point:
         """An earlier plan's powers and bandwidths, along this slot's directions."""
         amplitudes = np.linalg.norm(earlier.precoders, axis=1, keepdims=True)
-        return self.beam.point(self.directions * amplitudes, earlier.widths)
+        return self.beam.point(self.directions * amplitudes, earlier.bandwidths)
 
     def offer(self, point: Point) -> None:
         if self.beam.goal.rank(point.rates) < self.beam.goal.rank(self.best.rates):
@@ -49,18 +49,20 @@ class Search:
         raise NotImplementedError
 
     def stages(self, descend: Descent, start: Point) -> Iterator[Point]:
-        """Reach the floors if the start misses one; then cut the latency, without them if that failed."""
+        """Reach the minimum rates, and then cut the latency. If they cannot be reached, drop them."""
         goal = self.beam.goal
         if not goal.is_met(start.rates):
-            # With the floors as needs, a latency of 1 meets them. A group that has none keeps a trickle.
-            needs = np.where(goal.floor > 0, goal.floor, 1e-3 * np.minimum(start.rates, goal.floor.max()))
+            # With the minimum rates as needs, a latency of 1 meets them. Other groups keep a token rate.
+            needs = np.where(
+                goal.min_rate > 0, goal.min_rate, 1e-3 * np.minimum(start.rates, goal.min_rate.max())
+            )
             for point in self._bounded(descend(start, Goal(needs, 0 * needs, 0 * needs))):
                 yield point
                 if goal.is_met(point.rates):
                     start = point
                     break
             else:
-                goal = goal.without_floors()
+                goal = goal.without_min_rates()
         self.stop = CONVERGED
         yield from self._bounded(descend(start, goal))
 

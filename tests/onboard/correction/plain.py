@@ -18,14 +18,14 @@ class Subband:
     fresh: np.ndarray  # zero for a user that is left out
     owner: np.ndarray  # [users]
     precoders: np.ndarray  # [groups, antennas], as prepared
-    width: float
-    floored: np.ndarray  # [groups]
+    bandwidth: float
+    guaranteed: np.ndarray  # [groups]
     elastic: np.ndarray
 
     def point(self, error, satellites, zero_forcing):
         self.prepared = (abs(self.precoders) ** 2).sum(axis=1)
         heard, groups = self.fresh.any(axis=1), len(self.precoders)
-        noise = (self.width + error * self.prepared.sum()) * groups * (0.01 if zero_forcing else 1)
+        noise = (self.bandwidth + error * self.prepared.sum()) * groups * (0.01 if zero_forcing else 1)
         ridge = np.clip(noise / (self.prepared.sum() * (abs(self.predicted) ** 2).sum(axis=1)), 1e-4, 1e6)
         h, p, v = unit(self.fresh).T, unit(self.predicted).T, unit(self.precoders).T
         cosines = (h.conj() * p).sum(axis=0)
@@ -44,7 +44,7 @@ class Subband:
 
     def weakest(self):
         """Each group's weakest user's coupling and noise."""
-        rows = np.column_stack([self.coupling, self.noise * self.width])
+        rows = np.column_stack([self.coupling, self.noise * self.bandwidth])
         found = np.zeros((len(self.power), len(self.power) + 1))
         for user in np.argsort(rows @ np.append(self.power, 1)):
             found[self.owner[user]] = rows[user]
@@ -52,16 +52,18 @@ class Subband:
 
     def rates(self):
         coupling, noise = self.weakest()
-        return self.width * np.log1p(self.power / np.where(self.in_use, coupling @ self.power + noise, 1))
+        return self.bandwidth * np.log1p(self.power / np.where(self.in_use, coupling @ self.power + noise, 1))
 
-    def stretch(self, floor):
-        weights = self.power * self.floored
-        return np.clip(((weights.sum() * floor + 1e-30) / (weights @ self.rates() + 1e-30)) ** 0.75, 0.4, 6)
+    def bandwidth_factor(self, min_rate):
+        weights = self.power * self.guaranteed
+        return np.clip(
+            ((weights.sum() * min_rate + 1e-30) / (weights @ self.rates() + 1e-30)) ** 0.75, 0.4, 6
+        )
 
-    def split_powers(self, floor, level, spare):
+    def split_powers(self, min_rate, level, spare):
         """[groups, 2]: the part that is fixed, and the part that goes with the level."""
         coupling, noise = self.weakest()
-        target = np.expm1(min(floor / self.width, 80)) * self.floored
+        target = np.expm1(min(min_rate / self.bandwidth, 80)) * self.guaranteed
         needed = target * (coupling @ self.power + noise)
         held = (needed > self.elastic * level * self.base) & (needed < 1.5 * self.prepared + 0.7 * spare)
         system = np.eye(len(held)) - (target * held)[:, None] * coupling
@@ -71,8 +73,8 @@ class Subband:
         return np.linalg.solve(system, np.column_stack([held * target * noise, ~held * self.base]))
 
 
-def correct(subbands, floor, error, satellites, zero_forcing):
-    """Returns the subbands that are still in use, with their `width`, `power` and `directions`."""
+def correct(subbands, min_rate, error, satellites, zero_forcing):
+    """Returns the subbands that are still in use, with their `bandwidth`, `power` and `directions`."""
     for each in subbands:
         each.point(error, satellites, zero_forcing)
     spare = sum(each.prepared @ each.elastic for each in subbands)
@@ -81,17 +83,17 @@ def correct(subbands, floor, error, satellites, zero_forcing):
         return []
 
     elastic = np.array([(each.elastic & each.in_use).any() for each in subbands])
-    stretches = np.array([each.stretch(floor) for each in subbands])
-    widths = [each.width for each in subbands] * np.where(elastic, np.maximum(stretches, 1), stretches)
+    factors = np.array([each.bandwidth_factor(min_rate) for each in subbands])
+    bandwidths = [each.bandwidth for each in subbands] * np.where(elastic, np.maximum(factors, 1), factors)
     if elastic.any():
-        widths[elastic] *= max((1 - widths[~elastic].sum()) / widths[elastic].sum(), 0.1)
-    for each, width in zip(subbands, widths / widths.sum(), strict=True):
-        each.power = each.base = each.base * width / each.width
-        each.width = width
+        bandwidths[elastic] *= max((1 - bandwidths[~elastic].sum()) / bandwidths[elastic].sum(), 0.1)
+    for each, bandwidth in zip(subbands, bandwidths / bandwidths.sum(), strict=True):
+        each.power = each.base = each.base * bandwidth / each.bandwidth
+        each.bandwidth = bandwidth
 
     level = 1.0
     for _ in range(2):
-        parts = [each.split_powers(floor, level, spare) for each in subbands]
+        parts = [each.split_powers(min_rate, level, spare) for each in subbands]
         fixed, slope = sum(part.T @ each.shares for part, each in zip(parts, subbands, strict=True))
         level = np.clip(((1 - fixed) / (slope + 1e-300)).min(), 0.02, 1e3)
         for part, each in zip(parts, subbands, strict=True):

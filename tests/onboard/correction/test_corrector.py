@@ -98,9 +98,9 @@ class Planned:
             group, shared = self.groups[own], self.groups["subband"] == self.groups["subband"][own]
             heard = abs(self.precoders @ self.case.fresh[user].conj()) ** 2 * shared
             signal, heard[own] = heard[own], self.noise_w_per_hz(group["beam"]) * group["bandwidth_hz"]
-            unwanted = heard.sum() + self.case.csi_error * GAIN * (abs(self.precoders[shared]) ** 2).sum()
+            interference = heard.sum() + self.case.csi_error * GAIN * (abs(self.precoders[shared]) ** 2).sum()
             rates[own] = min(
-                rates[own], EFFICIENCY * group["bandwidth_hz"] * np.log1p(signal / unwanted) / np.log(2)
+                rates[own], EFFICIENCY * group["bandwidth_hz"] * np.log1p(signal / interference) / np.log(2)
             )
         return rates
 
@@ -158,15 +158,15 @@ def spoil(case, seed, wild=(0.0, np.nan, np.inf)):
 def plain_rates_bps(case):
     """Each terminal's, by the plain correction of the plan that a second planner makes of the prediction."""
     before, settings = case.planned_in_full(case.predicted), case.settings
-    floors_bps = case.planner().pose(case.request(case.predicted, case.files))[0].groups["min_rate_bps"]
+    least_rates_bps = case.planner().pose(case.request(case.predicted, case.files))[0].groups["min_rate_bps"]
     usable = np.isfinite(case.fresh).all(axis=1) & case.fresh.any(axis=1)
     fresh, rates_bps = np.where(usable[:, None], case.fresh, 0), np.zeros(len(case.files))
     bits_per_nat = EFFICIENCY * settings.bandwidth_hz / np.log(2)
-    floored = (floors_bps > 0) & (before.groups["rate_bps"] >= floors_bps / 2)
+    guaranteed = (least_rates_bps > 0) & (before.groups["rate_bps"] >= least_rates_bps / 2)
     for beam in range(case.beams):
         in_beam, power_w = before.groups["beam"] == beam, before.beams["power_w"][beam]
         snr = power_w / (before.noise_w_per_hz(beam) * settings.bandwidth_hz)
-        elastic = ~floored | (before.groups["rate_bps"] > 1.02 * floors_bps)
+        elastic = ~guaranteed | (before.groups["rate_bps"] > 1.02 * least_rates_bps)
         elastic[np.argmax(before.groups["rate_bps"] * in_beam)] = True
         subbands = []
         for label in np.unique(before.groups["subband"][in_beam]):
@@ -175,14 +175,14 @@ def plain_rates_bps(case):
             channels = np.sqrt(snr) * case.predicted[users], np.sqrt(snr) * fresh[users]
             plan = before.precoders[rows] / np.sqrt(power_w), before.groups["bandwidth_hz"][rows[0]] / 1e8
             owner = before.user_group[users] - rows[0]
-            subbands.append(plain.Subband(*channels, owner, *plan, floored[rows], elastic[rows]))
+            subbands.append(plain.Subband(*channels, owner, *plan, guaranteed[rows], elastic[rows]))
             subbands[-1].terminals = users[usable[users]]
         files = len(set(case.files[usable & (case.user_beam == beam)]))
-        floor_bps = (
+        least_bps = (
             settings.min_rate_bps_per_hz * settings.bandwidth_hz / max(-(-files // settings.antennas), 1)
         )
         arguments = case.csi_error * GAIN * snr, case.satellites, settings.precoder == "zf"
-        for each in plain.correct(subbands, 1.0001 * floor_bps / bits_per_nat, *arguments):
+        for each in plain.correct(subbands, 1.0001 * least_bps / bits_per_nat, *arguments):
             rates_bps[each.terminals] = bits_per_nat * each.rates()[each.owner]
     return rates_bps
 
@@ -221,10 +221,10 @@ def test_a_right_prediction_leaves_the_plan_as_it_was_prepared(seed):
 def test_the_minimum_rates_hold_on_channels_that_would_break_them_uncorrected(seed):
     case = draw(seed, antennas=4, precoder="optimal", grouping="channel", schedule="weighted", power_w=3e3)
     stale, found = case.planned_in_full(case.predicted), case.corrected()
-    floors_bps = min_rates_bps(found.groups, case.beams, case.settings)[found.groups["beam"]]
-    assert found.groups["min_rate_bps"].tolist() == floors_bps.tolist()
-    assert (found.true_rates_bps() >= floors_bps).all()
-    assert len(floors_bps) < 8 or (stale.true_rates_bps() < 0.99 * floors_bps).any()
+    least_rates_bps = min_rates_bps(found.groups, case.beams, case.settings)[found.groups["beam"]]
+    assert found.groups["min_rate_bps"].tolist() == least_rates_bps.tolist()
+    assert (found.true_rates_bps() >= least_rates_bps).all()
+    assert len(least_rates_bps) < 8 or (stale.true_rates_bps() < 0.99 * least_rates_bps).any()
 
 
 def four_terminals(files, fresh_files):

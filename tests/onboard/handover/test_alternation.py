@@ -59,11 +59,11 @@ def test_a_turn_is_as_good_as_a_general_solver_makes_it():
         for part in (np.s_[:4], np.s_[4:])
     )
     theirs.open()
-    equal_widths = mine.open()
+    equal_bandwidths = mine.open()
     equal = mine.amplitudes.copy()
-    widths = mine.respond(theirs.amplitudes, equal_widths)
+    bandwidths = mine.respond(theirs.amplitudes, equal_bandwidths)
     found_s = radio_latencies_s(
-        beams, groups, planned_rates_bps(beams, mine.amplitudes + theirs.amplitudes, widths)
+        beams, groups, planned_rates_bps(beams, mine.amplitudes + theirs.amplitudes, bandwidths)
     )
 
     def spare_s(x):

@@ -83,7 +83,7 @@ def test_the_papers_grouping_fills_subbands_by_arrival():
 
 @pytest.mark.parametrize("precoder", ["optimal", "zf"])
 @pytest.mark.parametrize("schedule", ["even", "weighted"])
-def test_like_channels_go_to_different_subbands_and_keep_the_papers_floor(precoder, schedule):
+def test_like_channels_go_to_different_subbands_and_keep_the_papers_min_rate(precoder, schedule):
     found = plan(steered(-0.25, -0.24, 0.25, 0.26), precoder=precoder, schedule=schedule)
     left, near_left, right, near_right = found.of_users("subband")
     assert left != near_left
@@ -167,7 +167,7 @@ def test_each_step_from_the_papers_design_to_ours_carries_more_data():
 
 @pytest.mark.parametrize("precoder", ["optimal", "zf"])
 @pytest.mark.parametrize("fade_db", range(-70, -29, 2))
-def test_one_deep_fade_leaves_the_other_terminals_their_floors(precoder, fade_db):
+def test_one_deep_fade_leaves_the_other_terminals_their_min_rates(precoder, fade_db):
     channels = steered(*np.linspace(-0.4, 0.4, 9))
     channels[4] *= 10 ** (fade_db / 20)
     found = plan(channels, precoder=precoder)

@@ -8,11 +8,11 @@ from scipy.optimize import brentq
 
 from onboard import Beam, FlareError
 from onboard.solver.packing import pack
-from onboard.solver.paper.peer import Peer, as_real
+from onboard.solver.paper.cone_solver import ConeSolver, as_real
 from onboard.solver.sca.directions import bases_for
 from onboard.solver.sca.scaled import ScaledBeam
 
-MAX_STRETCH = 30.0  # in log latency, beyond which the floors count as out of reach
+MAX_STRETCH = 30.0  # in log latency, beyond which the minimum rates count as out of reach
 
 
 def _form(rows: np.ndarray) -> np.ndarray:
@@ -22,45 +22,49 @@ def _form(rows: np.ndarray) -> np.ndarray:
 
 
 def relaxed_latency(beam: Beam, efficiency: float, bandwidths_hz: Sequence[float]) -> float:
-    """The least radio latency of any precoders that meet the floors; infinite where none do."""
+    """The least radio latency of any precoders that meet the minimum rates; infinite where none do."""
     scaled = ScaledBeam(pack([beam], efficiency), 0)
     if len(scaled.rows) < len(beam.groups) or min(bandwidths_hz) <= 0:
         return np.inf
-    return _least_latency_s(scaled, [width_hz / beam.bandwidth_hz for width_hz in bandwidths_hz])
+    return _least_latency_s(scaled, [bandwidth_hz / beam.bandwidth_hz for bandwidth_hz in bandwidths_hz])
 
 
-def _least_latency_s(beam: ScaledBeam, widths: Sequence[float]) -> float:
+def _least_latency_s(beam: ScaledBeam, bandwidths: Sequence[float]) -> float:
     """Find the latency whose target SINRs leave room for exactly the real noise.
 
     A covariance stands for each `w w^H`, in the basis that whitens the group's interference.
     """
-    goal, width = beam.goal, np.asarray(widths)[beam.subband]
+    goal, bandwidth = beam.goal, np.asarray(bandwidths)[beam.subband]
     antennas = beam.channels.shape[1]
     bases = bases_for(beam, "optimal", beam.channels)
     covariances = [cp.Variable((2 * antennas, 2 * antennas), PSD=True) for _ in bases]
     flat = cp.hstack([cp.vec(covariance, order="C") for covariance in covariances])
-    heard = np.array([[_form(channel.conj() @ basis) for basis in bases] for channel in beam.channels])
-    blur = np.array([_form(np.sqrt(beam.error)[:, None] * basis) for basis in bases])
+    received = np.array([[_form(channel.conj() @ basis) for basis in bases] for channel in beam.channels])
+    csi_noise = np.array([_form(np.sqrt(beam.error)[:, None] * basis) for basis in bases])
     power = np.array([[_form(own[:, None] * basis) for basis in bases] for own in beam.satellite])
-    signal = (heard * beam.own[:, :, None]).reshape(len(heard), -1)
-    unwanted = (heard * beam.rival[:, :, None] + blur * beam.shared[:, :, None]).reshape(len(heard), -1)
-    per_sinr, noise = cp.Parameter(len(heard), nonneg=True), cp.Variable()
-    room = cp.multiply(per_sinr, signal @ flat) - unwanted @ flat
+    signal = (received * beam.own[:, :, None]).reshape(len(received), -1)
+    interference = (received * beam.interferer[:, :, None] + csi_noise * beam.shared[:, :, None]).reshape(
+        len(received), -1
+    )
+    per_sinr, noise = cp.Parameter(len(received), nonneg=True), cp.Variable()
+    room = cp.multiply(per_sinr, signal @ flat) - interference @ flat
     budgets = power.reshape(len(power), -1) @ flat <= 1
-    program = cp.Problem(cp.Maximize(noise), [room >= noise * width[beam.owner], budgets])
-    peer = Peer("clarabel")
+    program = cp.Problem(cp.Maximize(noise), [room >= noise * bandwidth[beam.owner], budgets])
+    cone_solver = ConeSolver("clarabel")
 
     def spare_noise(log_sending_s: float) -> float:
         spare_s = np.exp(log_sending_s) + (goal.delay_s.max() - goal.delay_s)
-        efficiency = np.maximum(goal.need_s / spare_s, goal.floor) / width
+        efficiency = np.maximum(goal.need_s / spare_s, goal.min_rate) / bandwidth
         per_sinr.value = 1 / np.expm1(np.clip(efficiency, 1e-7, 100))[beam.owner]
-        if not peer.solve(program):
+        if not cone_solver.solve(program):
             raise FlareError("Clarabel could not solve the relaxation")
         return float(np.log(max(float(program.value), 1e-6)))
 
     # No group finishes sooner than it would alone, with all the power.
     strongest = len(beam.satellite) * beam.weakest((np.abs(beam.channels) ** 2).sum(axis=1))
-    alone_s = goal.need_s / (width * np.log1p(strongest / width)) + (goal.delay_s - goal.delay_s.max())
+    alone_s = goal.need_s / (bandwidth * np.log1p(strongest / bandwidth)) + (
+        goal.delay_s - goal.delay_s.max()
+    )
     low = start = np.log(alone_s.max()) - 0.01
     while spare_noise(low + 1) < 0:
         low += 1

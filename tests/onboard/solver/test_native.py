@@ -146,11 +146,16 @@ def test_the_bound_lies_just_under_the_relaxation_that_cvxpy_solves(kind, csi_er
 
 def test_zero_forcing_equals_the_cone_program():
     problem = draw_problem("unicast", 20, seed=3)
-    ours, peer = solve(problem, "zf")._solution.beams, run_zf_cone(problem._packed, "zf").solution.beams
-    served = peer["outage"] == 0
+    ours, cone_solver = (
+        solve(problem, "zf")._solution.beams,
+        run_zf_cone(problem._packed, "zf").solution.beams,
+    )
+    served = cone_solver["outage"] == 0
     assert served.sum() >= 5
     assert (ours["outage"][served] == 0).all()
-    np.testing.assert_allclose(ours["radio_latency_s"][served], peer["radio_latency_s"][served], rtol=1e-3)
+    np.testing.assert_allclose(
+        ours["radio_latency_s"][served], cone_solver["radio_latency_s"][served], rtol=1e-3
+    )
 
 
 @pytest.mark.parametrize("precoder", ["optimal", "zf"])
@@ -190,16 +195,16 @@ def test_two_satellites_add_in_amplitude(precoder):
 
 
 @pytest.mark.parametrize("precoder", ["optimal", "zf"])
-def test_a_floor_takes_what_it_needs_and_no_more(precoder):
+def test_a_min_rate_takes_what_it_needs_and_no_more(precoder):
     plan = solve_one([[Group([1, 0], 0.01, min_rate_bps=2.0), Group([0, 1], 1.0)]], precoder)
     assert plan.status == "ok"
     assert plan.latency_s == pytest.approx(1 / np.log2(1 + 7), rel=1e-4)
 
 
 @pytest.mark.parametrize("precoder", ["optimal", "zf"])
-@pytest.mark.parametrize("other_floor", [0.0, 1.0])
-def test_in_outage_the_floors_are_dropped(precoder, other_floor):
-    groups = [Group([1, 0], 1.0, min_rate_bps=9.0), Group([0, 1], 1.0, min_rate_bps=other_floor)]
+@pytest.mark.parametrize("other_min_rate", [0.0, 1.0])
+def test_in_outage_the_min_rates_are_dropped(precoder, other_min_rate):
+    groups = [Group([1, 0], 1.0, min_rate_bps=9.0), Group([0, 1], 1.0, min_rate_bps=other_min_rate)]
     plan = solve_one([groups], precoder)
     assert (plan.status, plan.certificate) == ("outage", None)
     assert plan.latency_s == pytest.approx(1 / np.log2(6), rel=1e-5)

@@ -17,12 +17,14 @@ PRECODERS = ["optimal", "zf"]
 
 def wild_beam(random):
     satellites, antennas = random.choice([1, 1, 2]), random.choice([1, 2, 4, 8])
-    snr, floor, wait_s = 10 ** random.uniform(-3, 7), random.choice([0, 0.01, 0.3]), random.choice([0, 10])
+    snr, min_rate, wait_s = 10 ** random.uniform(-3, 7), random.choice([0, 0.01, 0.3]), random.choice([0, 10])
 
     def group():
         users = random.choice([1, 1, 1, 2])
         channels = complex_normal(random, users, satellites * antennas) * 10 ** -random.random((users, 1))
-        return Group(channels * np.sqrt(snr), 10 ** random.uniform(-4, 0), wait_s * random.random(), 0, floor)
+        return Group(
+            channels * np.sqrt(snr), 10 ** random.uniform(-4, 0), wait_s * random.random(), 0, min_rate
+        )
 
     subbands = [
         [group() for _ in range(random.integers(1, antennas + 1))] for _ in range(random.integers(1, 5))
@@ -112,9 +114,9 @@ def test_more_power_never_hurts(drawn, precoder):
 def test_identical_and_nearly_parallel_channels_give_a_finite_plan(precoder, power_w, apart):
     random = np.random.default_rng(3)
     near = complex_normal(random, 1, 4) + apart * complex_normal(random, 6, 4)
-    rivals, mates = [Group(h, 1.0) for h in near[:3]], [Group(near[3:5], 1.0), Group(near[5], 1.0)]
+    interferers, mates = [Group(h, 1.0) for h in near[:3]], [Group(near[3:5], 1.0), Group(near[5], 1.0)]
     problem = Problem(
-        [Beam(subbands, 1.0, power_w, 1.0) for subbands in ([rivals], [mates], [rivals, mates])]
+        [Beam(subbands, 1.0, power_w, 1.0) for subbands in ([interferers], [mates], [interferers, mates])]
     )
     found = solve(problem, precoder)._solution
     assert np.isfinite(found.beams["latency_s"]).all()
@@ -125,8 +127,8 @@ def test_identical_and_nearly_parallel_channels_give_a_finite_plan(precoder, pow
 
 @pytest.mark.parametrize("precoder", PRECODERS)
 def test_a_silent_user_is_an_outage_that_costs_the_others_nothing(precoder):
-    heard, silent = Group([1, 1j], 1.0), Group([[1, 0], [0, 0]], 1.0)
-    subbands = ([[heard]], [[silent, heard], [silent]], [[silent]])
+    received, silent = Group([1, 1j], 1.0), Group([[1, 0], [0, 0]], 1.0)
+    subbands = ([[received]], [[silent, received], [silent]], [[silent]])
     alone, beside, nobody = solve(Problem([Beam(each, 1.0, 10.0, 1.0) for each in subbands]), precoder).beams
     assert (beside.status, beside.latency_s, nobody.status, nobody.latency_s) == ("outage", None) * 2
     rates = [group.rate_bps for group in beside.subbands[0].groups]

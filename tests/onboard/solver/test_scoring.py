@@ -6,10 +6,10 @@ from onboard.solver.packing import blank_solution
 from onboard.solver.scoring import budget_use, score
 
 
-def planned(beam, precoders, widths_hz, efficiency=1.0):
+def planned(beam, precoders, bandwidths_hz, efficiency=1.0):
     packed = Problem([beam], efficiency)._packed
     solution = blank_solution(packed)
-    solution.precoders[:], solution.groups["bandwidth_hz"] = precoders, widths_hz
+    solution.precoders[:], solution.groups["bandwidth_hz"] = precoders, bandwidths_hz
     return packed, solution
 
 
@@ -26,9 +26,9 @@ def test_latency_includes_the_backhaul_and_radio_latency_does_not():
     assert (result["radio_latency_s"], result["latency_s"], result["outage"]) == pytest.approx((2.5, 9, 0))
 
 
-@pytest.mark.parametrize(("amplitude", "floor_bps"), [(0, 0), (1, 1.001)])
-def test_silence_or_a_missed_floor_is_an_outage(amplitude, floor_bps):
-    beam = Beam([[Group([1], 1, min_rate_bps=floor_bps)]], 1, 1, 1)
+@pytest.mark.parametrize(("amplitude", "min_rate_bps"), [(0, 0), (1, 1.001)])
+def test_silence_or_a_missed_min_rate_is_an_outage(amplitude, min_rate_bps):
+    beam = Beam([[Group([1], 1, min_rate_bps=min_rate_bps)]], 1, 1, 1)
     assert score(*planned(beam, [[amplitude]], 1)).beams["outage"][0]
 
 

@@ -18,13 +18,13 @@ SEPARATIONS = np.logspace(-12, 0, 49)
 ARRAYS = [("zf", 1), ("zf", 2), ("zf-distributed", 2)]
 
 
-def bunch(users, satellites, apart, snr, floor=0.0):
+def bunch(users, satellites, apart, snr, min_rate=0.0):
     """At each satellite, the sine of the angle between any two channels is about `apart`."""
     random = np.random.default_rng(users)
     rows = np.eye(users, 8, 1) * apart / np.sqrt(2) + np.eye(1, 8)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     channels = np.hstack([rows @ np.linalg.qr(complex_normal(random, 8, 8))[0] for _ in range(satellites)])
-    groups = [Group(h * np.sqrt(snr) / satellites, 1.0, min_rate_bps=floor) for h in channels]
+    groups = [Group(h * np.sqrt(snr) / satellites, 1.0, min_rate_bps=min_rate) for h in channels]
     return Beam([groups], 1.0, [1.0] * satellites, 1.0)
 
 
@@ -75,10 +75,10 @@ def test_the_rate_has_no_hole_as_channels_part(precoder, satellites, users, snr)
 @pytest.mark.parametrize(("precoder", "satellites"), ARRAYS)
 @pytest.mark.parametrize("users", [2, 3, 4])
 @pytest.mark.parametrize("snr", [1.0, 30.0, 1e3, 1e5, 1e8])
-def test_floors_that_parallel_channels_meet_are_met_as_they_part(precoder, satellites, users, snr):
-    floor = 0.6 * least_rates(planned([bunch(users, satellites, 0.0, snr)], precoder))[0]
+def test_min_rates_that_parallel_channels_meet_are_met_as_they_part(precoder, satellites, users, snr):
+    min_rate = 0.6 * least_rates(planned([bunch(users, satellites, 0.0, snr)], precoder))[0]
     sweep = SEPARATIONS if snr >= 30 else SEPARATIONS[SEPARATIONS < 0.3]
-    plans = planned([bunch(users, satellites, apart, snr, floor) for apart in sweep], precoder)
+    plans = planned([bunch(users, satellites, apart, snr, min_rate) for apart in sweep], precoder)
     assert {plan.status for plan in plans} == {"ok"}
 
 
@@ -90,13 +90,13 @@ def test_nulls_stay_where_they_serve_better_than_sharing(precoder, satellites):
     assert plan.certificate.gap < 1e-3
 
 
-@pytest.mark.parametrize("floor", [0.0, 0.1])
+@pytest.mark.parametrize("min_rate", [0.0, 0.1])
 @pytest.mark.parametrize("deadline_s", [None, 0])
-def test_twins_among_others_cost_only_their_own_subband_its_nulls(floor, deadline_s):
+def test_twins_among_others_cost_only_their_own_subband_its_nulls(min_rate, deadline_s):
     random = np.random.default_rng(1)
     channels = 20 * complex_normal(random, 6, 4)
     channels[1] = channels[0] + 20e-6 * complex_normal(random, 4)
-    groups = [Group(h, 1.0, min_rate_bps=floor) for h in channels]
+    groups = [Group(h, 1.0, min_rate_bps=min_rate) for h in channels]
     (plan,) = solve(
         Problem([Beam([groups[:4], groups[4:]], 1.0, 1.0, 1.0)]), "zf", deadline_s=deadline_s
     ).beams

@@ -8,7 +8,7 @@ from onboard.jit import abs2, kernel, log1p, span, times
 from onboard.solver.sca.kernels.records import TINY, Workspace
 
 # Outside these signal-to-noise ratios a user hears nothing or overflows, and its group is left out.
-DEAF_SNR, OVERFLOWING_SNR = 1e-60, 1e300
+FAINTEST_SNR, OVERFLOWING_SNR = 1e-60, 1e300
 
 
 @kernel
@@ -44,7 +44,13 @@ def nats_per_bit(beam: np.void) -> float:
 def load_beam(
     spaces: np.ndarray, beams: np.ndarray, groups: np.ndarray, channels: np.ndarray, index: int
 ) -> int:
-    """Scale a beam into the workspace. Return how many of its groups can be heard."""
+    """Scale a beam of the `Packed` arrays into the workspace. Return how many of its groups can be heard.
+
+        h = channel sqrt(P / (noise B)),   error = csi_error_variance P / (noise B)
+        need = bits ln 2 / (Phi B)
+
+    P is the power of the antenna's satellite, B the bandwidth and Phi the slot's data fraction, `efficiency`.
+    """
     ws, beam = spaces[0], beams[index]
     ws.antennas, ws.satellites = beam["antennas"], beam["satellites"]
     per_noise = 1 / math.sqrt(beam["noise_w_per_hz"] * beam["bandwidth_hz"])
@@ -55,22 +61,22 @@ def load_beam(
     k = users = subbands = 0
     label = -1
     for row in range(beam["first_group"], beam["first_group"] + beam["groups"]):
-        group, heard = groups[row], True
+        group, usable = groups[row], True
         for member in range(group["users"]):
             u, snr = users + member, 0.0
             ws.user_row[u] = group["first_user"] + member
             for n in range(ws.antennas):
                 ws.channels[u, n] = times(channels[ws.user_row[u], n], ws.amplitude[n] * per_noise)
                 snr += abs2(ws.channels[u, n])
-            heard &= DEAF_SNR < snr < OVERFLOWING_SNR
-        if not heard:
+            usable &= FAINTEST_SNR < snr < OVERFLOWING_SNR
+        if not usable:
             continue
         if group["subband"] != label:
             label, ws.first_group[subbands] = group["subband"], k
             subbands += 1
         ws.first_user[k], ws.subband[k], ws.group_row[k] = users, subbands - 1, row
         ws.asked_need_s[k] = max(group["bits"] * nats_per_bit(beam), TINY)
-        ws.asked_floor[k], ws.delay_s[k] = group["min_rate_bps"] * nats_per_bit(beam), group["delay_s"]
+        ws.asked_min_rate[k], ws.delay_s[k] = group["min_rate_bps"] * nats_per_bit(beam), group["delay_s"]
         k, users = k + 1, users + group["users"]
     ws.groups, ws.users, ws.subbands = k, users, subbands
     ws.first_user[k], ws.first_group[subbands] = users, k
@@ -79,35 +85,38 @@ def load_beam(
 
 @kernel
 def couple(ws: Workspace) -> None:
-    """For directions `d`: `signal_u = |h_u^H d_own|^2`, and `unwanted_uk = |h_u^H d_k|^2 + error' |d_k|^2`.
+    """Set `signal`, `interference` and `use` for the `directions` d, at a power of 1 each.
 
-    A user's own direction is unwanted only through the CSI error.
+        signal_u = |h_u^H d_own|^2,   interference_uk = |h_u^H d_k|^2 + sum_n error_n |d_kn|^2
+
+    A user's own direction interferes only through the second term. use_ik is |d_k|^2 on satellite i.
     """
     for k in span(0, ws.groups):
-        blur = ws.use[0, k] = ws.use[1, k] = 0.0
+        csi_noise = ws.use[0, k] = ws.use[1, k] = 0.0
         for n in range(ws.antennas):
             part = abs2(ws.directions[k, n])
             ws.use[int(n * ws.satellites >= ws.antennas), k] += part
-            blur += ws.error[n] * part
+            csi_noise += ws.error[n] * part
         for u in users_in(ws, ws.subband[k]):
-            heard = abs2(inner(ws.channels[u], ws.directions[k], ws.antennas))
+            received = abs2(inner(ws.channels[u], ws.directions[k], ws.antennas))
             if ws.first_user[k] <= u < ws.first_user[k + 1]:
-                ws.signal[u], heard = heard + TINY, 0.0
-            ws.unwanted[u, k] = heard + blur
+                ws.signal[u], received = received + TINY, 0.0
+            ws.interference[u, k] = received + csi_noise
 
 
 @kernel
 def fill_band(ws: Workspace) -> None:
+    """Scale `bandwidths` to sum to 1."""
     total = 0.0
     for s in span(0, ws.subbands):
-        total += ws.widths[s]
+        total += ws.bandwidths[s]
     for s in span(0, ws.subbands):
-        ws.widths[s] = max(ws.widths[s] / total, 1e-30)
+        ws.bandwidths[s] = max(ws.bandwidths[s] / total, 1e-30)
 
 
 @kernel
 def tighter_load(ws: Workspace) -> float:
-    """Set each satellite's share of its budget, and return the larger."""
+    """Set `load` = use power, each satellite's share of its budget, and return the larger."""
     ws.load[0] = ws.load[1] = 0.0
     for k in span(0, ws.groups):
         ws.load[0] += ws.use[0, k] * ws.power[k]
@@ -116,13 +125,16 @@ def tighter_load(ws: Workspace) -> float:
 
 
 @kernel
-def listen(ws: Workspace, k: int, width: float) -> float:
-    """Set the members' `SINR = p_k signal / (unwanted p + width)`. Note the weakest, and return its SINR."""
+def evaluate_sinr(ws: Workspace, k: int, bandwidth: float) -> float:
+    """Set the `noise`, `sinr` and `weakest` of group k's members, and return the least SINR.
+
+    noise_u = bandwidth + sum_j interference_uj p_j,   sinr_u = p_k signal_u / noise_u
+    """
     least, ws.weakest[k] = math.inf, ws.first_user[k]
     for u in members(ws, k):
-        noise = width
+        noise = bandwidth
         for j in groups_in(ws, ws.subband[k]):
-            noise += ws.unwanted[u, j] * ws.power[j]
+            noise += ws.interference[u, j] * ws.power[j]
         ws.noise[u], ws.sinr[u] = noise, max(ws.power[k] * ws.signal[u], TINY) / noise
         if ws.sinr[u] < least:
             least, ws.weakest[k] = ws.sinr[u], u
@@ -137,14 +149,14 @@ def rate_slope(sinr: float) -> float:
 
 @kernel
 def evaluate(ws: Workspace) -> None:
-    """Scale the powers and widths to fill the budgets, and set each rate, `b ln(1 + least SINR)`."""
+    """Scale `power` and `bandwidths` to fill the budgets, and set `rates` = b ln(1 + least SINR)."""
     fill_band(ws)
     load = tighter_load(ws) + TINY
     for k in span(0, ws.groups):
         ws.power[k] /= load
     for k in span(0, ws.groups):
-        width = ws.widths[ws.subband[k]]
-        ws.rates[k] = width * log1p(listen(ws, k, width))
+        bandwidth = ws.bandwidths[ws.subband[k]]
+        ws.rates[k] = bandwidth * log1p(evaluate_sinr(ws, k, bandwidth))
 
 
 def rate_plan(spaces: np.ndarray) -> None:

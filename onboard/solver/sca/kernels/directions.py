@@ -9,7 +9,7 @@ from onboard.solver.sca.kernels.beam import groups_in, inner, members, users_in
 from onboard.solver.sca.kernels.records import TINY, Workspace
 
 SILENCED = 1e-18  # a null that leaves less of a channel's power than this leaves nothing
-DEPENDENT = 1e-24  # of a rival's power: earlier nulls already cover it
+DEPENDENT = 1e-24  # of an interferer's power: earlier nulls already cover it
 COSTLY = 0.1  # nulls that leave more of a channel's power are not what starves its user
 MULTICAST_ROUNDS = 12
 POWER_ITERATIONS = 200
@@ -17,7 +17,7 @@ POWER_ITERATIONS = 200
 
 @kernel
 def _normalise(vector: np.ndarray, size: int) -> float:
-    """Return the length that it had."""
+    """Scale the first `size` entries to unit length, and return the length that they had."""
     length = math.sqrt(inner(vector, vector, size).real)
     for n in span(0, size):
         vector[n] = times(vector[n], 1 / (length + TINY))
@@ -38,7 +38,10 @@ def _add(target: np.ndarray, source: np.ndarray, factor: complex, size: int) -> 
 
 @kernel
 def _project(ws: Workspace, k: int, channel: np.ndarray, first: int, end: int, onto: np.ndarray) -> float:
-    """Set `onto` to the direction of `B_k^H channel`, over these antennas alone, and return its length."""
+    """Set `onto` [antennas] to the direction of `B_k^H channel`, and return that vector's length.
+
+    Only the channel's antennas from `first` to `end` count.
+    """
     for m in span(0, ws.antennas):
         total = 0j
         for n in span(first, end):
@@ -71,10 +74,10 @@ def _shrink(ws: Workspace, k: int, axis: np.ndarray, factor: float) -> None:
 
 @kernel
 def _build_basis(ws: Workspace, k: int, nulling: bool) -> None:
-    """Set `B_k`, and its members' `reach`, the direction of `B_k^H h_u`, and that vector's `length`.
+    """Set `B_k` in `bases`, and each member's `projection` and `length`: `B_k^H h_u` as direction and size.
 
-    Nulling leaves the columns that no rival hears, and zeros. Otherwise
-    `B_k B_k^H = (I + sum_rivals uplink_u h_u h_u^H)^-1`, the MMSE filter of a virtual uplink.
+    Nulling leaves the columns that no other group's user hears, and zeros. Otherwise `B_k B_k^H = (I + sum_u
+    uplink_u h_u h_u^H)^-1` over those users: the MMSE filter of a virtual uplink.
     """
     axis, size = ws.vector[0], ws.nulled_antennas if nulling else ws.antennas
     for n in span(0, ws.antennas):
@@ -84,32 +87,38 @@ def _build_basis(ws: Workspace, k: int, nulling: bool) -> None:
         if ws.first_user[k] <= u < ws.first_user[k + 1]:
             continue
         for first in range(0, ws.antennas, size):
-            length = _project(ws, k, ws.nulled[u] if nulling else ws.tilted[u], first, first + size, axis)
+            length = _project(
+                ws, k, ws.nulled[u] if nulling else ws.weighted_channels[u], first, first + size, axis
+            )
             if length * length > (DEPENDENT if nulling else TINY):
                 _shrink(ws, k, axis, 0.0 if nulling else 1 / math.sqrt(1 + ws.uplink[u] * length * length))
     for u in members(ws, k):
-        ws.length[u] = _project(ws, k, ws.tilted[u], 0, ws.antennas, ws.reach[u])
+        ws.length[u] = _project(ws, k, ws.weighted_channels[u], 0, ws.antennas, ws.projection[u])
 
 
 @kernel
 def _choose_nulled(ws: Workspace, k: int, first: int) -> None:
-    """What rivals null at one array: each member where all users fit, else the group's dominant direction."""
-    size, s, leader = ws.nulled_antennas, ws.subband[k], ws.first_user[k]
+    """Set `nulled` for group k's members: the unit vectors that other groups null, on the array from `first`.
+
+    These are the members' own channels where all the subband's users fit the array. Otherwise each is the
+    group's dominant direction, found by power iteration.
+    """
+    size, s, first_member = ws.nulled_antennas, ws.subband[k], ws.first_user[k]
     dominant, last, most = ws.vector[0], ws.vector[1], -1.0
     for u in members(ws, k):
-        _copy(ws.nulled[u, first:], ws.tilted[u, first:], size)
+        _copy(ws.nulled[u, first:], ws.weighted_channels[u, first:], size)
         length = _normalise(ws.nulled[u, first:], size)
         if length > most:
             most = length
             _copy(dominant, ws.nulled[u, first:], size)
     users = ws.first_user[ws.first_group[s + 1]] - ws.first_user[ws.first_group[s]]
-    if users <= size or ws.first_user[k + 1] == leader + 1:
+    if users <= size or ws.first_user[k + 1] == first_member + 1:
         return
     for _ in range(POWER_ITERATIONS):
         for n in span(0, size):
             last[n], dominant[n] = dominant[n], 0j
         for u in members(ws, k):
-            channel = ws.tilted[u, first:]
+            channel = ws.weighted_channels[u, first:]
             _add(dominant, channel, times(inner(channel, last, size), 1 / (most * most + TINY)), size)
         _normalise(dominant, size)
         _add(last, dominant, -1 + 0j, size)
@@ -121,8 +130,13 @@ def _choose_nulled(ws: Workspace, k: int, first: int) -> None:
 
 @kernel
 def _is_starved(ws: Workspace, k: int) -> bool:
+    """Whether the nulls leave a member none of its gain, or little of it and an SNR under `starved_snr`."""
     for u in members(ws, k):
-        kept = ws.length[u] * ws.length[u] / inner(ws.tilted[u], ws.tilted[u], ws.antennas).real
+        kept = (
+            ws.length[u]
+            * ws.length[u]
+            / inner(ws.weighted_channels[u], ws.weighted_channels[u], ws.antennas).real
+        )
         snr = kept * inner(ws.channels[u], ws.channels[u], ws.antennas).real
         if kept < SILENCED or (kept < COSTLY and snr < ws.starved_snr):
             return True
@@ -130,61 +144,77 @@ def _is_starved(ws: Workspace, k: int) -> bool:
 
 
 @kernel
-def _fair_mix(ws: Workspace, k: int, best: np.ndarray) -> None:
-    """A unit mix of the basis that the weakest member hears well, by reweighting towards it."""
-    size, mix, leader, end = ws.antennas, ws.vector[0], ws.first_user[k], ws.first_user[k + 1]
-    _copy(best, ws.reach[leader], size)
-    ws.pull[leader], best_gain = 1.0, 0.0
-    if end == leader + 1:
+def _max_min_coefficients(ws: Workspace, k: int, best: np.ndarray) -> None:
+    """Set `best` [antennas] to unit coefficients c, for group k's precoder `B_k c`.
+
+    It raises `min_u |h_u^H B_k c|^2 / relative_noise_u`, by moving `member_weight` towards the weakest member
+    in each round.
+    """
+    size, coefficients, first_member, end = ws.antennas, ws.vector[0], ws.first_user[k], ws.first_user[k + 1]
+    _copy(best, ws.projection[first_member], size)
+    ws.member_weight[first_member], best_gain = 1.0, 0.0
+    if end == first_member + 1:
         return
-    _copy(mix, best, size)
-    for u in span(leader + 1, end):  # in quadrature, so that no user cancels an earlier one
-        along, ws.pull[u] = inner(ws.reach[u], mix, size), 1.0
+    _copy(coefficients, best, size)
+    for u in span(first_member + 1, end):  # in quadrature, so that no user cancels an earlier one
+        along, ws.member_weight[u] = inner(ws.projection[u], coefficients, size), 1.0
         length = math.sqrt(abs2(along))
-        _add(mix, ws.reach[u], 1j * times(along, 1 / length) if length > 0 else 1j, size)
+        _add(coefficients, ws.projection[u], 1j * times(along, 1 / length) if length > 0 else 1j, size)
     for _ in range(MULTICAST_ROUNDS):
-        _normalise(mix, size)
+        _normalise(coefficients, size)
         least, total = math.inf, 0.0
         for u in members(ws, k):
-            ws.heard[u] = times(inner(ws.reach[u], mix, size), ws.length[u] / math.sqrt(ws.burden[u]))
-            least = min(least, math.sqrt(abs2(ws.heard[u])) + TINY)
+            ws.received[u] = times(
+                inner(ws.projection[u], coefficients, size), ws.length[u] / math.sqrt(ws.relative_noise[u])
+            )
+            least = min(least, math.sqrt(abs2(ws.received[u])) + TINY)
         if least > best_gain:
             best_gain = least
-            _copy(best, mix, size)
+            _copy(best, coefficients, size)
         for u in members(ws, k):
-            gain = math.sqrt(abs2(ws.heard[u])) + TINY
-            ws.heard[u] = times(ws.heard[u], 1 / gain)
-            ws.pull[u] *= math.sqrt(least / gain)
-            total += ws.pull[u]
+            gain = math.sqrt(abs2(ws.received[u])) + TINY
+            ws.received[u] = times(ws.received[u], 1 / gain)
+            ws.member_weight[u] *= math.sqrt(least / gain)
+            total += ws.member_weight[u]
         for u in members(ws, k):
-            ws.pull[u] /= total
-            _add(mix, ws.reach[u], times(ws.heard[u], ws.pull[u]), size)
+            ws.member_weight[u] /= total
+            _add(coefficients, ws.projection[u], times(ws.received[u], ws.member_weight[u]), size)
 
 
 @kernel
 def uplink_by_need(ws: Workspace) -> None:
-    """Uplink powers that follow each group's need, and sum to 1 in a subband if the CSI is exact."""
-    blur = 1.0
+    """Set `uplink` in proportion to each group's need. With exact CSI it sums to 1 in a subband."""
+    csi_noise = 1.0
     for n in span(0, ws.antennas):
-        blur += ws.error[n] / ws.antennas
+        csi_noise += ws.error[n] / ws.antennas
     for s in span(0, ws.subbands):
         total = 0.0
         for k in groups_in(ws, s):
             total += ws.asked_need_s[k]
         for k in groups_in(ws, s):
             for u in members(ws, k):
-                ws.uplink[u] = ws.asked_need_s[k] / total / (ws.first_user[k + 1] - ws.first_user[k]) / blur
-                ws.burden[u] = 1.0
+                ws.uplink[u] = (
+                    ws.asked_need_s[k] / total / (ws.first_user[k + 1] - ws.first_user[k]) / csi_noise
+                )
+                ws.relative_noise[u] = 1.0
 
 
 @kernel
-def aim(ws: Workspace) -> None:
-    """Set unit directions. A group that nulling would starve takes the regularised one."""
-    nulling, mix, cheapness = ws.nulled_antennas > 0, ws.vector[2], math.exp(-ws.tilt / 2)
+def set_directions(ws: Workspace) -> None:
+    """Set unit `directions` from `channels`, `uplink` and `log_price_ratio`, as `D B_k c_k`.
+
+    D is `antenna_scale`: exp(-log_price_ratio / 2) on the first satellite, and 1 on the second. The bases are
+    built on the channels `D h`. A group that nulling would starve takes the regularised basis.
+    """
+    nulling, coefficients, antenna_scale = (
+        ws.nulled_antennas > 0,
+        ws.vector[2],
+        math.exp(-ws.log_price_ratio / 2),
+    )
     for n in range(ws.antennas):
-        ws.cheapness[n] = cheapness if n * ws.satellites < ws.antennas else 1.0
+        ws.antenna_scale[n] = antenna_scale if n * ws.satellites < ws.antennas else 1.0
         for u in span(0, ws.users):
-            ws.tilted[u, n] = times(ws.channels[u, n], ws.cheapness[n])
+            ws.weighted_channels[u, n] = times(ws.channels[u, n], ws.antenna_scale[n])
     if nulling:
         for first in range(0, ws.antennas, ws.nulled_antennas):
             for k in span(0, ws.groups):
@@ -193,12 +223,12 @@ def aim(ws: Workspace) -> None:
         _build_basis(ws, k, nulling)
         if nulling and _is_starved(ws, k):
             _build_basis(ws, k, False)
-        _fair_mix(ws, k, mix)
+        _max_min_coefficients(ws, k, coefficients)
         for n in span(0, ws.antennas):
             total = 0j
             for m in span(0, ws.antennas):
-                total += ws.bases[k, n, m] * mix[m]
-            ws.directions[k, n] = times(total, ws.cheapness[n])
+                total += ws.bases[k, n, m] * coefficients[m]
+            ws.directions[k, n] = times(total, ws.antenna_scale[n])
         _normalise(ws.directions[k], ws.antennas)
 
 
@@ -209,9 +239,10 @@ def choose_precoder(ws: Workspace, precoder: int, starved_snr: float) -> None:
     ws.starved_snr = starved_snr
 
 
-def aim_by_need(spaces: np.ndarray, precoder: int, starved_snr: float, tilt: float) -> None:
+def directions_by_need(spaces: np.ndarray, precoder: int, starved_snr: float, log_price_ratio: float) -> None:
+    """Set `directions` and `bases` for the loaded beam, with uplink powers that follow the needs."""
     ws = spaces[0]
-    ws.tilt = tilt
+    ws.log_price_ratio = log_price_ratio
     choose_precoder(ws, precoder, starved_snr)
     uplink_by_need(ws)
-    aim(ws)
+    set_directions(ws)

@@ -12,7 +12,10 @@ SLACK_WEIGHT = 0.1  # of a row with no multiplier: ADMM drags on every row, bind
 
 @kernel
 def _equilibrate(qp: Program) -> None:
-    """Scale to unit curvature and unit rows. OSQP's own scaling would remember the last program."""
+    """Set `column_scale` = (curvature_jj + cost_j^2)^(-1/2), and `row_scale` for rows of unit length.
+
+    OSQP's own scaling would depend on the last program that it solved.
+    """
     for j in range(qp.variables):
         qp.column_scale[j] = 1 / math.sqrt(qp.curvature[j, j] + qp.cost[j] * qp.cost[j])
         qp.row_scale[qp.constraints + j] = SLACK_WEIGHT / qp.column_scale[j]
@@ -54,7 +57,10 @@ def pack_program(programs: np.ndarray, equilibrate: bool) -> bool:
 
 
 def unpack_answer(programs: np.ndarray, x: np.ndarray, y: np.ndarray) -> float:
-    """Set `step` and `duals`, and return the worst violation of a scaled row: infinite for a NaN."""
+    """Set `step` and `duals` from OSQP's x [variables] and y [constraints + variables].
+
+    Return the worst violation of a scaled row, or infinity for a NaN.
+    """
     qp, worst = programs[0], 0.0
     for j in span(0, qp.variables):
         qp.step[j] = x[j] * qp.column_scale[j]

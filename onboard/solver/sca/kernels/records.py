@@ -7,8 +7,8 @@ import numpy as np
 from onboard.core.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 
 TINY = 1e-150  # keeps ratios and logarithms finite
-FLOOR_MARGIN = 2e-4  # in the log rate: covers OSQP's tolerance, so that a floor is truly met
-MAX_TILT = 12.0
+MIN_RATE_MARGIN = 2e-4  # in the log rate: covers OSQP's tolerance, so that a minimum rate is truly met
+MAX_LOG_PRICE_RATIO = 12.0
 UNBOUNDED = 1e30  # OSQP's infinity
 
 Workspace = Any  # a record of WORKSPACE
@@ -19,7 +19,7 @@ _VARIABLES, _ROWS = 2 * _USERS + 1, 2 * _USERS + 3
 
 WORKSPACE = np.dtype(
     [
-        # The beam's groups that can be heard. Each power budget, the bandwidth and the noise are 1.
+        # From beam.py: the groups that can be heard. Each power budget, the bandwidth and the noise are 1.
         ("antennas", "i8"),
         ("satellites", "i8"),
         ("users", "i8"),
@@ -31,54 +31,55 @@ WORKSPACE = np.dtype(
         ("group_row", "i8", _USERS),  # in the packed problem
         ("user_row", "i8", _USERS),
         ("amplitude", "f8", _ANTENNAS),  # the root of its satellite's budget in watts
-        ("error", "f8", _ANTENNAS),
-        ("channels", "c16", (_USERS, _ANTENNAS)),
-        ("asked_need_s", "f8", _USERS),
-        ("asked_floor", "f8", _USERS),
-        ("delay_s", "f8", _USERS),
-        # The goal: the least `sending_s` with `rate >= max(need_s / (sending_s + head_start_s), floor)`.
+        ("error", "f8", _ANTENNAS),  # the CSI error's variance
+        ("channels", "c16", (_USERS, _ANTENNAS)),  # [users, antennas]
+        ("asked_need_s", "f8", _USERS),  # [groups]: the time to send at a rate of 1
+        ("asked_min_rate", "f8", _USERS),  # [groups]
+        ("delay_s", "f8", _USERS),  # [groups]
+        # The goal, from powers.py, with arrays of [groups]:
+        # the least `sending_s` with `rate >= max(need_s / (sending_s + head_start_s), min_rate)`.
         ("need_s", "f8", _USERS),
         ("head_start_s", "f8", _USERS),
-        ("floor", "f8", _USERS),
+        ("min_rate", "f8", _USERS),
         ("sending_s", "f8"),
-        ("missed", "?"),  # the floors are out of reach so far, and stand as the needs
-        # Directions.
+        ("missed", "?"),  # the minimum rates are out of reach so far, and stand as the needs
+        # Directions, from directions.py.
         ("nulled_antennas", "i8"),  # that null together; 0 for the regularised direction
         ("starved_snr", "f8"),  # a user that nulls leave less than this is starved
-        ("tilt", "f8"),  # the log price of the first satellite's power
-        ("uplink", "f8", _USERS),
-        ("burden", "f8", _USERS),  # a member's noise and interference, over its group's weakest user's
-        ("cheapness", "f8", _ANTENNAS),
-        ("tilted", "c16", (_USERS, _ANTENNAS)),
-        ("nulled", "c16", (_USERS, _ANTENNAS)),
-        ("bases", "c16", (_USERS, _ANTENNAS, _ANTENNAS)),
-        ("reach", "c16", (_USERS, _ANTENNAS)),
-        ("vector", "c16", (3, _ANTENNAS)),
-        ("length", "f8", _USERS),
-        ("heard", "c16", _USERS),
-        ("pull", "f8", _USERS),
-        # The plan: a group's precoder is its direction times the root of its power.
-        ("directions", "c16", (_USERS, _ANTENNAS)),
-        ("power", "f8", _USERS),
-        ("widths", "f8", _USERS),
-        ("signal", "f8", _USERS),  # this and the next two are for a power of 1
-        ("unwanted", "f8", (_USERS, _USERS)),  # [users, groups], set only within a subband
+        ("log_price_ratio", "f8"),  # ln(q1 / q2), of two satellites' power multipliers
+        ("uplink", "f8", _USERS),  # [users]: powers in the virtual uplink
+        ("relative_noise", "f8", _USERS),  # [users]: noise and interference, over the weakest member's
+        ("antenna_scale", "f8", _ANTENNAS),  # D: 1 / sqrt(the relative price of the antenna's power)
+        ("weighted_channels", "c16", (_USERS, _ANTENNAS)),  # [users, antennas]: D h
+        ("nulled", "c16", (_USERS, _ANTENNAS)),  # [users, antennas]: the unit vector that other groups null
+        ("bases", "c16", (_USERS, _ANTENNAS, _ANTENNAS)),  # [groups, antennas, antennas]: B
+        ("projection", "c16", (_USERS, _ANTENNAS)),  # [users, antennas]: B^H D h at unit length
+        ("vector", "c16", (3, _ANTENNAS)),  # scratch
+        ("length", "f8", _USERS),  # [users]: |B^H D h|
+        ("received", "c16", _USERS),  # [users]: a member's amplitude
+        ("member_weight", "f8", _USERS),  # [users]: in its multicast group's direction
+        # The plan, which beam.py evaluates. A group's precoder is its direction times the root of its power.
+        ("directions", "c16", (_USERS, _ANTENNAS)),  # [groups, antennas]
+        ("power", "f8", _USERS),  # [groups]
+        ("bandwidths", "f8", _USERS),  # [subbands]
+        ("signal", "f8", _USERS),  # [users]; this and the next two are for a power of 1
+        ("interference", "f8", (_USERS, _USERS)),  # [users, groups], set only within a subband
         ("use", "f8", (2, _USERS)),  # [satellites, groups]
-        ("load", "f8", 2),
-        ("noise", "f8", _USERS),  # with the interference
-        ("sinr", "f8", _USERS),
-        ("rates", "f8", _USERS),
-        # The preparer.
-        ("density", "f8", _USERS),  # a subband's power over its width
+        ("load", "f8", 2),  # [satellites]: the share of each budget
+        ("noise", "f8", _USERS),  # [users], with the interference
+        ("sinr", "f8", _USERS),  # [users]
+        ("rates", "f8", _USERS),  # [groups]
+        # The preparer's, from preparer.py, powers.py, start.py and memory.py.
+        ("density", "f8", _USERS),  # a subband's power over its bandwidth
         ("target", "f8", _USERS),  # a group's SINR
         ("weakest", "i8", _USERS),  # a group's user
-        ("system", "f8", (_USERS, _USERS)),
+        ("system", "f8", (_USERS, _USERS)),  # [groups, groups]
         ("multiplier", "f8", _USERS),  # by group
-        ("shortfall", "f8", _USERS),
+        ("shortfall", "f8", _USERS),  # [groups]: the log of the bandwidth that each needs
         ("best_directions", "c16", (_USERS, _ANTENNAS)),
         ("best_power", "f8", _USERS),
-        ("best_widths", "f8", _USERS),
-        ("best_tilt", "f8"),
+        ("best_bandwidths", "f8", _USERS),
+        ("best_log_price_ratio", "f8"),
         ("best_sending_s", "f8"),
         ("best_missed", "?"),
         ("at_best", "?"),

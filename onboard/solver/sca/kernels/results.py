@@ -48,7 +48,7 @@ def write_plan(
                 precoders[own, n] = times(ws.directions[k, n], root * ws.amplitude[n])
             for row in span(first, end):
                 if groups[row]["subband"] == groups[own]["subband"]:
-                    group_results[row]["bandwidth_hz"] = ws.widths[ws.subband[k]] * band_hz
+                    group_results[row]["bandwidth_hz"] = ws.bandwidths[ws.subband[k]] * band_hz
 
     radio_s, backhaul_s, outage = 0.0, 0.0, False
     for row in span(first, end):
@@ -60,6 +60,6 @@ def write_plan(
     result["bound_s"], result["scope"], result["log_price_ratio"] = (
         math.nan,
         UNPROVEN,
-        ws.tilt if sound else 0.0,
+        ws.log_price_ratio if sound else 0.0,
     )
     result["outage"], result["iterations"], result["stop"] = outage, iterations, stop

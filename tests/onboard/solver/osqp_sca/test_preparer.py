@@ -31,7 +31,7 @@ def assert_sound(packed, solution, memory):
     scored = score(packed, solution)
     assert solution.groups["rate_bps"] == pytest.approx(scored.groups["rate_bps"], rel=1e-6, abs=1e-9)
     assert np.array_equal(solution.beams["outage"], scored.beams["outage"])
-    assert (solution.beams["iterations"] <= preparer.STEPS_TO_FLOORS).all()
+    assert (solution.beams["iterations"] <= preparer.STEPS_TO_MIN_RATES).all()
 
 
 def awkward_beam(rng, most_db=120):
@@ -44,8 +44,8 @@ def awkward_beam(rng, most_db=120):
     def group():
         channels = common + spread * complex_normal(rng, rng.choice([1, 1, 2, 4]), antennas)
         channels *= 10 ** ((level_db + range_db * rng.uniform(-1, 1)) / 20) * (rng.random() > 0.02)
-        floor = rng.choice([0, 0.02, 1])
-        return Group(channels, 10 ** rng.uniform(-3, 3), rng.choice([0, 5]), min_rate_bps=floor)
+        min_rate = rng.choice([0, 0.02, 1])
+        return Group(channels, 10 ** rng.uniform(-3, 3), rng.choice([0, 5]), min_rate_bps=min_rate)
 
     subbands = [[group() for _ in range(rng.integers(1, 5))] for _ in range(rng.integers(1, 5))]
     return Beam(subbands, 1, list(10 ** rng.uniform(-2, 2, satellites)), 1, rng.choice([0, 0, 1e-3, 10]))
@@ -58,8 +58,8 @@ def test_awkward_beams_get_sound_plans_cold_and_warm(precoder):
     cold, memory = prepare(packed, precoder)
     assert_sound(packed, cold, memory)
     assert_sound(packed, *prepare(packed, precoder, memory))
-    heard = np.logical_and.reduceat(packed.channels.any(axis=1), packed.groups["first_user"])
-    assert (cold.groups["rate_bps"][heard] > 0).all()
+    received = np.logical_and.reduceat(packed.channels.any(axis=1), packed.groups["first_user"])
+    assert (cold.groups["rate_bps"][received] > 0).all()
 
 
 @pytest.mark.parametrize("shape", [(64, 1, 1), (4, 16, 1), (1, 64, 1), (1, 1, 64)])
@@ -127,7 +127,7 @@ def test_a_plan_depends_on_nothing_solved_before_or_beside_it(precoder):
     assert again[::-1] == first
 
 
-def test_the_floors_are_met_even_if_osqp_fails(monkeypatch):
+def test_the_min_rates_are_met_even_if_osqp_fails(monkeypatch):
     monkeypatch.setattr(preparer, "solve_qp", lambda _: False)
     problem = draw_problem("unicast", 8, seed=1)
     solution, memory = prepare(problem._packed)
@@ -135,9 +135,9 @@ def test_the_floors_are_met_even_if_osqp_fails(monkeypatch):
     assert np.array_equal(solution.beams["outage"], solve(problem)._solution.beams["outage"])
 
 
-def test_a_floor_out_of_reach_costs_the_others_none():
+def test_a_min_rate_out_of_reach_costs_the_others_none():
     asked = [([1, 0, 0], 100, 0), ([0, 1, 0], 1e-3, 50), ([0, 0, 1], 1e-3, 2)]
-    groups = [Group(channel, bits, min_rate_bps=floor) for channel, bits, floor in asked]
+    groups = [Group(channel, bits, min_rate_bps=min_rate) for channel, bits, min_rate in asked]
     solution = prepare(Problem([Beam([groups], 1, 18, 1)])._packed)[0]
     assert solution.beams["outage"][0]
     assert solution.groups["rate_bps"][[0, 2]] == pytest.approx([4, 2], rel=2e-3)

@@ -23,8 +23,8 @@ def solve_packed(request):
     return METHODS[request.param]
 
 
-def beam_of(*subbands, floor=0.0, power=100.0):
-    groups = [[Group(channels, 10, min_rate_bps=floor) for channels in subband] for subband in subbands]
+def beam_of(*subbands, min_rate=0.0, power=100.0):
+    groups = [[Group(channels, 10, min_rate_bps=min_rate) for channels in subband] for subband in subbands]
     return Problem([Beam(groups, 1, power, 1)])._packed
 
 
@@ -35,14 +35,14 @@ def test_a_lone_user_gets_the_shannon_rate(solve_packed):
     assert np.isnan(solution.beams["bound_s"]).all()
 
 
-def test_a_floor_takes_power_from_the_slowest_group(solve_packed):
+def test_a_min_rate_takes_power_from_the_slowest_group(solve_packed):
     groups = [Group([1, 0], bits=100), Group([0, 1], bits=1, min_rate_bps=3)]
     solution = solve_packed(Problem([Beam([groups], 1, 22, 1)])._packed, "zf")
     assert solution.groups["rate_bps"] == pytest.approx([4, 3], rel=1e-3)
     assert not solution.beams["outage"][0]
 
 
-def test_in_outage_the_floors_are_dropped_and_the_latency_is_least(solve_packed):
+def test_in_outage_the_min_rates_are_dropped_and_the_latency_is_least(solve_packed):
     groups = [Group([1, 0], bits=4), Group([0, 1], bits=3, min_rate_bps=50)]
     solution = solve_packed(Problem([Beam([groups], 1, 22, 1)])._packed, "zf")
     assert solution.beams["outage"][0]
@@ -54,7 +54,7 @@ def test_in_outage_the_floors_are_dropped_and_the_latency_is_least(solve_packed)
     "packed",
     [
         pytest.param(beam_of([ONE, ONE]), id="identical"),
-        pytest.param(beam_of([ONE, ONE + 1e-7 * np.arange(4)], floor=0.1), id="nearly-parallel"),
+        pytest.param(beam_of([ONE, ONE + 1e-7 * np.arange(4)], min_rate=0.1), id="nearly-parallel"),
         pytest.param(beam_of([[[1, 0], [0, 1], [-1, 0]]]), id="orthogonal-multicast"),
         pytest.param(beam_of([[1, 0], [0, 1], [1, 1]]), id="more-groups-than-antennas"),
         pytest.param(beam_of([[1, 1j, 0, 0], [1, 2, 0, 0]], power=[1, 50]), id="one-satellite-unheard"),
@@ -104,9 +104,9 @@ def test_zero_forcing_nulls_every_user_where_they_fit(solve_packed, precoder):
     rng = np.random.default_rng(0)
     channels = rng.standard_normal((4, 8)) + 1j * rng.standard_normal((4, 8))
     precoders = solve_packed(beam_of([channels[:2], *channels[2:]], power=[3, 9]), precoder).precoders
-    rival = np.array([0, 0, 1, 2])[:, None] != np.arange(3)
+    interferer = np.array([0, 0, 1, 2])[:, None] != np.arange(3)
     for array in np.split(np.arange(8), 2 if precoder == "zf-distributed" else 1):
-        assert abs(channels[:, array].conj() @ precoders[:, array].T)[rival].max() < 1e-9
+        assert abs(channels[:, array].conj() @ precoders[:, array].T)[interferer].max() < 1e-9
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 
-class Peer:
+class ConeSolver:
     """Solves each program `repeats` times, and counts the quickest."""
 
     def __init__(self, solver: str, repeats: int = 1) -> None:

@@ -45,7 +45,7 @@ def test_the_relaxation_is_tight_for_single_users(family):
     assert relaxed_latency(beam, problem.efficiency, [1e8]) == pytest.approx(best[index], rel=1e-4)
 
 
-def test_the_relaxation_follows_the_bandwidth_and_is_infinite_beyond_the_floor():
+def test_the_relaxation_follows_the_bandwidth_and_is_infinite_beyond_the_min_rate():
     beam = Beam([[Group([1, 1j], bits=6, delay_s=0.5, min_rate_bps=1.9)]], 2, 3.5, 1)
     assert relaxed_latency(beam, 1.0, [1.0]) == pytest.approx(2.5, rel=1e-5)
     assert relaxed_latency(beam, 1.0, [0.2]) == np.inf
