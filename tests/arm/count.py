@@ -27,7 +27,7 @@ COUNT = """
 import sys, msgspec
 from pathlib import Path
 from onboard.bench.recorded import load_slots
-from onboard.bench.slots import fly, slot_result
+from onboard.bench.slots import slot_result, time_slots
 from onboard.core.realtime import collector_paused
 from onboard.runtime.startup import warm_payload
 source = load_slots(Path(sys.argv[1]))
@@ -36,8 +36,8 @@ warm_payload()
 for mapped in {line.split(maxsplit=5)[-1].strip() for line in open("/proc/self/maps") if ".so" in line}:
     Path(mapped).read_bytes()
 with collector_paused():
-    flight = fly(source)
-Path(sys.argv[2]).write_bytes(msgspec.json.encode(slot_result(source, flight, 1.0)))
+    times = time_slots(source)
+Path(sys.argv[2]).write_bytes(msgspec.json.encode(slot_result(source, times, 1.0)))
 """
 
 
