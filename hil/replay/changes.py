@@ -1,8 +1,9 @@
 """What a replay can change: the settings that a satellite is told, its algorithms, its model and its CSI."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from hil.recording.entries import RunStart
 from models.scenario import load_scenario
@@ -10,6 +11,9 @@ from models.scenario.loading import find_setting
 from onboard.core.errors import InputError
 from onboard.plugins.files import PluginFile, implied_settings
 from onboard.protocol.plugins import PluginId
+
+if TYPE_CHECKING:
+    from hil.replay.traced import TracedCsi
 
 # A scenario's key, and its field in the satellite's `Settings`.
 _FIELDS = {
@@ -27,32 +31,45 @@ _FIELDS = {
     "channel.leakage_db": "leakage",
     "gateway.backhaul_bps": "backhaul_bps",
 }
+_MODEL_KEY = "handover.model_file"
+_TRACE_KEYS = ("channel.channels", "channel.channels_scale")
 
 
 @dataclass(frozen=True)
 class Changes:
     settings: dict[str, Any]  # by their fields in `Settings`
-    plugin: PluginId | None
+    plugin: PluginId | None = None
+    model: bytes | None = None
+    csi: "TracedCsi | None" = None
+    files: dict[str, Path] = field(default_factory=dict)  # of the last two, by their settings' names
 
 
 def replay_changes(overrides: Sequence[str], plugin: PluginFile | None, start: RunStart) -> Changes:
-    """A run that had a plug-in has its settings on record already."""
-    implied = [] if start.plugin else implied_settings(plugin)
-    return Changes(_changed_settings([*implied, *overrides]), plugin.id if plugin else None)
-
-
-def _changed_settings(overrides: Sequence[str]) -> dict[str, Any]:
+    # A run that had a plug-in has that one's settings on record already.
+    overrides = [*([] if start.plugin else implied_settings(plugin)), *overrides]
+    changes = Changes({}, plugin.id if plugin else None)
     if not overrides:
-        return {}
+        return changes
     keys = [find_setting(each.partition("=")[0]).key for each in overrides]
-    for key in keys:
-        if key not in _FIELDS:
-            names = ", ".join(each.partition(".")[2] for each in _FIELDS)
-            raise InputError(
-                f"{key} shaped the recorded inputs, so only a new run can change it; a replay takes {names}"
-            )
-    scenario = load_scenario(None, overrides)
-    from models.world import payload_settings  # slow to import
+    known = [*_FIELDS, _MODEL_KEY, *_TRACE_KEYS]
+    if unknown := [key for key in keys if key not in known]:
+        names = ", ".join(each.partition(".")[2] for each in known)
+        raise InputError(
+            f"{unknown[0]} shaped the recorded inputs, so only a new run can change it; a replay takes {names}"
+        )
+    # These are slow to import.
+    from ground.gateway.models import checked_model
+    from hil.replay.traced import TracedCsi
+    from models.world import payload_settings
 
-    settings = payload_settings(scenario)
-    return {_FIELDS[key]: getattr(settings, _FIELDS[key]) for key in keys}
+    scenario = load_scenario(None, overrides)
+    settings, model_file = payload_settings(scenario), scenario.handover.model_file
+    of_trace = [text for key, text in zip(keys, overrides, strict=True) if key in _TRACE_KEYS]
+    files = {"model_file": model_file, "channels": scenario.channel.channels}
+    return replace(
+        changes,
+        settings={_FIELDS[key]: getattr(settings, _FIELDS[key]) for key in keys if key in _FIELDS},
+        model=checked_model(model_file) if model_file else None,
+        csi=TracedCsi(start, of_trace) if of_trace else None,
+        files={name: path for name, path in files.items() if path},
+    )

@@ -5,10 +5,11 @@ from msgspec.structs import replace
 from hil.engine.satellite import require_plugin
 from hil.replay.changes import Changes
 from hil.replay.script import Step
-from onboard.core.errors import FlareError
+from onboard.core.errors import FlareError, InputError
 from onboard.links.client import Client, accepted, refusal_error
+from onboard.prediction.status import REFUSED
 from onboard.protocol.control import Configure, Refusal
-from onboard.protocol.handover import BenchSlot, InEffect, Pairing, Turn
+from onboard.protocol.handover import BenchSlot, InEffect, Pairing, PredictorInUse, Turn, UseModel
 from onboard.protocol.planning import Message
 
 _PATIENCE_S = 30.0  # an emulated board can take this long to load a model
@@ -32,6 +33,12 @@ class Player:
             raise refusal_error(answer, self._client.peer)
         if isinstance(request, Pairing) and isinstance(answer, InEffect):
             require_plugin(request, answer, self._client.peer)
+        if isinstance(request, Pairing) and self._changes.model:  # the run may have had no model at all
+            in_use = accepted(self._ask(UseModel(model=None)), PredictorInUse, self._client.peer)
+            if in_use.reason.startswith(REFUSED):
+                raise InputError(
+                    f"{self._changes.files['model_file']}: on {self._client.peer}, {in_use.reason}"
+                )
 
     def play(self, step: Step) -> Turn | Refusal:
         for order in step.turn.orders if step.turn else ():
@@ -75,4 +82,6 @@ class Player:
     def _ask(self, request: Message) -> Message:
         if isinstance(request, Configure):
             request = self._changed(request)
+        elif isinstance(request, UseModel) and self._changes.model:
+            request = UseModel(model=self._changes.model)
         return self._client.call(request, Message, self._patience_s)

@@ -29,7 +29,7 @@ def replay_figures(replay: Replay) -> dict[str, Any]:
         "slots": replay.slots,
         "run_slots": replay.start.slots,
         "tolerance": replay.tolerance,
-        "changes": replay.changes.settings,
+        "changes": replay.changes.settings | {name: str(path) for name, path in replay.changes.files.items()},
         "plugin": msgspec.to_builtins(replay.changes.plugin),
         "budget_s": replay.start.budget_s,
         "satellites": satellites,
@@ -40,7 +40,7 @@ def replay_figures(replay: Replay) -> dict[str, Any]:
 def replay_text(replay: Replay) -> str:
     figures = replay_figures(replay)
     extent = f" of the run's {replay.start.slots:,}" if replay.slots < replay.start.slots else ""
-    changed = [f"{name}={_shown(value)}" for name, value in replay.changes.settings.items()]
+    changed = [f"{name}={_shown(value)}" for name, value in figures["changes"].items()]
     plugin = replay.changes.plugin
     changes = ", ".join([printable(plugin.name), *changed] if plugin else changed)
     lines = [("Replayed", counted(replay.slots, "slot") + extent + (f", with {changes}" if changes else ""))]
@@ -106,6 +106,8 @@ def _notes(replay: Replay) -> list[str]:
         )
     elif flown and now and flown.sha256 != now.sha256:
         notes.append(f"this is another file than the run's {printable(flown.name)}, or it has been edited")
+    if (csi := replay.changes.csi) and csi.satellites < len(replay.satellites):
+        notes.append("the trace has one satellite's channels, so the other kept its recorded CSI")
     if replay.deadline:
         notes.append("the solver had a deadline, so its plans depend on the clock and need not repeat")
     if replay.start.handover_scheme == "centralized" and "entering" in replay.satellites:

@@ -56,13 +56,12 @@ def replay_run(
     recording = find_recording(folder)
     start = read_start(recording)
     changes = replay_changes(overrides, plugin, start)
+    slots = min(slots or start.slots, start.slots, changes.csi.slots if changes.csi else start.slots)
     with borrowed_runtime(address) if address else local_runtime(plugin) as client:
         board = address.board if address else ""
         replay = Replay(recording, start, status_of(client).machine, board, changes, tolerance)
         for satellite_id in range(start.satellite_count):
-            comparison = _play(
-                replay, satellite_id, Player(client, changes), min(slots or start.slots, start.slots)
-            )
+            comparison = _play(replay, satellite_id, Player(client, changes), slots)
             if comparison.slots:
                 replay.satellites[satellite_key(satellite_id)] = comparison
     if not replay.satellites:
@@ -81,6 +80,8 @@ def _play(replay: Replay, satellite_id: int, player: Player, slots: int) -> Comp
                 continue
             if (slot := cue.request.slot) >= slots:
                 break
+            if replay.changes.csi:
+                replay.changes.csi.substitute(cue, satellite_id)
             try:
                 answer = player.play(cue)
             except FlareError as error:

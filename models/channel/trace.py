@@ -4,11 +4,8 @@ import numpy as np
 
 from models.channel.blocks import Block, BlockChannel
 from models.orbits import Track
-from models.traces import is_absolute, read_trace
 from models.world import World
 from onboard.protocol.planning import BeamTable
-
-__all__ = ["TraceChannel", "is_absolute", "read_trace"]
 
 
 class TraceChannel(BlockChannel):

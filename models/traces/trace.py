@@ -52,12 +52,6 @@ class Trace:
             return np.array(part, float, order="C").view(complex)[..., 0]
         return np.array(part, complex, order="C")
 
-    def whole(self) -> np.ndarray:
-        """complex128 [satellites, slots, terminals, antennas], which is the stored array where that is so."""
-        if self._stored.dtype == complex:
-            return self._stored
-        return np.array([self.channels(each, 0, self.slots) for each in range(self.satellites)])
-
     def mean_powers(self, satellite: int, slots: np.ndarray) -> np.ndarray:
         """The mean of |h|^2 [slots, terminals] over the antennas and the stretch that holds each slot."""
         powers = self.scan()[satellite]
@@ -126,15 +120,3 @@ def open_trace(path: str | os.PathLike[str]) -> Trace:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return Trace(channels, str(path), [f"{path}: {note}" for note in notes], axes_are_named=True)
-
-
-def read_trace(path: str | os.PathLike[str]) -> np.ndarray:
-    """A file's channels as finite complex128 [satellites, slots, terminals, antennas], perhaps read-only."""
-    trace = open_trace(path)
-    trace.scan()
-    return trace.whole()
-
-
-def is_absolute(channels: np.ndarray, scale: str = "auto", name: str = "the trace") -> bool:
-    """Whether channels from `read_trace` are whole gains. Raises InputError where "auto" cannot tell."""
-    return Trace(channels, name).is_absolute(scale)

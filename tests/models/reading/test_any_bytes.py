@@ -18,7 +18,7 @@ from models.reading.arrays import read_array
 from models.reading.markup import xml_elements
 from models.reading.tables import number
 from models.scenario import load_scenario
-from models.traces import read_trace
+from models.traces import open_trace
 from onboard import Problem
 from onboard.core.errors import InputError
 from onboard.core.files import decode_text
@@ -44,7 +44,7 @@ def read_channels(path):
 
 
 def read_whole_trace(path):
-    return read_trace(path).size
+    return open_trace(path).scan().size
 
 
 def numpy_file(save):

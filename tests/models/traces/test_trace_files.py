@@ -9,9 +9,8 @@ import pytest
 from scipy.io import savemat
 
 from models.channel.fading import complex_normal
-from models.channel.trace import is_absolute, read_trace
 from models.reading import arrays
-from models.traces import open_trace
+from models.traces import Trace, open_trace
 from models.traces.table import complex_number
 from onboard.core.errors import InputError
 from tests.models.packing import workbook, zipped
@@ -19,6 +18,16 @@ from tests.models.packing import workbook, zipped
 BOTH = 1e-7 * complex_normal(np.random.default_rng(1), 2, 5, 3, 2)
 H = BOTH[0]
 PAIRS = np.stack([H.real, H.imag], axis=-1)
+
+
+def read_trace(path):
+    trace = open_trace(path)
+    trace.scan()
+    return np.array([trace.channels(each, 0, trace.slots) for each in range(trace.satellites)])
+
+
+def is_absolute(channels, scale="auto"):
+    return Trace(channels, "the trace").is_absolute(scale)
 
 
 def written(save, *values, **named):
@@ -90,13 +99,13 @@ def test_single_precision_is_widened(saved):
 
 def test_a_large_npy_file_stays_on_disk_and_a_small_one_may_be_saved_over(saved, monkeypatch):
     path = saved(FORMS["npy"])
-    small = read_trace(path)
+    small = open_trace(path)
     saved(b"")
-    np.testing.assert_array_equal(small[0], H)
+    np.testing.assert_array_equal(small.channels(0, 0, small.slots), H)
     monkeypatch.setattr(arrays, "MAPPED_FROM_BYTES", H.nbytes)
-    large = read_trace(saved(FORMS["npy"]))
-    assert not large.flags.writeable
-    np.testing.assert_array_equal(large[0], H)
+    large = open_trace(saved(FORMS["npy"]))
+    assert not large._stored.flags.writeable
+    np.testing.assert_array_equal(large.channels(0, 0, large.slots), H)
 
 
 @pytest.mark.parametrize(

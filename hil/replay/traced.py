@@ -1,0 +1,55 @@
+"""CSI from the user's own trace, in place of what a run recorded."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from hil.recording.entries import RunStart
+from hil.recording.folder import SCENARIO
+from hil.replay.script import Step
+from models.channel import Channel, open_channel
+from models.orbits import Track
+from models.scenario import load_scenario
+from models.world import build_world
+from onboard.core.errors import InputError
+from onboard.protocol.handover import BenchSlot
+from onboard.protocol.planning import BeamTable
+
+
+class TracedCsi:
+    """The run's world is built again from its scenario, since a trace of fading alone needs its link budget."""
+
+    def __init__(self, start: RunStart, overrides: Sequence[str]) -> None:
+        with TemporaryDirectory(prefix="flare-") as scratch:
+            (path := Path(scratch, SCENARIO)).write_text(start.scenario, encoding="utf-8")
+            scenario = load_scenario(path, [f"terminals.count={len(start.terminals)}", *overrides])
+        world = build_world(scenario)
+        if world.trace is None:
+            raise InputError("a replay has no fading model: give --channels FILE, or leave its settings out")
+        self.slots = world.trace.slots
+        self._world = replace(world, track=Track(world.satellite, start.start))
+        self._tracks = [self._world.track]
+        if start.entering and world.trace.satellites > 1:
+            second = world.catalog.find(
+                str(start.entering.satellite_number or start.entering.satellite), start.start
+            )
+            self._tracks.append(Track(second, start.start))
+        self._channels: dict[int, tuple[BeamTable, Channel]] = {}
+
+    @property
+    def satellites(self) -> int:
+        """Any further one keeps its recorded CSI."""
+        return len(self._tracks)
+
+    def substitute(self, step: Step, satellite_id: int) -> None:
+        request, beams = step.request, step.held.beams
+        if isinstance(request, BenchSlot) and beams and satellite_id < self.satellites:
+            if satellite_id not in self._channels or self._channels[satellite_id][0] is not beams:
+                self._channels[satellite_id] = (
+                    beams,
+                    open_channel(self._world, beams, self._tracks[satellite_id]),
+                )
+            now = self._channels[satellite_id][1].slot(request.slot)
+            request.channels = request.channels and now.estimate.tobytes()
+            request.beam_gains = now.beam_gains.tobytes()
