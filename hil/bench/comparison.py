@@ -5,9 +5,10 @@ from pathlib import Path
 import msgspec
 
 from onboard.bench.results import FORMAT, BenchResult, SlotResult, Timing
-from onboard.bench.text import EMULATED, microseconds, print_json, table, verdict_line
+from onboard.bench.text import EMULATED, microseconds, print_json, verdict_line
 from onboard.core.files import read_text
 from onboard.core.formats import decode_json
+from onboard.core.tables import table
 
 _FIGURES = {"p50": "p50_s", "p99": "p99_s"}
 

@@ -102,7 +102,8 @@ def boards(
     from ground.boards import find_board, list_boards
     from ground.deploy import operations
     from ground.deploy.health import FORMAT, check_boards
-    from onboard.bench.text import print_json, table
+    from onboard.bench.text import print_json
+    from onboard.core.tables import table
 
     if forget is not None:
         print(operations.forget(find_board(forget)))

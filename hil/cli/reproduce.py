@@ -30,7 +30,7 @@ def reproduce(
     from hil.reproduce import samples
     from hil.reproduce.page import prepare_folder, write_study
     from hil.reproduce.study import paper_world, run_study, study_scenario
-    from onboard.bench.text import table
+    from onboard.core.tables import table
 
     settings = [*(overrides or ()), *([f"demand.movielens={movielens}"] if movielens else [])]
     scenario = study_scenario(settings)

@@ -80,7 +80,7 @@ def _solve_with_ours(
 
 
 def _table(plan: "Plan") -> str:
-    from onboard.bench.text import table
+    from onboard.core.tables import table
 
     rows = [
         [

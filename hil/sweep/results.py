@@ -15,8 +15,8 @@ from hil.sweep.flight import PassFigures
 from hil.sweep.grid import SEED, Grid, Value
 from hil.sweep.journal import FORMAT
 from models.wording import printable
-from onboard.bench.text import table
 from onboard.core.console import note
+from onboard.core.tables import table
 
 TABLE, PLOT = "sweep.csv", "sweep.png"
 

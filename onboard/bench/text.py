@@ -1,6 +1,6 @@
 """A bench result for a terminal, in plain ASCII so that a serial console shows it too."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import msgspec
 
@@ -19,23 +19,12 @@ from onboard.bench.results import (
 )
 from onboard.core.choices import METHODS
 from onboard.core.limits import CHANNEL_USE_S
+from onboard.core.tables import table
 
 EMULATED = "EMULATED: the processor is emulated, so these times say nothing about a real board."
 BAR_WIDTH = 40
 TIME_HEADS = ("samples", "p50 us", "c.u.", "p99 us", "c.u.", "p99.9 us", "c.u.", "worst us", "c.u.", "over")
 QUALITY_HEADS = ("median", "worst", "outages", "bound: median", "worst")
-
-
-def table(heads: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
-    """Aligned columns: the first few to the left, and figures to the right."""
-    widths = [max(map(len, column)) for column in zip(heads, *rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if column < text_columns else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in (heads, *rows)
-    )
 
 
 def print_json(result: object) -> None:

@@ -12,9 +12,10 @@ from hil.bench.board import record_slots
 from models.scenario import load_scenario
 from onboard.bench.options import Options
 from onboard.bench.results import SlotResult
-from onboard.bench.text import slot_timings, table
+from onboard.bench.text import slot_timings
 from onboard.core.console import exit_code_of, note
 from onboard.core.errors import FlareError
+from onboard.core.tables import table
 from tests.arm.disassembly import describe, vector_arithmetic
 from tests.arm.machine import PROGRAMS, run_counted
 from tests.boards.emulated import emulated_board

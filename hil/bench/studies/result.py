@@ -2,8 +2,9 @@
 
 from msgspec import Struct, field
 
-from onboard.bench.text import print_json, table
+from onboard.bench.text import print_json
 from onboard.core.machine import Machine, describe_machine
+from onboard.core.tables import table
 
 Cell = str | int | float | None
 Row = dict[str, Cell]
