@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from onboard.core.tables import table
 from onboard.dictionary import CHANNELS
 from onboard.dictionary.channels import SUBJECTS
 
@@ -31,11 +32,11 @@ def shown(name: str, value: Any) -> str:
 def status_text(values: Mapping[str, Any]) -> str:
     subjects = {subject: [each.name for each in fields] for subject, fields in SUBJECTS.items()}
     subjects["Not in the ground's dictionary"] = [name for name in values if name not in CHANNELS]
-    parts = []
+    rows = []
     for subject, names in subjects.items():
-        if lines := [f"  {name:<22}{shown(name, values[name])}" for name in names if name in values]:
-            parts += [subject, *lines]
-    return "\n".join(parts)
+        if channels := [(f"  {name}", shown(name, values[name])) for name in names if name in values]:
+            rows += [(subject, ""), *channels]
+    return table((), rows, text_columns=2)
 
 
 def one_line(values: Mapping[str, Any], names: Iterable[str]) -> str:

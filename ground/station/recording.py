@@ -1,6 +1,5 @@
 """A station's telemetry, events and steps as MCAP, and from there as CSV."""
 
-import csv
 import json
 import struct
 import threading
@@ -23,6 +22,7 @@ from ground.station.feed import Event, Feed, Gaps
 from ground.station.session import Session
 from onboard.core.errors import FlareError, InputError
 from onboard.core.formats import check_format
+from onboard.core.tables import csv_writer
 from onboard.dictionary import CHANNELS
 
 FORMAT = "flare-station/1"
@@ -108,16 +108,16 @@ class Recorder:
 
 def export_csv(path: Path, topic: str, output: TextIO) -> None:
     """A row for each message of one topic."""
-    rows = csv.writer(output, lineterminator="\n")
+    write_row = csv_writer(output)
     columns: list[str] = []
     for time_ns, fields in _messages(path, f"/{topic}"):
         if not columns:
             columns = list(fields)
-            rows.writerow(["time", *map(_cell, columns), "format"])
+            write_row(["time", *columns, "format"])
         stamp = datetime.fromtimestamp(time_ns / 1e9, timezone.utc).isoformat(timespec="milliseconds")
-        rows.writerow([stamp, *(_cell(fields.get(name)) for name in columns), CSV_FORMAT])
+        write_row([stamp, *map(fields.get, columns), CSV_FORMAT])
     if not columns:
-        rows.writerow(["time", *_PROPERTIES[topic], "format"])
+        write_row(["time", *_PROPERTIES[topic], "format"])
 
 
 def _messages(path: Path, topic: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -145,10 +145,3 @@ def _messages(path: Path, topic: str) -> Iterator[tuple[int, dict[str, Any]]]:
                 warnings.warn(f"{path} was cut short, and is read as far as it goes", stacklevel=1)
     if not ours:
         raise InputError(f"{path} is not a station's recording ({FORMAT}), as --record makes")
-
-
-def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would take for a formula stays text."""
-    return (
-        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-    )

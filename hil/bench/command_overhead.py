@@ -17,6 +17,7 @@ from onboard.bench.synthetic import SyntheticSlots
 from onboard.core.console import exit_code_of, note
 from onboard.core.machine import describe_machine
 from onboard.core.realtime import real_time, sleep_until, usable_cores
+from onboard.core.tables import table
 from onboard.links.client import Client
 from onboard.protocol.control import SetRealTime, Status
 from onboard.protocol.planning import SlotPlan, SlotRequest
@@ -47,6 +48,7 @@ def _keep_commanding(url: str, load: Any, sent: Any) -> None:
 
 def _print_round_trips(url: str) -> None:
     print("A command's round trip, idle: median of 1,000")
+    rows = []
     with Station(url) as station:
         for name in _COMMANDS:
             times_s = []
@@ -55,7 +57,8 @@ def _print_round_trips(url: str) -> None:
                 began_s = time.perf_counter()
                 _send(station, name, count, wait=True)
                 times_s.append(time.perf_counter() - began_s)
-            print(f"  {name:<12}{1e3 * median(times_s):6.2f} ms")
+            rows.append((name, f"{1e3 * median(times_s):.2f}"))
+    print(table(("command", "ms"), rows))
 
 
 def _requests(rig: Client, source: SyntheticSlots, rounds: int) -> list[list[SlotRequest]]:
@@ -95,12 +98,14 @@ def _print_slots(title: str, times_s: np.ndarray, rates_hz: list[float]) -> None
     lows, highs = np.percentile(resampled_s / resampled_s[:, :1] - 1, [2.5, 97.5], axis=0)
     medians_s, tails_s = np.percentile(times_s, [50, 99], axis=(1, 2))
     for column, measure in enumerate(("Compute", "Request to plan")):
-        print(f"{measure}, over {rounds * times_s.shape[2]:,} synthetic slots {title}")
+        rows = []
         for row, name in enumerate(_LOADS):
             at = row, column
-            rise = f"{tails_s[at] / tails_s[0, column] - 1:+7.1%} ({lows[at]:+.0%} to {highs[at]:+.0%})"
-            cells = f"p50 {1e6 * medians_s[at]:5.0f} us   p99 {1e6 * tails_s[at]:5.0f} us"
-            print(f"  {name:<12}{rates_hz[row]:4.0f}/s   {cells}  {rise if row else ''}".rstrip())
+            rise = f"{tails_s[at] / tails_s[0, column] - 1:+.1%} ({lows[at]:+.0%} to {highs[at]:+.0%})"
+            times_us = f"{1e6 * medians_s[at]:.0f}", f"{1e6 * tails_s[at]:.0f}"
+            rows.append((name, f"{rates_hz[row]:.0f}", *times_us, rise if row else ""))
+        print(f"\n{measure}, over {rounds * times_s.shape[2]:,} synthetic slots {title}")
+        print(table(("load", "a second", "p50 us", "p99 us", "rise of the p99"), rows))
 
 
 def _time_slots(url: str, rounds: int, plain: bool) -> None:

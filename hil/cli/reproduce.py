@@ -9,6 +9,7 @@ from typer import Option
 from hil.cli.options import Overrides
 from hil.cli.sweep import Jobs, usable_jobs
 from onboard.core.console import note
+from onboard.core.tables import table
 
 
 def reproduce(
@@ -30,7 +31,6 @@ def reproduce(
     from hil.reproduce import samples
     from hil.reproduce.page import prepare_folder, write_study
     from hil.reproduce.study import paper_world, run_study, study_scenario
-    from onboard.core.tables import table
 
     settings = [*(overrides or ()), *([f"demand.movielens={movielens}"] if movielens else [])]
     scenario = study_scenario(settings)
@@ -46,11 +46,13 @@ def reproduce(
     ]
     page = write_study(results, folder, shlex.join(words))
 
+    verdicts = []
     for each in results.judgements:
         ours = f", ours {each.ours.value}" if each.ours else ""
-        print(f"{each.verdict:<8} {each.claim.text}: paper {each.claim.stated}{ours}")
+        verdicts.append((each.verdict, f"{each.claim.text}: paper {each.claim.stated}{ours}"))
         if each.hangs_on:
-            print(f"{'':<11}{each.hangs_on}")
+            verdicts.append(("", f"  {each.hangs_on}"))
+    print(table((), verdicts, text_columns=2))
     for ablation in results.ablations:
         print(
             f"\n{ablation.summary()}\n\n{table(*ablation.designs_table())}\n\n{table(*ablation.changes_table())}"

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from hil.cli.options import AsJson, Overrides
 from onboard.core.console import note
 from onboard.core.errors import InputError
+from onboard.core.tables import table
 from onboard.core.threads import one_blas_thread
 
 if TYPE_CHECKING:
@@ -133,23 +134,25 @@ def _timing(model: bytes) -> dict[str, Any]:
 def _lines(result: dict[str, Any]) -> list[str]:
     from onboard.core.limits import CHANNEL_USE_S
 
-    lines = [
-        "Trained on {trained_on}: {training_slots:,} slots".format_map(result),
-        "Mean squared error over the channel's power, on the next {validation_slots:,}:".format_map(result),
-        f"{'pilots':15}{'slots ahead':>11}{'repeat last':>13}{'Wiener':>13}{'ours':>13}{'paper CNN':>13}",
-    ]
+    scores = []
     for score in result["scores"]:
         pilots = "every slot" if score["stride"] == 1 else f"every {score['stride']} slots"
         errors = (score[key] for key in ("repeat_last", "wiener", "ours", "paper_cnn"))
-        lines.append(f"{pilots:15}{score['age']:11}" + "".join(f"{e:13.2e}" for e in errors if e is not None))
+        scores.append((pilots, score["age"], *("" if each is None else f"{each:.2e}" for each in errors)))
+    lines = [
+        "Trained on {trained_on}: {training_slots:,} slots".format_map(result),
+        "Mean squared error over the channel's power, on the next {validation_slots:,}:".format_map(result),
+        table(("pilots", "slots ahead", "repeat last", "Wiener", "ours", "paper CNN"), scores),
+    ]
     if times := result["times"]:
+        calls = []
+        for key, label in _CALLS.items():
+            p50_s, p99_s = times[key]["p50_s"], times[key]["p99_s"]
+            calls.append((label, f"{p50_s * 1e6:.1f}", f"{p99_s * 1e6:.1f}", f"{p50_s / CHANNEL_USE_S:.2f}"))
         lines += [
             "",
             f"For {times['terminals']} terminals of {times['antennas']} antennas, on {result['machine']}:",
-            f"{'':18}{'median us':>10}{'p99 us':>10}{'median c.u.':>14}",
+            table(("", "median us", "p99 us", "median c.u."), calls),
         ]
-        for key, label in _CALLS.items():
-            p50_s, p99_s = times[key]["p50_s"], times[key]["p99_s"]
-            lines.append(f"{label:18}{p50_s * 1e6:10.1f}{p99_s * 1e6:10.1f}{p50_s / CHANNEL_USE_S:14.2f}")
         lines += ["", f"ONNX Runtime and torch differ by at most {result['onnx_difference']:.1e}"]
     return [*lines, f"Model: {result['model']}"]

@@ -10,6 +10,7 @@ import typer
 
 from hil.cli.options import AsJson, Overrides
 from onboard.core.errors import InputError
+from onboard.core.tables import table
 
 if TYPE_CHECKING:
     from models.scenario import Scenario
@@ -80,9 +81,8 @@ def passes(
         return
     area, mask_deg = scenario.area, scenario.orbit.elevation_mask_deg
     print(f"{elements} above {mask_deg:g} degrees at latitude {area.lat_deg:g}, longitude {area.lon_deg:g}")
-    print(f"{'rise':22}{'peak':22}{'set':22}peak elevation")
-    for row in rows:
-        print("{rise:22}{peak:22}{set:22}{peak_elevation_deg:10.1f} deg".format_map(row))
+    cells = [(row["rise"], row["peak"], row["set"], f"{row['peak_elevation_deg']:.1f} deg") for row in rows]
+    print(table(("rise", "peak", "set", "peak elevation"), cells, text_columns=3))
 
 
 def beams(
@@ -102,18 +102,20 @@ def beams(
 
     scenario = _scenario(overrides, {"beams.count": count})
     located, notes = read_user_list(users, scenario.terminals.encoding)
-    table = design_beams(scenario, located, max_users=None)
-    if (used := len(table.radius_km)) < scenario.beams.count:
+    design = design_beams(scenario, located, max_users=None)
+    if (used := len(design.radius_km)) < scenario.beams.count:
         notes.append(f"the users need only {used} of the {scenario.beams.count} beams: more would be stacked")
-    _warn(notes + coverage_notes(table, located.ids))
-    rows = describe_beams(table, located.ids)
+    _warn(notes + coverage_notes(design, located.ids))
+    rows = describe_beams(design, located.ids)
     if as_json:
         print(json.dumps(rows, indent=2))
         return
-    print("beam  latitude  longitude  radius km   users  ids")
+    cells = []
     for number, row in enumerate(rows, 1):
-        place = "{lat_deg:9.4f} {lon_deg:10.4f} {radius_km:10g}".format_map(row)
-        print(f"{number:4} {place} {len(row['users']):7}  {listed(row['users'], 6)}")
+        circle = f"{row['lat_deg']:.4f}", f"{row['lon_deg']:.4f}", f"{row['radius_km']:g}"
+        cells.append((number, *circle, len(row["users"]), listed(row["users"], 6)))
+    heads = ("beam", "latitude", "longitude", "radius km", "users", "ids")
+    print(table(heads, cells, text_columns=0, text_last=True))
 
 
 def _scenario(overrides: list[str] | None, options: dict[str, Any]) -> "Scenario":

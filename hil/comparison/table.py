@@ -15,6 +15,7 @@ from models.scenario import Scenario, scenario_toml
 from models.world import build_world
 from onboard.core.errors import InputError
 from onboard.core.files import write_atomically
+from onboard.core.tables import markdown_table
 
 FORMAT = "flare-handover/1"
 RESULTS = "handover.json"
@@ -54,11 +55,9 @@ def compare_schemes(scenario: Scenario, timings: list[str], out: Path | None) ->
 
 def comparison_text(results: dict[str, Any]) -> str:
     plain_bps = {row["timing"]: row["mean_rate_bps"] for row in results["rows"] if row["name"] == NO_HANDOVER}
-    rows = [_COLUMNS, *(_cells(row, plain_bps[row["timing"]]) for row in results["rows"])]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, tuple("-" * width for width in widths))
-    lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows]
-    lines += [
+    rows = [_cells(row, plain_bps[row["timing"]]) for row in results["rows"]]
+    lines = [
+        markdown_table(_COLUMNS, rows, aligned=True),
         "",
         "Messages and kB are for one slot of the joint period, on the ISL and the feeder links together.",
     ]

@@ -1,6 +1,5 @@
 """Streams a run to its folder."""
 
-import csv
 import io
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -16,6 +15,7 @@ from hil.recording.entries import FORMAT, TOPICS, Entry, OfSatellite, RunStart, 
 from hil.recording.folder import LINKS, RECORDING, RESERVE, SCENARIO, SLOTS, tidy
 from hil.recording.schemas import viewer_schema
 from onboard.core.errors import FlareError
+from onboard.core.tables import csv_writer
 
 SLOTS_FORMAT = "flare-slots/1"
 LINKS_FORMAT = "flare-links/1"
@@ -52,8 +52,8 @@ class RunWriter:
         ]
         self._channel_ids = {each.topic: each.id for each in channels}
         self._waiting_rows = io.StringIO()
-        self._rows = csv.writer(self._waiting_rows, lineterminator="\n")
-        self._rows.writerow([*SlotScore.__struct_fields__, "format"])
+        self._write_row = csv_writer(self._waiting_rows, _number_cell)
+        self._write_row([*SlotScore.__struct_fields__, "format"])
         with self._writing():
             recording = self._open((folder / RECORDING).open("xb", buffering=0))
             # Beside the recording, since the usual temporary folder can be in memory.
@@ -81,7 +81,7 @@ class RunWriter:
             bare = entry.entry if isinstance(entry, OfSatellite) else entry
             self._mcap.add(self._channel_ids[topics[type(bare)]], time_ns, _encode(bare))
             if isinstance(entry, SlotScore):
-                self._rows.writerow([*map(_cell, msgspec.structs.astuple(entry)), SLOTS_FORMAT])
+                self._write_row([*msgspec.structs.astuple(entry), SLOTS_FORMAT])
         if self._mcap.waiting_bytes >= _CHUNK_BYTES:
             self.flush()
 
@@ -127,10 +127,7 @@ class RunWriter:
             raise self._failure(error) from None
 
 
-def _cell(value: object) -> object:
-    """A board's text, such as its predictor's name, must not be a spreadsheet's formula."""
+def _number_cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value:.10g}"
-    if isinstance(value, str) and value and not value[0].isalnum():
-        return "'" + value
     return int(value) if isinstance(value, bool) else value

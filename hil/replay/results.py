@@ -10,6 +10,7 @@ from hil.summary.units import duration, percent, rate
 from models.wording import counted, listed, printable
 from onboard import __version__
 from onboard.core.machine import Machine
+from onboard.core.tables import table
 
 FORMAT = "flare-replay/1"
 
@@ -58,7 +59,7 @@ def replay_text(replay: Replay) -> str:
     first = figures["first_differing_slot"]
     result = f"no difference, within {_share(replay.tolerance)}"
     lines.append(("Result", result if first is None else f"the plans differ, first in slot {first:,}"))
-    return "\n".join(f"{label:<11}{text}".rstrip() for label, text in lines)
+    return table((), lines, text_columns=2)
 
 
 def _satellite(replay: Replay, key: str, found: Comparison) -> dict[str, Any]:
@@ -148,8 +149,7 @@ def _timing_lines(figures: dict[str, Any]) -> list[tuple[str, str]]:
         side = figures[name]
         counts = [f"{side['over_budget']:,}", f"{side['misses']:,}", rate(side["mean_planned_rate_bps"])]
         rows[f"  {name}"] = [*(duration(side["compute_s"][each]) for each in _TIMES), *counts]
-    widths = [max(map(len, column)) for column in zip(*rows.values(), strict=True)]
-    return [(label, "  ".join(map(str.rjust, cells, widths))) for label, cells in rows.items()]
+    return list(zip(rows, table((), rows.values(), text_columns=0).splitlines(), strict=True))
 
 
 def _gaps(gaps: dict[str, float]) -> str:

@@ -22,6 +22,7 @@ from models.scenario import scenario_toml
 from onboard.core.errors import InputError
 from onboard.core.files import write_atomically
 from onboard.core.machine import describe_machine
+from onboard.core.tables import markdown_table
 
 FORMAT = "flare-reproduction/1"
 PAGE = "index.html"
@@ -79,10 +80,6 @@ def write_study(results: Results, folder: Path, command: str) -> Path:
 
 def _markdown(results: Results) -> str:
     """The claims and the ablation, to paste into a text."""
-
-    def table(heads: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-        return "\n".join(f"| {' | '.join(row)} |" for row in (heads, ["---"] * len(heads), *rows))
-
     claims = [
         [
             each.claim.text,
@@ -93,9 +90,13 @@ def _markdown(results: Results) -> str:
         ]
         for each in results.judgements
     ]
-    parts = [f"<!-- {FORMAT} -->", table(["Claim", "Paper", "Ours", "Verdict", "Hangs on"], claims)]
+    parts = [f"<!-- {FORMAT} -->", markdown_table(["Claim", "Paper", "Ours", "Verdict", "Hangs on"], claims)]
     for each in results.ablations:
-        parts += [each.summary(), table(*each.designs_table()), table(*each.changes_table())]
+        parts += [
+            each.summary(),
+            markdown_table(*each.designs_table()),
+            markdown_table(*each.changes_table()),
+        ]
     return "\n\n".join(parts) + "\n"
 
 

@@ -11,6 +11,7 @@ from hil.summary.distribution import Distribution
 from hil.summary.units import duration
 from models.scenario import Scenario
 from onboard.core.machine import describe_machine
+from onboard.core.tables import table
 
 Check = Literal["flight", "plans", "requests", "recovery", "commands", "memory"]
 
@@ -50,11 +51,11 @@ class Findings:
     failures: dict[Check, list[str]] = field(default_factory=dict)  # the first of each pass
 
     def text(self, wall_s: float) -> str:
-        tables = (self._fault_rows(), self._compute_rows(), self._memory_rows())
+        tables = (self._fault_table(), self._compute_table(), self._memory_table(), self._verdict_table())
         heading = f"Seed {self.seed}, {wall_s:,.0f} s on {describe_machine()}"
-        return "\n\n".join([heading, *map(_aligned, tables), "\n".join(self._verdicts())])
+        return "\n\n".join([heading, *tables])
 
-    def _verdicts(self) -> list[str]:
+    def _verdict_table(self) -> str:
         schemes = ", ".join(f"{count} {scheme}" for scheme, count in self.passes.items())
         faults = sum(record.injected for record in self.records.values())
         commanded = sum(record.injected for kind, record in self.records.items() if kind.family == "command")
@@ -70,46 +71,37 @@ class Findings:
             "commands": f"{commanded:,} procedures, each with its effect",
             "memory": f"every process within {TOLERANCE:.0%} of its level at {baseline}",
         }
-        lines = []
+        rows = []
         for check in get_args(Check):
             if failures := self.failures.get(check):
-                lines += [f"FAIL  {check:<9} {failure}" for failure in failures[:_FAILURES_SHOWN]]
+                rows += [("FAIL", check, failure) for failure in failures[:_FAILURES_SHOWN]]
                 if more := failures[_FAILURES_SHOWN:]:
-                    lines.append(f"FAIL  {check:<9} and {len(more):,} more")
+                    rows.append(("FAIL", check, f"and {len(more):,} more"))
             elif check == "memory" and not self.memory.judged:
-                lines.append(f"skip  {check:<9} the soak did not pass {baseline}")
+                rows.append(("skip", check, f"the soak did not pass {baseline}"))
             else:
-                lines.append(f"ok    {check:<9} {passed[check]}")
-        return lines
+                rows.append(("ok", check, passed[check]))
+        return table((), rows, text_columns=3)
 
-    def _fault_rows(self) -> list[tuple[object, ...]]:
-        return [
-            ("Fault", "injected", "felt", "slowest recovery", "bound, slots"),
-            *(
-                (kind, record.injected, record.felt, record.slowest_slots, kind.bound_slots)
-                for kind in KINDS
-                for record in [self.records.get(kind, Record())]
-            ),
-        ]
+    def _fault_table(self) -> str:
+        rows = []
+        for kind in KINDS:
+            record = self.records.get(kind, Record())
+            rows.append((kind, record.injected, record.felt, record.slowest_slots, kind.bound_slots))
+        return table(("Fault", "injected", "felt", "slowest recovery", "bound, slots"), rows)
 
-    def _compute_rows(self) -> list[tuple[object, ...]]:
-        limits = f"over {duration(_BUDGET_S)}", f"over {duration(_SLOT_S)}"
-        rows: list[tuple[object, ...]] = [("Compute", "slots", "p50", "p99", "p99.9", "max", *limits)]
+    def _compute_table(self) -> str:
+        rows = []
         for name, each in self.compute.items():
             spread = (duration(each.times_s.percentile(percent)) for percent in (50, 99, 99.9, 100))
             rows.append((name, f"{each.times_s.count:,}", *spread, f"{each.over_budget:,}", each.over_slot))
-        return rows
+        limits = f"over {duration(_BUDGET_S)}", f"over {duration(_SLOT_S)}"
+        return table(("Compute", "slots", "p50", "p99", "p99.9", "max", *limits), rows)
 
-    def _memory_rows(self) -> list[tuple[object, ...]]:
-        slot = min(self.memory.baseline_slot, self.slots)
-        rows: list[tuple[object, ...]] = [("Memory, MiB", f"at slot {slot:,}", "least since", "most", "last")]
+    def _memory_table(self) -> str:
+        rows = []
         for name, level in self.memory.levels.items():
             changes = (f"{mib / level.baseline - 1:+.1%}" for mib in (level.least, level.most, level.last))
             rows.append((name, f"{level.baseline:.1f}", *changes))
-        return rows
-
-
-def _aligned(rows: list[tuple[object, ...]]) -> str:
-    cells = [list(map(str, row)) for row in rows]
-    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-    return "\n".join("  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in cells)
+        slot = min(self.memory.baseline_slot, self.slots)
+        return table(("Memory, MiB", f"at slot {slot:,}", "least since", "most", "last"), rows)

@@ -1,7 +1,6 @@
 """The dictionary as the page docs/dictionary.md."""
 
-from collections.abc import Iterable, Sequence
-
+from onboard.core.tables import markdown_table
 from onboard.dictionary import COMMANDS, EVENTS, VERSION, digest
 from onboard.dictionary.channels import SUBJECTS
 from onboard.dictionary.entries import CommandEntry, Field
@@ -18,14 +17,15 @@ def reference() -> str:
         "[The ground station](ground.md) says how to use it.",
         "## Commands",
         "Arguments in brackets are optional. A saved command completes once its effect is on disk.",
-        _table(("Command", "Arguments", "Effect", "Saved"), commands),
+        markdown_table(("Command", "Arguments", "Effect", "Saved"), commands),
         "## Telemetry",
         "A channel with no value just now reads `None`. A value outside the limits raises an alarm.",
     ]
     for subject, fields in SUBJECTS.items():
         rows = ((f"`{each.name}`", _values(each), each.unit, each.limits, each.help) for each in fields)
-        parts += [f"### {subject}", _table(("Channel", "Values", "Unit", "Limits", "Meaning"), rows)]
-    return "\n\n".join([*parts, "## Events", _table(("Event", "Severity", "Meaning"), events)]) + "\n"
+        parts += [f"### {subject}", markdown_table(("Channel", "Values", "Unit", "Limits", "Meaning"), rows)]
+    parts += ["## Events", markdown_table(("Event", "Severity", "Meaning"), events)]
+    return "\n\n".join(parts) + "\n"
 
 
 def _values(field: Field) -> str:
@@ -41,8 +41,3 @@ def _arguments(command: CommandEntry) -> str:
         )
         lines.append(f"{name}: {values}" + (each.help and f". {each.help}"))
     return ("<br>or " if command.one_of else "<br>").join(lines)
-
-
-def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [f"| {' | '.join(row)} |" for row in (heads, *rows)]
-    return "\n".join([lines[0], "|---" * len(heads) + "|", *lines[1:]])

@@ -5,6 +5,7 @@ from typing import Literal
 import msgspec
 
 from onboard.core.machine import Machine
+from onboard.core.tables import table
 
 FORMAT = "flare-doctor/1"
 
@@ -23,9 +24,10 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     findings: list[Finding]
 
     def __str__(self) -> str:
-        lines = [f"{self.machine}, {self.machine.system}, Python {self.machine.python}"]
+        rows = []
         for finding in self.findings:
-            lines.append(f"{finding.level:<9}{finding.check:<14}{finding.detail}")
+            rows.append((finding.level, finding.check, finding.detail))
             if finding.remedy:
-                lines.append(f"{'':<23}remedy: {finding.remedy}")
-        return "\n".join(lines)
+                rows.append(("", "", f"remedy: {finding.remedy}"))
+        heading = f"{self.machine}, {self.machine.system}, Python {self.machine.python}"
+        return f"{heading}\n{table((), rows, text_columns=3)}"
