@@ -9,10 +9,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
+from hil.studies.runner import gather
 from onboard.core.console import exit_code_of
 from onboard.core.errors import FlareError
+from onboard.core.tables import table
 
 USER_COUNTS = (10_000, 30_000, 100_000)
 CATALOGUE_LIMIT_S = 2.0
@@ -54,18 +57,20 @@ def _users_grow_linearly(folder: Path) -> bool:
         # In a process of its own, since a child's peak memory starts from its parent's.
         _measure("-c", f"from hil.bench.input_growth import write_users; write_users({str(path)!r}, {count})")
     _measure("-m", "hil", "run", "--slots", 1, "--out", folder / "warm-up")  # compiles, where that is due
-    linear = True
-    for name in ("beams", "run --slots 50 --users"):
-        figures = []
+    commands, tasks = ("beams", "run --slots 50 --users"), {}
+    for command in commands:
         for count, path in lists.items():
-            out = () if name == "beams" else ("--out", folder / f"run-{count}")
-            figures.append(_measure("-m", "hil", *name.split(), path, *out))
-            print(
-                f"flare {name:23}{count:8,} users {figures[-1][0]:6.2f} s {figures[-1][1]:5.0f} MiB",
-                flush=True,
-            )
+            out = () if command == "beams" else ("--out", folder / f"run-{count}")
+            tasks[f"{command} {count}"] = partial(_measure, "-m", "hil", *command.split(), path, *out)
+    measured = gather(tasks, "command")
+    rows, linear = [], True
+    for command in commands:
+        figures = [measured[f"{command} {count}"] for count in USER_COUNTS]
+        for count, (time_s, peak_mib) in zip(USER_COUNTS, figures, strict=True):
+            rows.append((f"flare {command}", f"{count:,}", f"{time_s:.2f}", f"{peak_mib:.0f}"))
         growth = max(last / first for first, last in zip(figures[0], figures[-1], strict=True))
         linear &= growth <= USER_COUNTS[-1] / USER_COUNTS[0]
+    print(table(("", "users", "s", "MiB"), rows), flush=True)
     return linear
 
 

@@ -1,11 +1,12 @@
 """Flies every scheme and baseline through the same handover."""
 
-from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ground.training import quick_model
 from hil.run.run import fly_pass
+from hil.studies.runner import gather
 from hil.summary.figures import summarize
 from models.contacts import ContactPlan
 from models.scenario import Scenario, with_settings
@@ -42,20 +43,25 @@ def run_folder(out: Path, timing: str, name: str) -> Path:
     return out / timing / name.replace(",", "").replace(" ", "-")
 
 
-def fly_variants(contact_plan: ContactPlan, timings: list[str], out: Path) -> Iterator[dict[str, Any]]:
+def fly_variants(contact_plan: ContactPlan, timings: list[str], out: Path) -> list[dict[str, Any]]:
     """A row for each: its timing and name, and the handover's figures."""
     scenario = _with_one_model(contact_plan.world.scenario, out)
-    for timing in timings:
-        for name, settings in variants(contact_plan).items():
-            note(f"{name}, {timing} timing")
-            flown = fly_pass(
-                with_settings(scenario, TIMINGS[timing] | settings), run_folder(out, timing, name)
-            )
-            if flown.stopped_by:
-                raise flown.stopped_by
-            figures = summarize(flown.stats)["handover"]
-            del figures["events"]
-            yield {"timing": timing, "name": name, **figures}
+    tasks = {
+        f"{name}, {timing} timing": partial(_fly, scenario, timing, name, settings, out)
+        for timing in timings
+        for name, settings in variants(contact_plan).items()
+    }
+    return list(gather(tasks, "run").values())  # one at a time, since measured timing needs the cores
+
+
+def _fly(scenario: Scenario, timing: str, name: str, settings: dict[str, Any], out: Path) -> dict[str, Any]:
+    note(f"{name}, {timing} timing")
+    flown = fly_pass(with_settings(scenario, TIMINGS[timing] | settings), run_folder(out, timing, name))
+    if flown.stopped_by:
+        raise flown.stopped_by
+    figures = summarize(flown.stats)["handover"]
+    del figures["events"]
+    return {"timing": timing, "name": name, **figures}
 
 
 def _with_one_model(scenario: Scenario, out: Path) -> Scenario:

@@ -46,7 +46,7 @@ def compare_schemes(scenario: Scenario, timings: list[str], out: Path | None) ->
         )
     folder = claim(out)
     write_atomically(folder / SCENARIO_FILE, scenario_toml(scenario).encode(errors="replace"))
-    rows = list(fly_variants(contact_plan, timings, folder))
+    rows = fly_variants(contact_plan, timings, folder)
     gap = measure_gap(run_folder(folder, timings[0], BASELINE) / RECORDING)
     results = {"format": FORMAT, "rows": rows, "gap": gap}
     write_atomically(folder / RESULTS, msgspec.json.format(msgspec.json.encode(results)) + b"\n")

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from hil.replay.comparison import Comparison
 from hil.replay.player import Player
 from hil.replay.runtime import borrowed_runtime, local_runtime, status_of
 from hil.replay.script import Step, read_script
-from hil.terminal.progress import SlotProgress
+from hil.terminal.progress import progress
 from models.satellite_keys import satellite_key, satellite_title
 from onboard.core.errors import FlareError, InputError
 from onboard.core.machine import Machine
@@ -71,7 +70,7 @@ def replay_run(
 
 def _play(replay: Replay, satellite_id: int, player: Player, slots: int) -> Comparison:
     comparison, shown_s = Comparison(replay.tolerance, replay.start.budget_s), 0.0
-    with closing(SlotProgress(slots)) as progress:
+    with progress("slot", slots) as show:
         for cue in read_script(replay.recording, satellite_id, replay.start.real_time is not None):
             if not isinstance(cue, Step):
                 player.set_up(cue)
@@ -91,9 +90,7 @@ def _play(replay: Replay, satellite_id: int, player: Player, slots: int) -> Comp
             replay.deadline |= bool(cue.held.settings and cue.held.settings.deadline_s)
             if (now_s := time.monotonic()) >= shown_s + _SHOW_S:
                 shown_s = now_s
-                progress.show(
-                    slot + 1, f"{satellite_title(satellite_id)}, {comparison.differing_slots:,} differ"
-                )
+                show(slot + 1, f"{satellite_title(satellite_id)}, {comparison.differing_slots:,} differ")
     comparison.end_slot()
     replay.deadline |= bool(replay.changes.settings.get("deadline_s"))
     return comparison

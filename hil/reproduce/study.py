@@ -2,21 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
-from typing import Any
 
 from hil.reproduce.ablation import Ablation
 from hil.reproduce.claims import CLAIMS
-from hil.reproduce.designs import CHANGES, DESIGNS, Design, regions, with_design
+from hil.reproduce.designs import CHANGES, DESIGNS, Design, design_name, regions, with_design
 from hil.reproduce.figures import CHARTS, RHOS
 from hil.reproduce.samples import Case, CaseCollector, Effort, Samples
 from hil.reproduce.tasks import LAYOUT_STUDIES, measure_cnn, measure_layout, measure_timing
 from hil.reproduce.verdicts import Judgement, judge
-from hil.studies.progress import progress
-from hil.studies.workers import Failure, Task, on_cores
+from hil.studies.runner import gather
+from hil.studies.workers import Task
 from hil.sweep.effects import RUN_SECTIONS, key_of, refuse_idle
 from hil.sweep.flight import PassFigures, fly_scenario
 from models.contacts import plan_contacts
@@ -75,32 +73,34 @@ def run_study(scenario: Scenario, world: World, effort: Effort, jobs: int) -> Re
 
     first = scenario.run.seed
     networks = range(first, first + effort.networks * ("cnn" in studies))
-    sampling: list[Task] = [
-        partial(measure_cnn, rho, seed, effort.epochs) for rho in RHOS for seed in networks
-    ]
-    sampling += [
-        partial(measure_layout, with_settings(world.scenario, {"run.seed": seed}), effort.draws, cases)
-        for seed in range(first, first + effort.layouts)
-    ]
+    sampling: dict[str, Task] = {
+        f"CNN, rho {rho:g}, seed {seed}": partial(measure_cnn, rho, seed, effort.epochs)
+        for rho in RHOS
+        for seed in networks
+    }
+    for seed in range(first, first + effort.layouts):
+        layout = with_settings(world.scenario, {"run.seed": seed})
+        sampling[f"layout, seed {seed}"] = partial(measure_layout, layout, effort.draws, cases)
     flights = {
-        (region, design, seed): partial(
-            fly_scenario,
-            with_design(with_settings(base, {"run.seed": seed}), design),
-        )
-        for region, base in flown.items()
+        f"{region}, {design_name(design)}, seed {seed}": (region, design, seed)
+        for region in flown
         for seed in range(first, first + effort.passes)
         for design in DESIGNS
     }
+    flying = {
+        name: partial(fly_scenario, with_design(with_settings(flown[region], {"run.seed": seed}), design))
+        for name, (region, design, seed) in flights.items()
+    }
     warm_payload()
-    outcomes = _work([*sampling, *flights.values()], jobs)
+    outcomes = gather(sampling | flying, "part", jobs)
 
     samples = Samples()
-    for measured in [*outcomes[: len(sampling)], *measure_timing(world.scenario)]:
+    for measured in [*(outcomes[name] for name in sampling), *measure_timing(world.scenario)]:
         samples.add(measured)
     passes: dict[str, dict[Design, list[PassFigures]]] = {region: defaultdict(list) for region in flown}
-    for (region, design, _), outcome in zip(flights, outcomes[len(sampling) :], strict=True):
-        passes[region][design].append(outcome.figures)
-        notes += [f"{region}: {text}" for text in outcome.notes if text not in notes]
+    for name, (region, design, _) in flights.items():
+        passes[region][design].append(outcomes[name].figures)
+        notes += [f"{region}: {text}" for text in outcomes[name].notes if text not in notes]
     return Results(
         world,
         effort,
@@ -112,12 +112,12 @@ def run_study(scenario: Scenario, world: World, effort: Effort, jobs: int) -> Re
 
 
 def _wanted_cases(with_movielens: bool) -> list[Case]:
-    wishes = CaseCollector()
+    collector = CaseCollector()
     for chart in CHARTS:
-        chart.panels(wishes)
+        chart.panels(collector)
     for claim in CLAIMS:
-        judge(claim, wishes, with_movielens)
-    return list(wishes.cases)
+        judge(claim, collector, with_movielens)
+    return list(collector.cases)
 
 
 def _possible_studies(world: World, notes: list[str]) -> set[str]:
@@ -152,14 +152,3 @@ def _flown_regions(scenario: Scenario, notes: list[str]) -> dict[str, Scenario]:
         except FlareError as error:
             notes.append(f"{region} is left out of the closed loop: {error}")
     return flown
-
-
-def _work(tasks: Sequence[Task], jobs: int) -> list[Any]:
-    results = {}
-    with closing(on_cores(tasks, jobs)) as outcomes, progress("parts", len(tasks)) as advance:
-        for index, outcome in outcomes:
-            if isinstance(outcome, Failure):
-                raise FlareError(f"a part of the study failed: {outcome.reason}")
-            results[index] = outcome
-            advance()
-    return [results[index] for index in range(len(tasks))]

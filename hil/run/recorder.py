@@ -2,7 +2,6 @@
 
 import math
 import time
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from hil.recording.entries import Entry, Event, RunEnd, RunStart
 from hil.recording.writer import RunWriter
 from hil.summary.statistics import RunStatistics
 from hil.terminal.interruption import Interrupted
-from hil.terminal.progress import SlotProgress
+from hil.terminal.progress import progress
 from models.times import iso_time
 from models.wording import counted, printable
 from onboard.core.console import note
@@ -77,7 +76,7 @@ def _fly_slots(flight: Flight, testbed: ProcessTestbed, writer: RunWriter, stats
         writer.write(time_s, entries)
 
     looked_up_s = flushed_s = -math.inf
-    with closing(SlotProgress(stats.start.slots)) as progress:
+    with progress("slot", stats.start.slots) as show:
         try:
             for slot, entries in enumerate(flight.slots()):
                 record(entries)
@@ -86,7 +85,7 @@ def _fly_slots(flight: Flight, testbed: ProcessTestbed, writer: RunWriter, stats
                     looked_up_s = now_s
                     testbed.check_interrupted()
                     state = f"{stats.delivery_s.count:,} delivered, {stats.misses.total():,} missed"
-                    progress.show(slot + 1, state)
+                    show(slot + 1, state)
                     collect_garbage_if_due()
                 if now_s >= flushed_s + _FLUSH_S:
                     flushed_s = now_s

@@ -11,13 +11,14 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple
 
-from onboard.core.errors import FlareError
+from onboard.core.errors import FlareError, InputError
 
 Task = Callable[[], Any]  # which must pickle, as a `partial` of a module's function does
 
 
 class Failure(NamedTuple):
     reason: str
+    error_type: type[FlareError] = FlareError  # which sets the exit code, if it ends the study
 
 
 # Each task's index with its result or Failure, as they finish. Closing it stops the work.
@@ -28,7 +29,7 @@ def attempt(task: Task) -> Any:
     try:
         return task()
     except FlareError as error:
-        return Failure(str(error))
+        return Failure(str(error), InputError if isinstance(error, InputError) else FlareError)
     except Exception as error:
         return Failure(f"{type(error).__name__}: {error}")
 

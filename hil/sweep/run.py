@@ -1,18 +1,15 @@
 """Flying a grid's points that are not yet done."""
 
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from hil.studies.cluster import on_cluster
-from hil.studies.progress import progress
-from hil.studies.workers import Failure, on_cores
+from hil.studies.runner import run_tasks
+from hil.studies.workers import Failure
 from hil.sweep.flight import FlownPass, PassFigures, fly_scenario
 from hil.sweep.grid import Grid
 from hil.sweep.journal import Journal, default_folder, manifest_of, open_journal
 from hil.sweep.results import PLOT, TABLE, Means, write_table
 from hil.terminal.interruption import interruptions
-from models.scenario import Scenario
 from models.wording import counted, printable
 from onboard.core.console import note
 from onboard.core.errors import FlareError
@@ -51,40 +48,30 @@ def run_sweep(grid: Grid, out: Path | None, jobs: int, scheduler: str | None) ->
 def _fly(
     grid: Grid, journal: Journal, failures: dict[int, Failure], jobs: int, scheduler: str | None
 ) -> None:
-    def fail(index: int, failure: Failure) -> None:
-        failures[index] = failure
-        if len(failures) <= _MOST_FAILURES_TOLD:
-            values = zip(grid.axes, grid.points[index].values, strict=True)
-            note(
-                printable(f"failed: {', '.join(f'{key}={value}' for key, value in values)}: {failure.reason}")
-            )
+    told: set[str] = set()
 
-    waiting: dict[int, Scenario] = {}
+    def take(index: int, outcome: FlownPass | Failure) -> None:
+        if isinstance(outcome, Failure):
+            failures[index] = outcome
+            if len(failures) <= _MOST_FAILURES_TOLD:
+                values = zip(grid.axes, grid.points[index].values, strict=True)
+                point = ", ".join(f"{key}={value}" for key, value in values)
+                note(printable(f"failed: {point}: {outcome.reason}"))
+            return
+        journal.add(index, outcome.figures)
+        for text in outcome.notes:
+            if text not in told:
+                told.add(text)
+                note(text)
+
+    tasks = {}
     for index, (_, scenario) in enumerate(grid.points):
         if isinstance(scenario, Failure):
-            fail(index, scenario)
+            take(index, scenario)
         elif index not in journal.done:
-            waiting[index] = scenario
-    if not waiting:
+            tasks[index] = partial(fly_scenario, scenario, grid.with_handover)
+    if not tasks:
         return
     if not scheduler:
         warm_payload()  # compiled once, with a word to the user, rather than in silent workers
-    indices, tasks = (
-        list(waiting),
-        [partial(fly_scenario, each, grid.with_handover, grid.plugin) for each in waiting.values()],
-    )
-    told: set[str] = set()
-    with (
-        closing(on_cluster(tasks, scheduler) if scheduler else on_cores(tasks, jobs)) as outcomes,
-        progress("points", len(grid.points), len(grid.points) - len(tasks)) as advance,
-    ):
-        for task, outcome in outcomes:
-            if isinstance(outcome, FlownPass):
-                journal.add(indices[task], outcome.figures)
-                for text in outcome.notes:
-                    if text not in told:
-                        told.add(text)
-                        note(text)
-            else:
-                fail(indices[task], outcome)
-            advance()
+    run_tasks(tasks, "point", take, jobs, scheduler, done=len(grid.points) - len(tasks))

@@ -1,4 +1,8 @@
-"""Progress on standard error: a bar on a terminal, and a line for each quarter in a log."""
+"""Progress on standard error: a bar on a terminal, and a few lines in a log."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -6,35 +10,46 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from onboard.core.console import note
 
 
-class SlotProgress:
-    def __init__(self, slots: int) -> None:
-        self._slots = slots
-        self._quarters_told = 0
-        console = Console(stderr=True)
-        # It is redrawn between slots: a drawing thread would take the interpreter in the middle of one.
-        self._bar = Progress(
-            TextColumn("slot"),
-            MofNCompleteColumn(),
-            BarColumn(),
-            TimeRemainingColumn(),
-            TextColumn("{task.description}"),
-            console=console,
-            auto_refresh=False,
-            transient=True,
-            redirect_stdout=False,
-        )
-        self._task = self._bar.add_task("", total=slots)
-        self._drawn = console.is_interactive
-        if self._drawn:
-            self._bar.start()
+@contextmanager
+def progress(noun: str, total: int, done: int = 0, log_lines: int = 4) -> Iterator[Callable[..., None]]:
+    """Gives `show(done, state="")`, to call with the number done so far and any words on how it goes.
 
-    def show(self, slots_flown: int, state: str) -> None:
-        if self._drawn:
-            self._bar.update(self._task, completed=slots_flown, description=state, refresh=True)
-        elif (quarters := 4 * slots_flown // self._slots) > self._quarters_told:
-            self._quarters_told = quarters
-            note(f"slot {slots_flown:,} of {self._slots:,}: {state}")
+    One that is opened inside another, as a run's is inside a study's, is drawn below it.
+    """
+    lines_told = log_lines * done // max(total, 1)
 
-    def close(self) -> None:
-        if self._drawn:
-            self._bar.stop()
+    def tell(done: int, state: str = "") -> None:
+        nonlocal lines_told
+        if (lines := log_lines * done // total) > lines_told:
+            lines_told = lines
+            note(f"{noun} {done:,} of {total:,}" + (state and f": {state}"))
+
+    if not Console(stderr=True).is_interactive:
+        yield tell
+        return
+    bars = _bars()
+    bar = bars.add_task(noun, total=total, completed=done, state="")
+    try:
+        bars.start()
+        yield lambda done, state="": bars.update(bar, completed=done, state=state, refresh=True)
+    finally:
+        if len(bars.tasks) == 1:
+            bars.stop()
+            _bars.cache_clear()
+        bars.remove_task(bar)
+
+
+@cache
+def _bars() -> Progress:
+    """They are redrawn only when asked: a drawing thread would take the interpreter inside a timed slot."""
+    return Progress(
+        TextColumn("{task.description}"),
+        MofNCompleteColumn(),
+        BarColumn(),
+        TimeRemainingColumn(),
+        TextColumn("{task.fields[state]}"),
+        console=Console(stderr=True),
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+    )

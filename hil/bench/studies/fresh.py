@@ -1,11 +1,13 @@
 """The native solver on problems that it has never seen: against ZF, the paper's method and its own bound."""
 
+from functools import partial
+
 import numpy as np
 
 from hil.bench.studies.result import Row, Study
+from hil.studies.runner import gather
 from onboard import Problem, solve
 from onboard.bench.quality import latency_ratios, outcomes
-from onboard.core.console import note
 from onboard.solver.paper import require_cone_solver
 from onboard.solver.scoring import budget_use
 from onboard.synthetic.draws import KINDS, draw_problem
@@ -21,11 +23,11 @@ def draws_study(draws: int, seed: int) -> Study:
         f"Native with optimal on {draws:,} fresh beams of each kind, from seed {seed}; "
         f"the first {min(draws, PAPER_DRAWS)} also against the paper's method"
     )
-    return Study(study="draws", description=description, rows=[_row(kind, draws, seed) for kind in KINDS])
+    rows = gather({kind: partial(_row, kind, draws, seed) for kind in KINDS}, "kind")
+    return Study(study="draws", description=description, rows=list(rows.values()))
 
 
 def _row(kind: str, draws: int, seed: int) -> Row:
-    note(f"solving {kind}")
     problem = draw_problem(kind, draws, seed)
     plan = solve(problem)
     ours, reported = outcomes(problem, plan), plan._solution.beams

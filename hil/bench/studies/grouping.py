@@ -1,38 +1,32 @@
 """Channel-aware grouping against arrival order, in closed loop on the same channels and requests."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from hil.bench.recording import bench_world, record_messages
-from hil.bench.studies.result import Row, Study, microseconds
+from hil.bench.studies.result import Study, microseconds, side_by_side
 from hil.recording.entries import Delivered, Entry, OfSatellite, PlanRecord, SlotScore
+from hil.studies.runner import gather
 from models.contacts import first_pass_alone
-from models.scenario import Scenario
+from models.scenario import Scenario, with_settings
 from onboard.bench.results import percentile_s
 from onboard.bench.slots import time_slots
-from onboard.core.console import note
 from onboard.core.realtime import real_time
 from onboard.protocol.records import BEAM_PLAN
 
 
 def grouping_study(scenario: Scenario) -> Study:
-    figures = {}
-    for grouping in ("arrival", "channel"):
-        note(f"flying with {grouping} grouping")
-        # With the even schedule and no pipeline on both sides, the difference is the grouping's alone.
-        planner = replace(scenario.planner, grouping=grouping, schedule="even", pipeline=False)
-        label, figures[grouping] = _fly(replace(scenario, planner=planner))
-    rows: list[Row] = []
-    for name, arrival in figures["arrival"].items():
-        channel = figures["channel"][name]
-        ratio = channel / arrival if arrival and channel is not None else None
-        rows.append({"figure": name, "arrival": arrival, "channel": channel, "ratio": ratio})
+    tasks = {grouping: partial(_fly, scenario, grouping) for grouping in ("arrival", "channel")}
+    (label, arrival), (_, channel) = gather(tasks, "grouping").values()
+    rows = side_by_side(arrival=arrival, channel=channel)
     description = f"Grouping with the {scenario.planner.precoder} precoder, on {label}"
     return Study(study="grouping", description=description, rows=rows)
 
 
-def _fly(scenario: Scenario) -> tuple[str, dict[str, float | None]]:
+def _fly(scenario: Scenario, grouping: str) -> tuple[str, dict[str, float | None]]:
+    # With the even schedule and no pipeline on both sides, the difference is the grouping's alone.
+    scenario = with_settings(scenario, {"grouping": grouping, "schedule": "even", "pipeline": False})
     deliveries_s, mean_rates_bps, beam_plans = list[float](), list[float](), list[bytes]()
 
     def observe(entries: list[Entry]) -> None:

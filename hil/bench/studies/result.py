@@ -1,5 +1,7 @@
 """A study's table: the `flare-bench-study/1` format."""
 
+from collections.abc import Mapping
+
 from msgspec import Struct, field
 
 from onboard.bench.text import print_json
@@ -20,6 +22,17 @@ class Study(Struct, kw_only=True):
 
 def microseconds(time_s: float | None) -> float | None:
     return None if time_s is None else time_s * 1e6
+
+
+def side_by_side(**columns: Mapping[str, float | None]) -> list[Row]:
+    """A row for each figure of two cases, with the second over the first."""
+    (first, ones), (second, others) = columns.items()
+    rows: list[Row] = []
+    for name, one in ones.items():
+        other = others[name]
+        ratio = other / one if one and other is not None else None
+        rows.append({"figure": name, first: one, second: other, "ratio": ratio})
+    return rows
 
 
 def _text(cell: Cell) -> str:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hil.bench.studies.result import Row, Study, microseconds
+from hil.bench.studies.result import Study, microseconds, side_by_side
 from onboard.bench.results import percentile_s
 from onboard.bench.slots import time_slots
 from onboard.core.realtime import collector_paused
@@ -46,11 +46,7 @@ def scale_study(scenario: "Scenario") -> Study:
     )
     recordings = base, _record(larger)
     smaller, tenfold = map(_figures, recordings, _time_in_turns(recordings))
-    rows: list[Row] = []
-    for name, large in tenfold.items():
-        small = smaller[name]
-        ratio = large / small if small and large is not None else None
-        rows.append({"figure": name, "scenario": small, "tenfold": large, "ratio": ratio})
+    rows = side_by_side(scenario=smaller, tenfold=tenfold)
     return Study(study="scale", description="The slot, bytes to bytes, at ten times the size", rows=rows)
 
 

@@ -75,10 +75,10 @@ def test_two_cores_give_the_same_numbers_after_a_kill(one_core, tmp_path, start_
 
 
 def test_ctrl_c_keeps_the_points_that_are_done(one_core, tmp_path, monkeypatch, capsys):
-    def fly_until_the_third(scenario, *_):
+    def fly_until_the_third(*arguments):
         if points_done(tmp_path) == 2:
             signal.raise_signal(signal.SIGINT)
-        return fly_scenario(scenario)
+        return fly_scenario(*arguments)
 
     monkeypatch.setattr("hil.sweep.run.fly_scenario", fly_until_the_third)
     with pytest.raises(typer.Exit) as stop:

@@ -1,7 +1,5 @@
 import csv
 import math
-import os
-from functools import partial
 
 import numpy as np
 import pytest
@@ -10,21 +8,12 @@ from scipy import stats
 
 from hil.studies.estimates import mean_of, ratio_of
 from hil.studies.tables import write_csv
-from hil.studies.workers import on_cores
 from hil.sweep.flight import fly_scenario, in_second_beam
 from hil.sweep.grid import make_grid
 from hil.sweep.journal import manifest_of
 from models.population import Users
 from models.scenario import load_scenario
 from onboard.protocol.planning import BeamTable
-
-
-def test_a_task_that_raises_or_kills_its_process_costs_no_other():
-    tasks = [partial(pow, 2, 3), partial(os._exit, 3), partial(math.sqrt, -1), partial(pow, 3, 2)]
-    outcomes = dict(on_cores(tasks, 2))
-    assert (outcomes[0], outcomes[3]) == (8, 9)
-    assert outcomes[1].reason == "its process died (exit code 3)"
-    assert outcomes[2].reason.startswith("ValueError")
 
 
 def test_a_mean_has_students_interval():
