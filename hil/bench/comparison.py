@@ -13,7 +13,7 @@ from onboard.core.tables import table
 _FIGURES = {"p50": "p50_s", "p99": "p99_s"}
 
 
-class Row(msgspec.Struct):
+class ComparedTime(msgspec.Struct):
     figure: str
     a_s: float | None
     b_s: float | None
@@ -24,14 +24,14 @@ def load_result(path: Path) -> BenchResult:
     return decode_json(read_text(path), BenchResult, FORMAT, path)
 
 
-def compare(a: BenchResult, b: BenchResult) -> list[Row]:
+def compare(a: BenchResult, b: BenchResult) -> list[ComparedTime]:
     ours, theirs = _timings(a), _timings(b)
     rows = []
     for name in ours | theirs:
         for label, field in _FIGURES.items():
             a_s, b_s = (getattr(timings.get(name), field, None) for timings in (ours, theirs))
             if a_s or b_s:  # a stage that neither went through takes no time
-                rows.append(Row(f"{name} {label}", a_s, b_s, b_s / a_s if a_s and b_s else None))
+                rows.append(ComparedTime(f"{name} {label}", a_s, b_s, b_s / a_s if a_s and b_s else None))
     return rows
 
 

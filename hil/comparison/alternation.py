@@ -1,4 +1,8 @@
-"""Both satellites' turns of the distributed scheme in one process, to see how they converge."""
+"""Both satellites' turns of the distributed scheme in one process, to see how they converge.
+
+A turn is the flight code's own `Side`. Only the rule for stopping differs: in flight the leader also stops
+when the slot's time runs short, and here each beam's convergence is followed turn by turn.
+"""
 
 from typing import NamedTuple
 
@@ -37,20 +41,21 @@ def alternate(packed: Packed, most_exchanges: int = 15, tolerance: float = TOLER
         )
         for index in range(2)
     ]
-    widths, history = sides[1].open(), []
+    shares, history = sides[1].open(), []  # each group's share of its beam's bandwidth
     agreed_at = np.full(len(beams), np.inf)
     for turn in range(1, most_exchanges + 1):
         if turn > 1:
-            before, widths = widths, sides[turn % 2].respond(sides[1 - turn % 2].amplitudes, widths)
+            before = shares
+            shares = sides[turn % 2].respond(sides[1 - turn % 2].amplitudes, before)
         if turn > 2:
-            agree = np.maximum.reduceat(abs(widths - before), beams["first_group"]) < tolerance
+            agree = np.maximum.reduceat(abs(shares - before), beams["first_group"]) < tolerance
             agreed_at[agree] = np.minimum(agreed_at[agree], turn)
-        history.append(planned_rates_bps(beams, sides[0].amplitudes + sides[1].amplitudes, widths))
+        history.append(planned_rates_bps(beams, sides[0].amplitudes + sides[1].amplitudes, shares))
         if np.isfinite(agreed_at).all():
             break
     solution = blank_solution(packed)
     solution.precoders[:] = np.hstack([side.precoders for side in sides])
-    solution.groups["bandwidth_hz"] = widths * np.repeat(beams["bandwidth_hz"], beams["groups"])
+    solution.groups["bandwidth_hz"] = shares * np.repeat(beams["bandwidth_hz"], beams["groups"])
     solution.beams["iterations"] = len(history)
     return Alternation(
         score(packed, solution),

@@ -32,9 +32,10 @@ _TIMES = {
     "p95_delivery_s": "95th percentile",
     "worst_terminal_delivery_s": "Worst terminal's mean",
 }
+_OPENINGS = {"holds": "It meets", "fails": "It misses", "unclear": "The intervals are too wide to judge"}
 
 
-class Table(NamedTuple):
+class AblationTable(NamedTuple):
     heads: list[str]
     rows: list[list[str]]
 
@@ -55,18 +56,22 @@ class Ablation(NamedTuple):
     def summary(self) -> str:
         mean, p95, worst = (self.gain(PAPERS, OURS, name) for name in _TIMES)
         more_outage = mean_of(self.values(OURS, "outage_fraction") - self.values(PAPERS, "outage_fraction"))
-        checks = {
-            f"a mean {TARGET:g} times shorter": verdict_of(mean, (TARGET, math.inf)),
-            "no worse a 95th percentile": verdict_of(p95, (1, math.inf)),
+        targets = {
+            f"a mean at least {TARGET:g} times shorter": verdict_of(mean, (TARGET, math.inf)),
+            "a 95th percentile that is no worse": verdict_of(p95, (1, math.inf)),
             "no more outage": _outage_verdict(more_outage),
         }
-        targets = "; ".join(f"{text}: {verdict}" for text, verdict in checks.items())
-        return (
-            f"{self.region}: ours is {mean} times shorter in the mean, {p95} at the 95th percentile, "
-            f"and {worst} for the worst terminal. {targets.capitalize()}."
-        )
+        sentences = [
+            f"{self.region}: our design's delivery time is {mean} times shorter than the paper's "
+            f"in the mean, {p95} times at the 95th percentile, and {worst} times for the worst terminal."
+        ]
+        for verdict, opening in _OPENINGS.items():
+            if texts := [text for text, each in targets.items() if each == verdict]:
+                named = " and ".join(filter(None, (", ".join(texts[:-1]), texts[-1])))
+                sentences.append(f"{opening} the target{'s' * (len(texts) > 1)} of {named}.")
+        return " ".join(sentences)
 
-    def designs_table(self) -> Table:
+    def designs_table(self) -> AblationTable:
         heads = [
             "Design",
             "Mean (s)",
@@ -92,16 +97,18 @@ class Ablation(NamedTuple):
                     f"{self.values(design, 'in_second_beam').mean():.1f}",
                 ]
             )
-        return Table(heads, rows)
+        return AblationTable(heads, rows)
 
-    def changes_table(self) -> Table:
+    def changes_table(self) -> AblationTable:
         rows = []
         whole = math.log(self.gain(PAPERS, OURS).mean)
         for change, before, after in zip(CHANGES, ADDED_IN_TURN, ADDED_IN_TURN[1:], strict=False):
             added = self.gain(before, after)
             share = f"{round(100 * math.log(added.mean) / whole, 0) + 0:.0f}" if whole > 0 else "-"  # no -0
             rows.append([change.name, str(added), share, str(self.gain(LEFT_OUT[change], OURS))])
-        return Table(["Change", "Added in turn: times shorter", "Share (%)", "Left out: times longer"], rows)
+        return AblationTable(
+            ["Change", "Added in turn: times shorter", "Share (%)", "Left out: times longer"], rows
+        )
 
     def rows(self, first_seed: int) -> Iterator[Row]:
         """One a pass."""

@@ -7,63 +7,109 @@ from typing import Any
 
 from hil.reproduce.figures import CONVERGENCE_DBW, PRECODERS, cache_settings
 from hil.reproduce.handover import AGES
-from hil.reproduce.samples import Samples, Study
+from hil.reproduce.samples import Samples, StudyKind
 from hil.reproduce.verdicts import Claim, Reading, near
 from hil.studies.estimates import Estimate, ratio_of
 
 _RATE = "mean_rate_bps"
 _AHEAD = (1 + 1e-9, math.inf)
 _WIDE, _NO_LEAKAGE, _EVEN = {"max_aod_rad": math.pi / 2}, {"leakage_db": -300}, {"zipf_exponent": 0}
+_WIDE_RAD = "\N{PLUS-MINUS SIGN}0.5\N{GREEK SMALL LETTER PI} rad"
 
 _LINK = (
-    Reading("Terminal gain", "30 dBi", {"gain_dbi": 30}),
-    Reading("Leakage", "none", _NO_LEAKAGE),
-    Reading("Unit of the angles", "\N{PLUS-MINUS SIGN}0.5\N{GREEK SMALL LETTER PI} rad", _WIDE),
-    Reading("Multicast", "files all as popular", _EVEN),
+    Reading("Terminal gain", "30 dBi", "a terminal gain of 30 dBi", {"gain_dbi": 30}),
+    Reading("Leakage", "none", "no leakage between beams", _NO_LEAKAGE),
+    Reading("Unit of the angles", _WIDE_RAD, f"angles of departure within {_WIDE_RAD}", _WIDE),
+    Reading("Multicast", "files all as popular", "all files equally popular", _EVEN),
     *(
-        Reading("Gain and leakage", f"{dbi} dBi and none", {"gain_dbi": dbi, **_NO_LEAKAGE})
+        Reading(
+            "Gain and leakage",
+            f"{dbi} dBi and none",
+            f"a terminal gain of {dbi} dBi and no leakage",
+            {"gain_dbi": dbi, **_NO_LEAKAGE},
+        )
         for dbi in (10, 30)
     ),
     Reading(
         "Gain, leakage and angles",
-        "30 dBi, none and \N{PLUS-MINUS SIGN}0.5\N{GREEK SMALL LETTER PI} rad",
+        f"30 dBi, none and {_WIDE_RAD}",
+        f"a terminal gain of 30 dBi, no leakage and angles of departure within {_WIDE_RAD}",
         {"gain_dbi": 30, **_NO_LEAKAGE, **_WIDE},
     ),
 )
 _OUTAGE = (
     *_LINK,
     *(
-        Reading("Rate floor", f"{floor:g} bit/s/Hz", {"min_rate_bps_per_hz": floor})
-        for floor in (0.025, 0.0025)
+        Reading(
+            "Rate floor",
+            f"{each:g} bit/s/Hz",
+            f"a minimum rate of {each:g} bit/s/Hz",
+            {"min_rate_bps_per_hz": each},
+        )
+        for each in (0.025, 0.0025)
     ),
-    Reading("What is counted", "beams for terminals", {"metric": "beam_outage"}),
+    Reading("What is counted", "beams for terminals", "outage counted by beam", {"metric": "beam_outage"}),
 )
-_BEAMS = (*_LINK, Reading("K-means++ runs", "one", {"restarts": 1}))
-_MEAN_DELAY = Reading("Which delay", "the mean over requests", {"metric": "mean_delay_s"})
+_BEAMS = (*_LINK, Reading("K-means++ runs", "one", "a single run of K-means++", {"restarts": 1}))
+_MEAN_DELAY = Reading(
+    "Which delay", "the mean over requests", "the delay averaged over requests", {"metric": "mean_delay_s"}
+)
+_SMALL_CACHE = Reading("Cache size", "a tenth", "a cache of a tenth of the library", {"fraction": 0.1})
 _DELAY = (*_LINK, _MEAN_DELAY)
 _JOINT = (
     *_LINK,
-    *(Reading("Age of the prediction", f"{age} slots", {"age": age}) for age in AGES[1:]),
-    Reading("Pilot time", "10 c.u. an antenna", {"pilot_uses": 10}),
+    *(
+        Reading(
+            "Age of the prediction", f"{age} slots", f"a prediction that is {age} slots old", {"age": age}
+        )
+        for age in AGES[1:]
+    ),
+    Reading("Pilot time", "10 c.u. an antenna", "10 c.u. of pilots for each antenna", {"pilot_uses": 10}),
 )
-_ALONE = (*_JOINT, Reading("Which satellite serves alone", "the entering one", {"alone": "entering"}))
+_ALONE = (
+    *_JOINT,
+    Reading(
+        "Which satellite serves alone",
+        "the entering one",
+        "the entering satellite as the one that serves alone",
+        {"alone": "entering"},
+    ),
+)
 _STOPPING = tuple(
-    Reading("Stopping rule", f"a tolerance of {100 * each:g}%", {"metric": f"steps_to_{each}"})
+    Reading(
+        "Stopping rule",
+        f"a tolerance of {100 * each:g}%",
+        f"a stopping tolerance of {100 * each:g}%",
+        {"metric": f"steps_to_{each}"},
+    )
     for each in (0.1, 0.001)
 )
+_EVERY_BEAM = Reading(
+    "Which latency", "every beam's", "the test applied to every beam", {"metric": "steps_of_every_beam"}
+)
 _CNN = (
-    Reading("Scale of the data", "gains of unit power", {"metric": "unscaled"}),
-    Reading("Which error", "validation for training", {"metric": "validation"}),
-    Reading("Training", "the bound of any predictor", {"metric": "wiener"}),
+    Reading("Scale of the data", "gains of unit power", "gains scaled to unit power", {"metric": "unscaled"}),
+    Reading(
+        "Which error",
+        "validation for training",
+        "the validation error in place of the training error",
+        {"metric": "validation"},
+    ),
+    Reading(
+        "Training",
+        "the bound of any predictor",
+        "the best possible predictor in place of the CNN",
+        {"metric": "wiener"},
+    ),
 )
 
 
-def _mean(study: Study, metric: str, unit: float, settings: dict[str, Any], samples: Samples) -> Estimate:
+def _mean(study: StudyKind, metric: str, unit: float, settings: dict[str, Any], samples: Samples) -> Estimate:
     return samples.mean(study, metric, **settings).times(unit)
 
 
 def _ratio(
-    study: Study, metric: str, above: dict[str, Any], below: dict[str, Any], samples: Samples
+    study: StudyKind, metric: str, above: dict[str, Any], below: dict[str, Any], samples: Samples
 ) -> Estimate:
     return ratio_of(samples.of(study, metric, **above), samples.of(study, metric, **below))
 
@@ -111,10 +157,9 @@ def _handover(precoder: str, rival: str, name: str) -> Claim:
     return Claim(text, "above 1", _AHEAD, measure, _JOINT)
 
 
-def _steps(study: Study, text: str, stated: str, most: float) -> Claim:
+def _steps(study: StudyKind, text: str, stated: str, most: float) -> Claim:
     measure = partial(_mean, study, "steps_to_0.01", 1, {"power_dbw": CONVERGENCE_DBW})
-    every_beam = Reading("Which latency", "every beam's", {"metric": "steps_of_every_beam"})
-    readings = (*_STOPPING, every_beam) if study == "exchanges" else _STOPPING
+    readings = (*_STOPPING, _EVERY_BEAM) if study == "exchanges" else _STOPPING
     return Claim(
         f"{text} until the worst latency is within 1% of its last", stated, (0, most), measure, readings
     )
@@ -142,7 +187,7 @@ CLAIMS = (
         _BEAMS,
     ),
     _caching("uniform"),
-    _caching("uniform", 500e6, [_MEAN_DELAY, Reading("Cache size", "a tenth", {"fraction": 0.1})]),
+    _caching("uniform", 500e6, [_MEAN_DELAY, _SMALL_CACHE]),
     _caching("random"),
     _handover("optimal", "none", "no handover"),
     _handover("zf", "none", "no handover"),
@@ -172,6 +217,13 @@ CLAIMS = (
         "1 at most",
         (0, 1),
         partial(_mean, "timing", "mean", 1, {}),
-        [Reading("Which time", "the 99th percentile", {"metric": "p99"})],
+        [
+            Reading(
+                "Which time",
+                "the 99th percentile",
+                "the 99th percentile in place of the mean",
+                {"metric": "p99"},
+            )
+        ],
     ),
 )

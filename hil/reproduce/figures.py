@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hil.reproduce.samples import Samples, Study, UnmeasuredError
+from hil.reproduce.samples import Samples, StudyKind, UnmeasuredError
 from hil.studies.charts import Line, Panel
 from hil.studies.estimates import mean_of, ratio_of
 
@@ -48,7 +48,7 @@ def _panel(
     metric: str,
     axis: tuple[str, str, Sequence[float]],
     schemes: Sequence[Scheme],
-    study: Study = "slot",
+    study: StudyKind = "slot",
     **style: Any,
 ) -> Panel:
     """`axis` is the setting, its label and its values."""
@@ -103,7 +103,7 @@ def _learning(samples: Samples) -> list[Panel]:
 
 
 def _convergence(samples: Samples) -> list[Panel]:
-    def curve(study: Study, metric: str, unit: float, colour: int) -> list[Line]:
+    def curve(study: StudyKind, metric: str, unit: float, colour: int) -> list[Line]:
         label = "Distributed ZF (Algorithms 3 and 4)" if study == "exchanges" else "Baseline 2 (Algorithm 2)"
         return [_curve(label, unit * samples.of(study, metric, power_dbw=CONVERGENCE_DBW), colour)]
 

@@ -90,7 +90,10 @@ def _markdown(results: Results) -> str:
         ]
         for each in results.judgements
     ]
-    parts = [f"<!-- {FORMAT} -->", markdown_table(["Claim", "Paper", "Ours", "Verdict", "Hangs on"], claims)]
+    parts = [
+        f"<!-- {FORMAT} -->",
+        markdown_table(["Claim", "Paper", "Ours", "Verdict", "Nearest reading"], claims),
+    ]
     for each in results.ablations:
         parts += [
             each.summary(),

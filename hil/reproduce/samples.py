@@ -9,10 +9,10 @@ import numpy as np
 
 from hil.studies.estimates import Estimate, mean_of
 
-Study = Literal["slot", "handover", "exchanges", "iterations", "cnn", "timing"]
+StudyKind = Literal["slot", "handover", "exchanges", "iterations", "cnn", "timing"]
 
 
-class Effort(NamedTuple):
+class StudyEffort(NamedTuple):
     layouts: int
     draws: int  # of fading, requests and the moment, in each layout
     passes: int  # seeds of the closed loop
@@ -21,20 +21,20 @@ class Effort(NamedTuple):
     epochs: int
 
 
-FULL = Effort(layouts=100, draws=10, passes=10, slots=None, networks=4, epochs=20)
-QUICK = Effort(layouts=10, draws=2, passes=3, slots=800, networks=2, epochs=3)
+FULL = StudyEffort(layouts=100, draws=10, passes=10, slots=None, networks=4, epochs=20)
+QUICK = StudyEffort(layouts=10, draws=2, passes=3, slots=800, networks=2, epochs=3)
 
 
-class Case(NamedTuple):
-    study: Study
+class StudyCase(NamedTuple):
+    study: StudyKind
     settings: tuple[tuple[str, Any], ...]  # the scenario's, and the study's own
 
 
-Measured = dict[Case, dict[str, Any]]  # each metric is a number, or a curve
+Measured = dict[StudyCase, dict[str, Any]]  # each metric is a number, or a curve
 
 
-def case(study: Study, **settings: Any) -> Case:
-    return Case(study, tuple(sorted(settings.items())))
+def case(study: StudyKind, **settings: Any) -> StudyCase:
+    return StudyCase(study, tuple(sorted(settings.items())))
 
 
 class UnmeasuredError(LookupError):
@@ -43,7 +43,7 @@ class UnmeasuredError(LookupError):
 
 class Samples:
     def __init__(self) -> None:
-        self._measured: dict[Case, list[dict[str, Any]]] = defaultdict(list)
+        self._measured: dict[StudyCase, list[dict[str, Any]]] = defaultdict(list)
         self._changes: Mapping[str, Any] = {}
 
     def add(self, measured: Measured) -> None:
@@ -57,15 +57,15 @@ class Samples:
         view._changes = changes
         return view
 
-    def of(self, study: Study, metric: str, **settings: Any) -> np.ndarray:
+    def of(self, study: StudyKind, metric: str, **settings: Any) -> np.ndarray:
         settings = {"metric": metric, **settings, **self._changes}
         metric = settings.pop("metric")
         return self._values(case(study, **settings), metric)
 
-    def mean(self, study: Study, metric: str, **settings: Any) -> Estimate:
+    def mean(self, study: StudyKind, metric: str, **settings: Any) -> Estimate:
         return mean_of(self.of(study, metric, **settings))
 
-    def _values(self, wanted: Case, metric: str) -> np.ndarray:
+    def _values(self, wanted: StudyCase, metric: str) -> np.ndarray:
         if wanted not in self._measured:
             raise UnmeasuredError(wanted.study)
         return np.array([metrics[metric] for metrics in self._measured[wanted]])
@@ -76,8 +76,8 @@ class CaseCollector(Samples):
 
     def __init__(self) -> None:
         super().__init__()
-        self.cases: dict[Case, None] = {}
+        self.cases: dict[StudyCase, None] = {}
 
-    def _values(self, wanted: Case, metric: str) -> np.ndarray:
+    def _values(self, wanted: StudyCase, metric: str) -> np.ndarray:
         self.cases[wanted] = None
         return np.ones((2, 2) if metric.endswith("curve") else 2)

@@ -10,7 +10,7 @@ from hil.reproduce.ablation import Ablation
 from hil.reproduce.claims import CLAIMS
 from hil.reproduce.designs import CHANGES, DESIGNS, Design, design_name, regions, with_design
 from hil.reproduce.figures import CHARTS, RHOS
-from hil.reproduce.samples import Case, CaseCollector, Effort, Samples
+from hil.reproduce.samples import CaseCollector, Samples, StudyCase, StudyEffort
 from hil.reproduce.tasks import LAYOUT_STUDIES, measure_cnn, measure_layout, measure_timing
 from hil.reproduce.verdicts import Judgement, judge
 from hil.studies.runner import gather
@@ -33,7 +33,7 @@ _COMPARED_KEYS = ("run.preset", "planner.precoder", *(change.key for change in C
 @dataclass(frozen=True)
 class Results:
     world: World  # of the first layout
-    effort: Effort
+    effort: StudyEffort
     samples: Samples
     judgements: list[Judgement]
     ablations: list[Ablation]
@@ -62,7 +62,7 @@ def paper_world(scenario: Scenario) -> World:
     return build_world(with_settings(scenario, {"run.preset": "paper", "run.slots": None}))
 
 
-def run_study(scenario: Scenario, world: World, effort: Effort, jobs: int) -> Results:
+def run_study(scenario: Scenario, world: World, effort: StudyEffort, jobs: int) -> Results:
     """`world` is `paper_world(scenario)`."""
     notes, with_movielens = world.notes, scenario.demand.movielens is not None
     studies = _possible_studies(world, notes)
@@ -87,7 +87,7 @@ def run_study(scenario: Scenario, world: World, effort: Effort, jobs: int) -> Re
         for seed in range(first, first + effort.passes)
         for design in DESIGNS
     }
-    flying = {
+    flying: dict[str, Task] = {
         name: partial(fly_scenario, with_design(with_settings(flown[region], {"run.seed": seed}), design))
         for name, (region, design, seed) in flights.items()
     }
@@ -111,7 +111,7 @@ def run_study(scenario: Scenario, world: World, effort: Effort, jobs: int) -> Re
     )
 
 
-def _wanted_cases(with_movielens: bool) -> list[Case]:
+def _wanted_cases(with_movielens: bool) -> list[StudyCase]:
     collector = CaseCollector()
     for chart in CHARTS:
         chart.panels(collector)

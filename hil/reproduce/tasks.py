@@ -11,7 +11,7 @@ from ground.training import paper_learning_curve
 from hil.bench.recording import bench_world, record_messages
 from hil.reproduce.convergence import measure_exchanges, measure_iterations
 from hil.reproduce.handover import measure_handover
-from hil.reproduce.samples import Case, Measured, case
+from hil.reproduce.samples import Measured, StudyCase, case
 from hil.reproduce.scene import Scene
 from hil.reproduce.slots import measure_slot
 from models.contacts import first_pass_alone
@@ -31,7 +31,7 @@ _STUDY_KEYS = ("progress", "scheme", "age", "alone")  # all others are the scena
 _TIMED_SLOTS, _TIMED_BATCHES = 2000, 10
 
 
-def measure_layout(scenario: Scenario, draws: int, cases: Sequence[Case]) -> Measured:
+def measure_layout(scenario: Scenario, draws: int, cases: Sequence[StudyCase]) -> Measured:
     scene, measured = Scene(scenario, draws), {}
     unseeded = with_settings(scenario, {"run.seed": 0})
     for each in cases:
@@ -42,7 +42,7 @@ def measure_layout(scenario: Scenario, draws: int, cases: Sequence[Case]) -> Mea
 
 
 @cache
-def _variant(scenario: Scenario, of: Case) -> Scenario:
+def _variant(scenario: Scenario, of: StudyCase) -> Scenario:
     return with_settings(scenario, {key: value for key, value in of.settings if key not in _STUDY_KEYS})
 
 

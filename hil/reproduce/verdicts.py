@@ -15,8 +15,9 @@ Span = tuple[float, float]
 class Reading(NamedTuple):
     """Another choice for something that the paper leaves open."""
 
-    subject: str
+    subject: str  # this and `choice` are columns of claims.csv
     choice: str
+    phrase: str  # the same in words, to follow "with"
     changes: Mapping[str, Any]
 
 
@@ -28,7 +29,7 @@ class Claim(NamedTuple):
     readings: Sequence[Reading]
 
 
-class Finding(NamedTuple):
+class Assessment(NamedTuple):
     reading: Reading | None
     value: Estimate
     verdict: str
@@ -36,15 +37,15 @@ class Finding(NamedTuple):
 
 class Judgement(NamedTuple):
     claim: Claim
-    ours: Finding | None  # None where its study was left out
-    others: list[Finding]
+    ours: Assessment | None  # None where its study was left out
+    others: list[Assessment]
 
     @property
     def verdict(self) -> str:
         return self.ours.verdict if self.ours else "not measured"
 
     @property
-    def nearest(self) -> Finding | None:
+    def nearest(self) -> Assessment | None:
         """Where the claim does not hold, the reading that takes it furthest towards holding."""
         if not self.ours or self.ours.verdict == "holds":
             return None
@@ -54,16 +55,20 @@ class Judgement(NamedTuple):
     @property
     def hangs_on(self) -> str:
         if (nearest := self.nearest) and nearest.reading:
-            subject, choice, _ = nearest.reading
             means = [each.value.mean for each in self.others if not math.isnan(each.value.mean)]
             return (
-                f"{subject}: {nearest.value} with {choice}, {_ENDINGS[nearest.verdict]}. "
-                f"Readings span {figure(min(means))} to {figure(max(means))}"
+                f"With {nearest.reading.phrase}, we get {nearest.value} and the claim "
+                f"{_ENDINGS[nearest.verdict]}. "
+                f"The alternative readings give {figure(min(means))} to {figure(max(means))}."
             )
-        return "No reading tried comes nearer" if self.verdict in ("fails", "unclear") else ""
+        return (
+            "No alternative reading that we tried comes nearer."
+            if self.verdict in ("fails", "unclear")
+            else ""
+        )
 
 
-_ENDINGS = {"holds": "which holds", "unclear": "which may hold", "fails": "which still fails"}
+_ENDINGS = {"holds": "holds", "unclear": "may hold", "fails": "still fails"}
 
 
 def near(stated: float) -> Span:
@@ -78,9 +83,9 @@ def verdict_of(value: Estimate, accepted: Span) -> str:
 
 
 def judge(claim: Claim, samples: Samples, with_movielens: bool = False) -> Judgement:
-    def find(reading: Reading | None) -> Finding:
+    def find(reading: Reading | None) -> Assessment:
         value = claim.measure(samples.under(reading.changes if reading else {}))
-        return Finding(reading, value, verdict_of(value, claim.accepted))
+        return Assessment(reading, value, verdict_of(value, claim.accepted))
 
     readings = [each for each in claim.readings if not (with_movielens and "zipf_exponent" in each.changes)]
     try:
@@ -89,7 +94,7 @@ def judge(claim: Claim, samples: Samples, with_movielens: bool = False) -> Judge
         return Judgement(claim, None, [])
 
 
-def _shortfall(finding: Finding, accepted: Span) -> tuple[float, bool, int]:
+def _shortfall(finding: Assessment, accepted: Span) -> tuple[float, bool, int]:
     """Of two that are accepted, the surer and then the simpler comes first."""
     mean = finding.value.mean
     distance = math.inf if math.isnan(mean) else max(accepted[0] - mean, mean - accepted[1], 0.0)

@@ -16,15 +16,20 @@ def main() -> int:
     parser.add_argument("--slots", metavar="N", type=int, default=1_000_000, help="default: a million")
     parser.add_argument("--seed", metavar="N", type=int, default=1, help="of every draw; default: 1")
     parser.add_argument("--first-pass", metavar="N", type=int, default=0, help="to fly a failed one again")
+    parser.add_argument(
+        "--baseline-slot", metavar="N", type=int, help="memory must keep to its level there; default: 50,000"
+    )
     arguments = parser.parse_args()
     if arguments.slots < 1 or min(arguments.seed, arguments.first_pass) < 0:
         raise InputError("--slots must be 1 or more, and --seed and --first-pass 0 or more")
+    if arguments.baseline_slot is not None and arguments.baseline_slot < 1:
+        raise InputError("--baseline-slot must be 1 or more")
     if not find_spec("psutil"):
         raise FlareError("the soak needs psutil: install flare-leo[dev], or run `make soak`")
     one_blas_thread()
     from hil.soak.run import soak
 
-    return soak(arguments.slots, arguments.seed, arguments.first_pass)
+    return soak(arguments.slots, arguments.seed, arguments.first_pass, arguments.baseline_slot)
 
 
 sys.exit(exit_code_of(main))

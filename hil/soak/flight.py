@@ -23,7 +23,7 @@ from hil.soak.commands import Operator, Procedure
 from hil.soak.csi import Garbler
 from hil.soak.faults import Episode
 from hil.soak.findings import Check, Findings
-from hil.soak.passes import Pass, lasting_role
+from hil.soak.passes import SoakPass, lasting_role
 from models.contacts import ContactPlan
 from models.randomness import stream
 from models.scenario.handover import Links
@@ -46,7 +46,7 @@ class SoakedFlight(Flight):
         contact_plan: ContactPlan,
         testbed: ProcessTestbed,
         *uplinked: Any,
-        planned: Pass,
+        planned: SoakPass,
         stations: Mapping[Role, Station],
         findings: Findings,
         folder: Path,

@@ -32,7 +32,7 @@ _LEAST_SLOTS = 300  # or the predictor would have no history when the joint peri
 
 
 @dataclass(frozen=True)
-class Pass:
+class SoakPass:
     number: int
     contact_plan: ContactPlan
     episodes: list[Episode]
@@ -43,7 +43,7 @@ def lasting_role(number: int) -> Role:
     return ROLES[number % 2]
 
 
-def plan_pass(seed: int, number: int, most_slots: int) -> Pass:
+def plan_pass(seed: int, number: int, most_slots: int) -> SoakPass:
     """The cycles below have no common factor, so that their features meet in every combination."""
     random = stream(seed, "soak pass", number)
     satellite, start = pick(random, _passes_with_a_partner())
@@ -74,7 +74,7 @@ def plan_pass(seed: int, number: int, most_slots: int) -> Pass:
     return with_episodes(number, contact_plan, episodes)
 
 
-def with_episodes(number: int, contact_plan: ContactPlan, episodes: list[Episode]) -> Pass:
+def with_episodes(number: int, contact_plan: ContactPlan, episodes: list[Episode]) -> SoakPass:
     """Whatever a scenario can say goes into its `[faults]`, for the rig's own injector."""
     scenario, times = contact_plan.world.scenario, dict[str, list[str]]()
     for episode in episodes:
@@ -84,7 +84,7 @@ def with_episodes(number: int, contact_plan: ContactPlan, episodes: list[Episode
             when = f"{first_s:.9f}" if kind.name == "restart" else f"{first_s:.9f}-{end_s:.9f}"
             times.setdefault(f"{kind.link or episode.roles[0]}_{kind.name}s", []).append(when)
     faults = {key: ", ".join(each) for key, each in times.items()}
-    return Pass(
+    return SoakPass(
         number, _changed(contact_plan, {**faults, "restart_s": RESTART_SLOTS * scenario.slot_s}), episodes
     )
 

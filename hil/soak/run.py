@@ -15,9 +15,10 @@ from hil.engine.preflight import prepare_flight
 from hil.nodes.processes import ProcessTestbed, running_testbed
 from hil.recording.folder import claim
 from hil.run.recorder import record_flight
+from hil.soak.checks.memory import BASELINE_SLOT, MemoryWatch
 from hil.soak.findings import Check, Findings
 from hil.soak.flight import SoakedFlight
-from hil.soak.passes import Pass, plan_pass
+from hil.soak.passes import SoakPass, plan_pass
 from hil.terminal.interruption import Interrupted, interruptions
 from onboard.core.console import note
 from onboard.core.errors import FlareError
@@ -36,7 +37,7 @@ class Soak:
         self._folder = folder
         self.run_folder = folder / "pass"
 
-    def fly(self, planned: Pass) -> bool:
+    def fly(self, planned: SoakPass) -> bool:
         """Returns whether it was flown to its end, so that another can follow."""
         findings, first_slot = self.findings, self.findings.slots
         self.failures_of_pass = []
@@ -61,7 +62,7 @@ class Soak:
             return False
         return True
 
-    def _record(self, planned: Pass, make_flight: "partial[SoakedFlight]") -> None:
+    def _record(self, planned: SoakPass, make_flight: "partial[SoakedFlight]") -> None:
         testbed = self.testbed
         with ExitStack() as undo:
             undo.enter_context(redirect_stderr(io.StringIO()))  # a run's own notes; its recording has them
@@ -91,9 +92,10 @@ def running_soak(findings: Findings) -> Iterator[Soak]:
             yield Soak(testbed, Path(scratch), findings)
 
 
-def soak(slots: int, seed: int, first_pass: int = 0) -> int:
+def soak(slots: int, seed: int, first_pass: int = 0, baseline_slot: int | None = None) -> int:
     """Prints the verdicts, and returns the exit code."""
-    findings, began_s, exit_code = Findings(seed), time.monotonic(), 0
+    findings = Findings(seed, MemoryWatch(baseline_slot or BASELINE_SLOT))
+    began_s, exit_code = time.monotonic(), 0
     try:
         with running_soak(findings) as running:
             _fly_passes(running, slots, first_pass, began_s)

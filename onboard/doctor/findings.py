@@ -24,7 +24,7 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     findings: list[Finding]
 
     def __str__(self) -> str:
-        rows = []
+        rows: list[tuple[str, str, str]] = []
         for finding in self.findings:
             rows.append((finding.level, finding.check, finding.detail))
             if finding.remedy:

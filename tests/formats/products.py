@@ -184,7 +184,7 @@ def sweep():
 
 def reproduction():
     """As in tests/hil/reproduce, which makes the comparison with it."""
-    effort = samples.Effort(layouts=2, draws=1, passes=1, slots=20, networks=2, epochs=1)
+    effort = samples.StudyEffort(layouts=2, draws=1, passes=1, slots=20, networks=2, epochs=1)
     with patch.object(samples, "QUICK", effort):
         flare("reproduce", "--quick", "--out", ".", *sets("terminals=16", "beams=3", "area.radius_km=250"))
     keep_head("index.html")

@@ -35,7 +35,7 @@ def _row(problems: list[Problem], deadline_us: float, final: np.ndarray) -> Row:
     plans = [watch.time(solve, problem, "optimal", "native", deadline_us * 1e-6) for problem in problems]
     ratios = latency_ratios(np.concatenate(list(map(outcomes, problems, plans))), final)
     used = [budget_use(each._packed, plan._solution) for each, plan in zip(problems, plans, strict=True)]
-    # The median and tail rank a plan that misses a floor last, so they may be infinite.
+    # The median and tail rank a plan that misses a minimum rate last, so they may be infinite.
     median, tail = (float(each) for each in np.percentile(ratios, [50, 95], method="higher"))
     return {
         "deadline_us": deadline_us,
@@ -61,7 +61,7 @@ def draw_deadline_study(study: Study, path: Path) -> None:
     latency.plot(deadlines_us, column["p95_ratio"], "s-", label="95th percentile")
     latency.set(ylabel="Latency over the final plan's")
     share.plot(deadlines_us, column["share_within_1_percent"], "o-", label="within 1% of final")
-    share.plot(deadlines_us, column["share_missing_a_floor"], "s-", label="still missing a floor")
+    share.plot(deadlines_us, column["share_missing_a_floor"], "s-", label="below a minimum rate")
     share.set(ylabel="Beams", ylim=(-0.03, 1.03))
     share.yaxis.set_major_formatter(PercentFormatter(1))
     taken.plot(deadlines_us, column["median_time_us"], "o-", label="median call")

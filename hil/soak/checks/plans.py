@@ -30,8 +30,8 @@ class Budgets:
         commanded_w, slots = self._commanded.get(role, (0.0, range(0)))
         budget_w = commanded_w if slot in slots else self._power_w
         power_w = float(np.vdot(precoders, precoders).real)
-        widths_hz = groups["bandwidth_hz"] / np.bincount(groups["subband"])[groups["subband"]]
-        used_hz = float(np.bincount(groups["beam"], widths_hz, 1).max())
+        bandwidths_hz = groups["bandwidth_hz"] / np.bincount(groups["subband"])[groups["subband"]]
+        used_hz = float(np.bincount(groups["beam"], bandwidths_hz, 1).max())
         self.plans += 1
         if not power_w + used_hz + groups["rate_bps"].sum() < np.inf:
             raise Violation(f"the {role} satellite's plan is not finite")

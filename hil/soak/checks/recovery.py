@@ -72,10 +72,10 @@ class Recovery:
             return f"the {score.serving} satellite serves alone in the joint period"
         if score.terminals and not score.min_rate_bps > 0:
             return "a terminal gets nothing"
-        # Light time leaves the distributed scheme too little of a slot to meet the floors in.
+        # Light time leaves the distributed scheme too little of a slot to meet the minimum rates in.
         starved = score.serving == "both" and self._contact_plan.scheme == "distributed"
         if score.terminals_in_outage > max(_MOST_OUTAGE * score.terminals, 3) and not starved:
-            return f"{score.terminals_in_outage} of {score.terminals} terminals are below their floor"
+            return f"{score.terminals_in_outage} of {score.terminals} terminals are below their minimum rate"
         if not (score.prediction_error or 0.0) <= _MOST_PREDICTION_ERROR:
             return f"the CSI prediction errs by {score.prediction_error:.2g}"
         return ""

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from hil.cli.reproduce import reproduce
-from hil.reproduce import samples, study
+from hil.reproduce import samples, study, tasks
 from hil.reproduce.claims import CLAIMS
 from hil.reproduce.figures import CHARTS
-from hil.reproduce.samples import Effort, Samples, case
+from hil.reproduce.samples import Samples, StudyEffort, case
 from hil.reproduce.scene import Scene
 from hil.reproduce.slots import measure_slot
 from hil.reproduce.tasks import measure_cnn
@@ -25,7 +25,10 @@ def folder(tmp_path_factory):
     """A very small study, on a machine without torch."""
     out = tmp_path_factory.mktemp("study")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(samples, "QUICK", Effort(layouts=2, draws=1, passes=1, slots=20, networks=2, epochs=1))
+        patch.setattr(
+            samples, "QUICK", StudyEffort(layouts=2, draws=1, passes=1, slots=20, networks=2, epochs=1)
+        )
+        patch.setattr(tasks, "_TIMED_SLOTS", 50)
         patch.setattr(study, "find_spec", lambda name: None if name == "torch" else find_spec(name))
         reproduce(quick=True, out=out, jobs=1, overrides=["terminals=16", "beams=3", "area.radius_km=250"])
     return out

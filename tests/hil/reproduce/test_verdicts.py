@@ -8,7 +8,7 @@ from hil.sweep.flight import PassFigures
 from models.scenario import Scenario, with_settings
 from models.world import payload_settings
 
-READINGS = [Reading("Gain", f"{gain} dBi", {"gain_dbi": gain}) for gain in (10, 20)]
+READINGS = [Reading("Gain", f"{gain} dBi", f"a gain of {gain} dBi", {"gain_dbi": gain}) for gain in (10, 20)]
 CLAIM = Claim("Rate", "100", near(100), lambda samples: samples.mean("slot", "rate"), READINGS)
 
 
@@ -29,7 +29,10 @@ def test_the_verdict_follows_from_the_interval(ours, spread, verdict):
 
 def test_a_claim_that_fails_names_the_reading_that_comes_nearest():
     hangs_on = judge(CLAIM, measured(50)).hangs_on
-    assert hangs_on == "Gain: 102 (99.5 to 104) with 20 dBi, which holds. Readings span 70.0 to 102"
+    assert hangs_on == (
+        "With a gain of 20 dBi, we get 102 (99.5 to 104) and the claim holds. "
+        "The alternative readings give 70.0 to 102."
+    )
     assert judge(CLAIM, measured(97)).hangs_on == ""
     assert judge(CLAIM, Samples()).verdict == "not measured"
 
@@ -52,5 +55,5 @@ def test_the_ablation_credits_each_change_with_what_it_gives():
         ["1.00", "0", "4.00"],
         ["4.00", "67", "4.00"],
     ]
-    assert "times shorter: holds" in ablation.summary()
-    assert "no more outage: fails" in ablation.summary()
+    assert "It meets the targets of a mean at least 1.5 times shorter" in ablation.summary()
+    assert "It misses the target of no more outage." in ablation.summary()

@@ -10,21 +10,27 @@ import pytest
 
 from hil.soak.csi import Garbler
 from hil.soak.faults import KINDS
+from hil.soak.findings import Findings
 from hil.soak.passes import lasting_role, plan_pass
 
 
 def test_a_short_soak_flies_every_scheme_passes_each_check_and_leaves_nothing(start_command, tmp_path):
-    soak = start_command("hil.soak", "--slots", 3400, "--seed", 1, env=os.environ | {"TMPDIR": str(tmp_path)})
+    flags = ["--slots", 3400, "--seed", 1, "--baseline-slot", 2750]
+    soak = start_command("hil.soak", *flags, env=os.environ | {"TMPDIR": str(tmp_path)})
     out, errors = soak.communicate(timeout=900)
     assert soak.returncode == 0, out + errors
     verdicts = dict(map(reversed, re.findall(r"^(ok|skip|FAIL) +(\w+)", out, re.MULTILINE)))
-    assert verdicts == dict.fromkeys(["flight", "plans", "requests", "recovery", "commands"], "ok") | {
-        "memory": "skip"
-    }
+    assert verdicts == dict.fromkeys(["flight", "plans", "requests", "recovery", "commands", "memory"], "ok")
+    watched = re.findall(r"^([a-z ]+?) +[\d.]+(?: +[+-][\d.]+%){3}$", out, re.MULTILINE)
+    assert sorted(watched) == ["gateway", "lasting satellite", "restarted satellite", "rig"]
     assert "1 joint, 1 centralized, 1 distributed, 1 none" in out
     assert re.search(r"^process: restart +[1-4] ", out, re.MULTILINE)
     assert errors.splitlines()[-1].startswith("slot 3,400 of 3,400")
     assert not list(tmp_path.iterdir())
+
+
+def test_memory_is_not_said_to_pass_before_its_baseline():
+    assert re.search(r"^skip +memory +the soak did not pass slot 50,000$", Findings(1).text(0), re.MULTILINE)
 
 
 def test_a_pass_follows_from_its_seed_and_number():

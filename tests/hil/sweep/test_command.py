@@ -17,7 +17,7 @@ from onboard.core.errors import FlareError, InputError
 
 VARIED, SETTINGS = (
     ["power_dbw=30,40", "precoder=optimal,zf"],
-    ["design=fixed", "max_file_bits=3e8", "slots=300"],
+    ["design=fixed", "max_file_bits=3e8", "slots=120"],
 )
 SEEDS, POINTS = 4, 16
 ARGUMENTS = [
@@ -51,6 +51,7 @@ def one_core(tmp_path_factory):
 def test_a_sweep_gives_a_tidy_table_and_a_plot(one_core):
     rows = rows_of(one_core)
     assert len({row["mean_rate_bps"] for row in rows}) == POINTS
+    assert all(int(row["files_delivered"]) for row in rows)
     assert {(row["status"], row["format"]) for row in rows} == {("ok", "flare-sweep/1")}
     assert list(rows[1].values())[:3] == ["30", "optimal", "2"]
     assert all(
