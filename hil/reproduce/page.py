@@ -92,7 +92,7 @@ def _markdown(results: Results) -> str:
     ]
     parts = [
         f"<!-- {FORMAT} -->",
-        markdown_table(["Claim", "Paper", "Ours", "Verdict", "Nearest reading"], claims),
+        markdown_table(["Claim", "Paper", "Ours", "Verdict", "Hangs on"], claims),
     ]
     for each in results.ablations:
         parts += [
