@@ -5,13 +5,16 @@ ARM_FOLDER ?= .venv/emulated-board
 SLOTS ?= 1000000
 SEED ?= 1
 
-.PHONY: run test test-arm count-arm soak lint
+.PHONY: run test test-quick test-arm count-arm soak lint
 
 run: .venv/.installed
 	$(BIN)/flare run
 
 test: .venv/.installed-dev lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-quick: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not system'
 
 # An emulated Cortex-A72, built from Debian's packages. Its folder is kept, so a second run is quick.
 test-arm: .venv/.installed-dev

@@ -20,6 +20,14 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+SYSTEM_FIXTURES = {"start_command", "nursery", "bare_board", "deployed_board", "native_bundle", "soak"}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SYSTEM_FIXTURES.intersection(item.fixturenames):
+            item.add_marker("system")
+
 
 @pytest.fixture(scope="session")
 def shared_data():

@@ -11,6 +11,7 @@ from typing import Annotated, BinaryIO
 
 import msgspec
 
+from hil.sweep.effects import RUN_SECTIONS
 from hil.sweep.flight import PassFigures
 from hil.sweep.grid import MAX_POINTS, Grid
 from models.scenario import Scenario, with_settings
@@ -33,7 +34,7 @@ class Manifest(msgspec.Struct, kw_only=True):
     varied: dict[str, list[int | float | str]]
     settings: dict[str, list[str]]  # the values that each takes over the grid
     inputs: dict[str, str]  # the SHA-256 of each file or folder
-    with_handover: bool = False
+    with_handover: bool | None = None  # None from release 0.1.0, which flew no handover, links or faults
 
     def differences(self, earlier: "Manifest") -> list[str]:
         """A setting that the earlier release did not have counts as being at its preset's default."""
@@ -41,6 +42,7 @@ class Manifest(msgspec.Struct, kw_only=True):
         presets = [each for each in self.settings.get("run.preset", ()) if each in known]
         plain = [with_settings(Scenario(), {"run.preset": each}) for each in presets] or [Scenario()]
         defaults = {key: list(map(_text, values)) for key, values in _values_taken(plain).items()}
+        unflown = tuple(f"{section}." for section in RUN_SECTIONS if earlier.with_handover is None)
         found = [
             key
             for own, theirs in (
@@ -49,9 +51,9 @@ class Manifest(msgspec.Struct, kw_only=True):
                 (self.inputs, earlier.inputs),
             )
             for key in {**own, **theirs}
-            if own.get(key) != theirs.get(key)
+            if own.get(key) != theirs.get(key) and (key in self.varied or not key.startswith(unflown))
         ]
-        if not found and self.with_handover != earlier.with_handover:
+        if not found and earlier.with_handover not in (None, self.with_handover):
             found.append("whether the handover is flown")
         if not found and list(self.varied) != list(earlier.varied):
             found.append("the order of --vary")
@@ -107,8 +109,8 @@ def _digest(path: Path) -> str:
 
 
 class Journal:
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+    def __init__(self, file: BinaryIO, with_handover: bool) -> None:
+        self._file, self.with_handover = file, with_handover
         self.done: dict[int, PassFigures] = {}
         self.versions: dict[int, str] = {}  # of the release that flew each point
         file.seek(0)
@@ -146,15 +148,16 @@ def open_journal(folder: Path, manifest: Manifest) -> Iterator[Journal]:
         except OSError as error:
             raise InputError(f"cannot write a sweep to {folder}: {error.strerror}") from None
         if (folder / MANIFEST).exists():
-            _require_same(folder, manifest)
+            manifest = _earlier_manifest(folder, manifest)
         elif os.fstat(file.fileno()).st_size:
             raise InputError(f"{folder} holds points, but no {MANIFEST} to say of what: choose another --out")
         else:
             write_atomically(folder / MANIFEST, msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
-        yield Journal(file)
+        yield Journal(file, bool(manifest.with_handover))
 
 
-def _require_same(folder: Path, manifest: Manifest) -> None:
+def _earlier_manifest(folder: Path, manifest: Manifest) -> Manifest:
+    """The folder's own, which must be of the same sweep."""
     earlier = decode_json(read_text(folder / MANIFEST), Manifest, FORMAT, folder / MANIFEST)
     if differences := manifest.differences(earlier):
         raise InputError(
@@ -166,3 +169,4 @@ def _require_same(folder: Path, manifest: Manifest) -> None:
             "the table names each point's version",
             stacklevel=1,
         )
+    return earlier

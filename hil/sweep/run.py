@@ -1,21 +1,25 @@
 """Flying a grid's points that are not yet done."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from hil.studies.runner import run_tasks
 from hil.studies.workers import Failure
+from hil.sweep.effects import RUN_SECTIONS
 from hil.sweep.flight import FlownPass, PassFigures, fly_scenario
 from hil.sweep.grid import Grid
 from hil.sweep.journal import Journal, default_folder, manifest_of, open_journal
 from hil.sweep.results import PLOT, TABLE, Means, write_table
 from hil.terminal.interruption import interruptions
+from models.scenario import Scenario
 from models.wording import counted, printable
 from onboard.core.console import note
 from onboard.core.errors import FlareError
 from onboard.runtime.startup import warm_payload
 
 _MOST_FAILURES_TOLD = 10
+_PLAIN_SECTIONS = {section: getattr(Scenario(), section) for section in RUN_SECTIONS}
 
 
 def run_sweep(grid: Grid, out: Path | None, jobs: int, scheduler: str | None) -> None:
@@ -69,7 +73,8 @@ def _fly(
         if isinstance(scenario, Failure):
             take(index, scenario)
         elif index not in journal.done:
-            tasks[index] = partial(fly_scenario, scenario, grid.with_handover)
+            flown = scenario if journal.with_handover else replace(scenario, **_PLAIN_SECTIONS)
+            tasks[index] = partial(fly_scenario, flown, journal.with_handover, grid.plugin)
     if not tasks:
         return
     if not scheduler:

@@ -60,7 +60,7 @@ class Planner(Section):
         None, "Time allowed for planning a slot. Unset: no limit.", 1, 1e9, 500.0
     )
     min_rate_bps_per_hz: float = setting(
-        0.25, "A group's rate floor over an equal share of the band (R_req).", 0, 100
+        0.25, "A group's minimum rate over an equal share of the band (R_req).", 0, 100
     )
 
 

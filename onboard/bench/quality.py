@@ -17,7 +17,7 @@ def outcomes(problem: Problem, plan: Plan) -> np.ndarray:
 
 
 def best_of(candidates: Sequence[np.ndarray]) -> np.ndarray:
-    """Each beam's best result: meeting the floors comes first. A shorter candidate covers the first beams."""
+    """Each beam's best result: the minimum rates come first. A shorter candidate covers the first beams."""
     best = max(candidates, key=len).copy()
     for other in candidates:
         held = best[: len(other)]
@@ -28,7 +28,7 @@ def best_of(candidates: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def latency_ratios(found: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """`found` over `reference`: infinite where only the reference meets the floors, and 0 the other way."""
+    """`found` over `reference`: infinite where only the reference meets the minimum rates, and 0 conversely."""
     ours, theirs = found["radio_latency_s"], reference["radio_latency_s"]
     ratios = np.divide(ours, theirs, out=np.ones(len(ours)), where=ours != theirs)
     ratios[found["outage"] > reference["outage"]] = np.inf

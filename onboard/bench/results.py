@@ -34,7 +34,7 @@ class Quality(Struct, kw_only=True):
     median: float | None  # None where no beam can be compared
     worst: float | None
     outages: int
-    needless_outages: int  # where the best plan meets every floor; left out of the ratios
+    needless_outages: int  # where the best plan meets every minimum rate; left out of the ratios
     # Over our certified bound, on the beams that have one.
     median_over_bound: float | None = None
     worst_over_bound: float | None = None

@@ -74,7 +74,14 @@ def _sections(result: BenchResult) -> Iterator[str]:
         f'1 c.u. is {CHANNEL_USE_S * 1e6:g} us, and "over" counts times above the budget. '
         f"A p99 needs {samples_needed(99):,} samples and a p99.9 {samples_needed(99.9):,}."
     )
-    yield f"{EMULATED}\n" * machine.emulated + verdict_line(result.verdict)
+    yield f"{EMULATED}\n" * machine.emulated + verdict_line(result.verdict) + _own_share(result)
+
+
+def _own_share(result: BenchResult) -> str:
+    if not (result.plugin and result.slot):
+        return ""
+    inside_s, whole_s = result.slot.stages["solve"].p50_s, result.slot.time.p50_s
+    return f"\nAt the median, {microseconds(inside_s)} of {microseconds(whole_s)} us are inside {result.plugin.id.name}."
 
 
 def microseconds(time_s: float) -> str:

@@ -1,4 +1,4 @@
-"""The direct ISL of a lone pair. The entering satellite listens on a port of its own, when asked to."""
+"""The direct ISL of a standalone pair. The entering satellite opens a port for it when asked to."""
 
 import math
 from contextlib import suppress

@@ -71,7 +71,7 @@ class Handover:
     def start(
         self, scheme: Scheme | None = None, partner_url: str | None = None, slots: int | None = None
     ) -> None:
-        """Offer the beams. `partner_url` is for a lone pair, and `slots` is the joint period's length."""
+        """Offer the beams. `partner_url` is for a standalone pair, and `slots` is the joint period's length."""
         if scheme is not None and scheme not in SCHEMES:
             raise InputError(f"unknown scheme {scheme!r}: choose one of {', '.join(SCHEMES)}")
         if slots is not None and slots < 0:
@@ -81,7 +81,7 @@ class Handover:
             raise InputError("it is in safe mode")
         if partner_url:
             if scheme == "centralized":
-                raise InputError("the centralized scheme needs a gateway, which a lone pair has not")
+                raise InputError("the centralized scheme needs a gateway, which a standalone pair has not")
             self._pair_alone("departing", Dialler(partner_url, self._host.keys))
         elif self._context is None or self._standalone:
             raise InputError("it has no partner: give the URL of the other satellite's runtime")

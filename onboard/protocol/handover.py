@@ -214,7 +214,7 @@ class InEffect(Message, kw_only=True):
 
 
 class OpenIsl(Message, kw_only=True):
-    """Asks a lone satellite to listen for its partner on `host`, and is answered with the `port`."""
+    """Asks a standalone satellite to listen for its partner on `host`, and is answered with the `port`."""
 
     host: str
     port: int = 0

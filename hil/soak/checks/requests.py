@@ -1,6 +1,6 @@
 """No request is lost or delivered twice, and the bits add up.
 
-The ledger shares no code with the rig's request book, and draws each terminal's wishes from the seed itself.
+The ledger shares no code with the rig's request book, and draws each terminal's requests from the seed itself.
 """
 
 import math
@@ -28,7 +28,7 @@ class RequestLedger:
         )
         self._may_pause = scenario.demand.busy_radius_km is not None
         self._file_bits, self._shares = world.library.file_bits, np.cumsum(world.library.popularity)
-        self._wishes = [stream(scenario.run.seed, "requests", 0, each) for each in range(terminals)]
+        self._request_streams = [stream(scenario.run.seed, "requests", 0, each) for each in range(terminals)]
         self._file = np.full(terminals, IDLE)
         self._lacking_bits = np.zeros(terminals)
         self._on_ground_bits = np.zeros(terminals)  # at most: as if nothing were cached
@@ -96,7 +96,7 @@ class RequestLedger:
         for terminal in (self._file == IDLE).nonzero()[0].tolist():
             if self._may_pause and requests["file"][terminal] == IDLE:
                 continue
-            file = int(np.count_nonzero(self._shares[:-1] <= self._wishes[terminal].random()))
+            file = int(np.count_nonzero(self._shares[:-1] <= self._request_streams[terminal].random()))
             bits = self._file_bits[file]
             if (requests["file"][terminal], requests["remaining_bits"][terminal]) != (file, bits):
                 raise Violation(
