@@ -5,7 +5,7 @@ In a pass, give the departing satellite's link, which the run prints:
     flare run --realtime --slots 3000 --handover joint --set trigger=command
     flare ground script examples/handover.py --link URL
 
-A payload with no rig hands over to `partner=URL`, or else to a second one that is started on this machine. It then
+With no rig it hands over to `partner=URL`, or else to a second one that is started on this machine. It then
 gets its beams back, so that it can serve again.
 """
 

@@ -18,7 +18,7 @@ from onboard.protocol.planning import BeamTable
 
 
 class TracedCsi:
-    """The run's world is built again from its scenario, since a trace of fading alone needs its link budget."""
+    """The run's world is built again, since a trace of fading alone needs its link budget."""
 
     def __init__(self, start: RunStart, overrides: Sequence[str]) -> None:
         with TemporaryDirectory(prefix="flare-") as scratch:

@@ -40,7 +40,7 @@ class FlownPass(Struct, frozen=True):
 def fly_scenario(
     scenario: Scenario, with_handover: bool = False, plugin: PluginFile | None = None
 ) -> FlownPass:
-    """At the paper's timing, so that it repeats. Without its handover, it ends as the first satellite sets."""
+    """At the paper's timing, so it repeats. Without its handover, it ends as the first satellite sets."""
     world, notes = (
         build_world(with_settings(scenario, {"run.timing": "paper", "run.realtime": False})),
         list[str](),

@@ -28,7 +28,7 @@ def best_of(candidates: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def latency_ratios(found: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """`found` over `reference`: infinite where only the reference meets the minimum rates, and 0 conversely."""
+    """`found` over `reference`: infinite where only `found` is in outage, and 0 the other way."""
     ours, theirs = found["radio_latency_s"], reference["radio_latency_s"]
     ratios = np.divide(ours, theirs, out=np.ones(len(ours)), where=ours != theirs)
     ratios[found["outage"] > reference["outage"]] = np.inf

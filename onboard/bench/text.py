@@ -81,7 +81,8 @@ def _own_share(result: BenchResult) -> str:
     if not (result.plugin and result.slot):
         return ""
     inside_s, whole_s = result.slot.stages["solve"].p50_s, result.slot.time.p50_s
-    return f"\nAt the median, {microseconds(inside_s)} of {microseconds(whole_s)} us are inside {result.plugin.id.name}."
+    share = f"{microseconds(inside_s)} of {microseconds(whole_s)} us"
+    return f"\nAt the median, {share} are inside {result.plugin.id.name}."
 
 
 def microseconds(time_s: float) -> str:

@@ -71,7 +71,7 @@ class Handover:
     def start(
         self, scheme: Scheme | None = None, partner_url: str | None = None, slots: int | None = None
     ) -> None:
-        """Offer the beams. `partner_url` is for a standalone pair, and `slots` is the joint period's length."""
+        """Offer the beams. `partner_url` is for a standalone pair, and `slots` the joint period's length."""
         if scheme is not None and scheme not in SCHEMES:
             raise InputError(f"unknown scheme {scheme!r}: choose one of {', '.join(SCHEMES)}")
         if slots is not None and slots < 0:

@@ -1,6 +1,6 @@
 """No request is lost or delivered twice, and the bits add up.
 
-The ledger shares no code with the rig's request book, and draws each terminal's requests from the seed itself.
+The ledger shares no code with the rig's request book, and draws each terminal's requests from the seed.
 """
 
 import math

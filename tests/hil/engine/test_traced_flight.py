@@ -3,7 +3,10 @@ import pytest
 
 from hil.engine.preflight import prepare_flight
 from hil.nodes.in_process import InProcessTestbed
+from hil.nodes.processes import Address
 from hil.recording.entries import OfSatellite, SlotScore
+from hil.recording.writer import RunWriter
+from hil.replay.run import replay_run
 from hil.reproduce.study import study_scenario
 from hil.sweep.grid import make_grid
 from models.channel.fading import complex_normal
@@ -74,3 +77,19 @@ def test_a_sweep_may_vary_what_still_bears_on_a_trace():
 def test_the_reproduction_refuses_a_trace():
     with pytest.raises(InputError, match=r"channel\.channels cannot be set"):
         study_scenario(["channels=trace.npy"])
+
+
+@pytest.mark.parametrize("scale", [1.0, 3e6], ids=["absolute", "relative"])
+def test_a_replay_on_the_runs_own_trace_repeats_it_and_on_another_differs(scale, serve, tmp_path):
+    def differing_slots(channels):
+        np.save(tmp_path / "other.npy", channels)
+        found = replay_run(tmp_path, Address(serve("departing").url), [f"channels={tmp_path / 'other.npy'}"])
+        return [each.slots - each.identical_slots for each in found.satellites.values()]
+
+    np.save(tmp_path / "trace.npy", scale * GAINS)
+    settings = [f"channels={tmp_path / 'trace.npy'}", "timing=paper", "predictor=shipped", "focus=true"]
+    contact_plan = plan_contacts(build_world(load_scenario(None, [*settings, "csi_error=0.01"])))
+    flight, start = prepare_flight(InProcessTestbed(), contact_plan, tell=lambda _: None)
+    RunWriter(tmp_path, start, [entry for entries in flight.slots() for entry in entries]).close()
+    assert differing_slots(scale * GAINS) == [0, 0]
+    assert min(differing_slots(scale * GAINS[:, :, ::-1])) > 5
