@@ -175,6 +175,10 @@ class Station:
         label = "".join(each if each.isprintable() and each != "\\" else "_" for each in path.name[-200:])
         with self._logged(f"upload {label}, {len(data):,} bytes"):
             kind = str(find_command("activate").check({"kind": kind or transfer.kind_of(path, data)})["kind"])
+            if kind == "model":
+                from ground.model_file import with_weights  # which loads NumPy
+
+                data = with_weights(path, data)
             for last_try in (False, True):
                 boot = self.session.boot
                 arguments = {

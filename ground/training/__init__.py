@@ -1,5 +1,6 @@
 """Training the CSI predictors. torch is imported only when a network is fitted."""
 
-from ground.training.api import paper_learning_curve, quick_model, train
+from ground.training.api import paper_learning_curve, paper_model, quick_model, train
+from ground.training.windows import training_windows
 
-__all__ = ["paper_learning_curve", "quick_model", "train"]
+__all__ = ["paper_learning_curve", "paper_model", "quick_model", "train", "training_windows"]

@@ -7,7 +7,9 @@ import numpy as np
 from ground.training.channels import fading_channels
 from ground.training.extra import missing_extra, require_extra
 from ground.training.results import LearningCurve, Trained
+from ground.training.windows import windows_of
 from models.scenario import Scenario, with_settings
+from onboard.core.errors import InputError
 
 if TYPE_CHECKING:
     from ground.training.dataset import Dataset
@@ -61,7 +63,28 @@ def paper_learning_curve(rho: float, seed: int = 0, epochs: int = PAPER_EPOCHS) 
     scenario = with_settings(Scenario(), {"seed": seed, "channel.fading": "ar1", "channel.rho": rho})
     gains = fading_channels(scenario, PAPER_TRAINING + PAPER_VALIDATION + 1, PAPER_USERS)[..., 0]
     pairs = np.array([gains[:-1], gains[1:]])
-    return fit_paper(pairs[:, :PAPER_TRAINING], pairs[:, PAPER_TRAINING:], seed, epochs)
+    return fit_paper(pairs[:, :PAPER_TRAINING], pairs[:, PAPER_TRAINING:], seed, epochs)[1]
+
+
+def paper_model(channels: np.ndarray, seed: int = 0, epochs: int = PAPER_EPOCHS) -> bytes:
+    """The paper's CNN as a model that can fly, for `channels` [slots, terminals, antennas].
+
+    It is fitted as Table II says, to the first antenna of up to 45 terminals, but in a satellite's scale.
+    """
+    require_extra()
+    from ground.training.export import export_paper
+    from ground.training.networks import FlownPaperCnn
+    from ground.training.paper import fit_paper
+
+    users = min(max(channels.shape[1], _PAPER_LEAST_USERS), PAPER_USERS)
+    rows = np.array(windows_of(channels[:, :users, :1], taps=1, ages=1)).view(np.complex64).reshape(2, -1)
+    samples = min(rows.shape[1] // users, PAPER_TRAINING + PAPER_VALIDATION)
+    split = samples * PAPER_TRAINING // (PAPER_TRAINING + PAPER_VALIDATION)
+    pairs = rows[:, : samples * users].reshape(2, samples, users)
+    if not pairs[:, :split].any():
+        raise InputError("the paper's CNN needs channels that change, and are observed in consecutive slots")
+    network, curve = fit_paper(pairs[:, :split], pairs[:, split:], seed, epochs)
+    return export_paper(FlownPaperCnn(network, curve.scale), users)
 
 
 def describe_fading(scenario: Scenario) -> str:
@@ -92,4 +115,4 @@ def _paper_on(
     if not power.all():
         return None
     gains = gains * power**-0.5
-    return fit_paper(gains[[earlier, earlier + age]], gains[[later, later + age]], seed, epochs)
+    return fit_paper(gains[[earlier, earlier + age]], gains[[later, later + age]], seed, epochs)[1]

@@ -9,6 +9,7 @@ from onboard.core.errors import InputError
 from onboard.core.limits import MAX_ANTENNAS
 
 LEAST_SLOTS = 200
+SIMULATED_SLOTS = 2000  # unless more or fewer are asked for
 
 _MAX_ENTRIES = 2**23
 _MAX_TERMINALS = 256
@@ -31,7 +32,10 @@ def pass_channels(scenario: Scenario, slots: int) -> tuple[np.ndarray, list[str]
 
 
 def fading_channels(scenario: Scenario, slots: int, terminals: int) -> np.ndarray:
-    """The fading model and CSI error alone, on one antenna: it needs no orbit, beams or trace."""
+    """[slots, terminals, 1]: the scenario's Rician gain, of power 1, plus sqrt(csi_error) CN(0, 1).
+
+    It needs no orbit, beams or trace.
+    """
     channel, random = scenario.channel, stream(scenario.run.seed, "training")
     block = 50
     process = (

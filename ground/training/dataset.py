@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from onboard.core.errors import InputError
+from onboard.prediction.card import AGES, STRIDES, TAPS
 from onboard.prediction.examples import examples_at
 from onboard.prediction.history import SAMPLE_ENTRIES, History
 
-TAPS, STRIDES, AGES = 8, (1, 2), 16
 TRAINING_SHARE = 0.8
+SETTLING_SLOTS = 32  # for the running mean
 
-_SETTLING_SLOTS = 32  # for the running mean
 _MAX_ROWS = 40_000  # for each stride
 _LEAST_ROWS = 16
 
@@ -27,7 +27,10 @@ class Bank(NamedTuple):
         return Bank(self.window[rows], self.targets[:, rows], self.known[:, rows])
 
     def errors(self, prediction: np.ndarray) -> np.ndarray:
-        """[AGES], relative to the channel's power; NaN for an age with no example."""
+        """[AGES]: the mean of |prediction - target|^2 over the known rows, for [AGES, rows, 2].
+
+        It is relative to the channel's power, and NaN for an age with no example.
+        """
         squares = np.square(prediction - self.targets).sum(axis=2, dtype=float) * self.known
         counts = self.known.sum(axis=1)
         return squares.sum(axis=1) / np.where(counts, counts, np.nan)
@@ -40,13 +43,19 @@ class Dataset(NamedTuple):
     usable: np.ndarray  # [strides, AGES]: whether both parts have examples
 
 
-def make_dataset(channels: np.ndarray) -> Dataset:
-    """Every slot that training sees, targets included, comes before every slot that validation predicts."""
+def history_of(channels: np.ndarray) -> History:
+    """As a satellite would have recorded `channels` [slots, terminals, antennas]."""
     slots, terminals, antennas = channels.shape
     history = History(terminals, antennas, slots)
     for slot in np.flatnonzero(np.isfinite(channels).any(axis=(1, 2))).tolist():
         history.observe(slot, channels[slot])
-    observed, split = history.observed(_SETTLING_SLOTS), int(TRAINING_SHARE * slots)
+    return history
+
+
+def make_dataset(channels: np.ndarray) -> Dataset:
+    """Every slot that training sees, targets included, comes before every slot that validation predicts."""
+    history = history_of(channels)
+    observed, split = history.observed(SETTLING_SLOTS), int(TRAINING_SHARE * len(channels))
     training = [_bank(history, observed[observed < split - AGES], stride) for stride in STRIDES]
     validation = [_bank(history, observed[observed >= split - 1], stride) for stride in STRIDES]
     counts = [[bank.known.sum(axis=1) for bank in part] for part in (training, validation)]

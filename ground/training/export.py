@@ -1,14 +1,19 @@
-"""The flown network as ONNX. The graph is written directly, since exporters follow the newest ONNX."""
+"""The networks as ONNX."""
+
+import io
+import warnings
 
 import msgspec
 import onnx
+import torch
 from onnx import TensorProto, helper, numpy_helper
 
-from ground.training.networks import CorrectedLinear
+from ground.training.networks import CorrectedLinear, FlownPaperCnn
 from onboard.prediction.card import FORMAT, IR_VERSION, OPSET, ModelCard, digest
 
 
 def export_onnx(network: CorrectedLinear, card: ModelCard) -> bytes:
+    """The graph is written directly, since exporters follow the newest ONNX."""
     nodes, values = [], "window"
     for index in range(len(network.hidden)):
         name = f"hidden.{index}"
@@ -40,6 +45,21 @@ def export_onnx(network: CorrectedLinear, card: ModelCard) -> bytes:
     )
     onnx.checker.check_model(model, full_check=True)
     return sealed(model, card)
+
+
+def export_paper(network: FlownPaperCnn, users: int) -> bytes:
+    """By torch's own exporter, as a user's network would be."""
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it advises the newer exporter, which needs another package
+        torch.onnx.export(
+            network.eval(),
+            (torch.zeros(users, 1, 2),),
+            file,  # type: ignore[arg-type]
+            opset_version=OPSET,
+            dynamo=False,
+        )
+    return file.getvalue()
 
 
 def sealed(model: onnx.ModelProto, card: ModelCard) -> bytes:

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch.optim.adam import adam
 
-from ground.training.dataset import AGES, STRIDES, TAPS, Bank, Dataset
+from ground.training.dataset import Bank, Dataset
 from ground.training.export import export_onnx
 from ground.training.extra import seeded_torch
 from ground.training.networks import CorrectedLinear
-from onboard.prediction.card import ModelCard
+from onboard.prediction.card import AGES, STRIDES, TAPS, ModelCard
 from onboard.prediction.examples import ridge_solution
 
 _BATCH_ROWS = 256
@@ -28,7 +28,11 @@ _ADAM: dict[str, Any] = {
 
 
 def least_squares(features: np.ndarray, bank: Bank) -> np.ndarray:
-    """Weights [AGES, features, 2]. With the window as the features, this is the Wiener predictor."""
+    """Weights [AGES, features, 2]: for each age, the W that minimises |Y - F W|^2 plus a ridge.
+
+    F is `features` [rows, features] and Y is that age's targets [rows, 2], over the rows where they are
+    known. With the window as the features, this is the Wiener predictor.
+    """
     features = features.astype(float)
     gram = features.T @ features
     weights = [
@@ -64,6 +68,7 @@ def fit_flown(dataset: Dataset, seed: int, steps: int) -> CorrectedLinear:
 
 
 def errors_of(network: CorrectedLinear, bank: Bank, index: int) -> np.ndarray:
+    """`Bank.errors` [AGES] of the heads for the stride that has this `index`."""
     with torch.no_grad():
         return bank.errors(network(torch.from_numpy(bank.window), _heads(index)).numpy())
 
@@ -96,7 +101,10 @@ def _weights(network: CorrectedLinear, index: int) -> np.ndarray:
 
 
 def _descend(network: CorrectedLinear, banks: list[Bank], steps: int) -> None:
-    # Errors span decades from age to age, so each is weighed against the linear predictor's.
+    """Adam on the mean of |prediction - target|^2 / e, where e is the linear predictor's error at that age.
+
+    Without e the longest ages would decide all, since the errors span decades.
+    """
     tasks = [
         (
             _heads(index),

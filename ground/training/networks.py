@@ -26,6 +26,18 @@ class PaperCnn(nn.Sequential):
         )
 
 
+class FlownPaperCnn(nn.Module):
+    """The paper's CNN as a sequence model. It has a row for each user, and a window of one slot."""
+
+    def __init__(self, cnn: PaperCnn, scale: float) -> None:
+        super().__init__()
+        self.cnn, self.scale = cnn, scale
+
+    def forward(self, window: torch.Tensor) -> torch.Tensor:
+        """scale * cnn(window / scale), from [users, 1, 2] to [users, 2]."""
+        return self.scale * self.cnn(window.transpose(0, 1) / self.scale)[0]
+
+
 class CorrectedLinear(nn.Module):
     """A linear predictor plus a learned correction, for each antenna of each terminal on its own.
 
@@ -39,11 +51,12 @@ class CorrectedLinear(nn.Module):
         self.last_layer = nn.Parameter(torch.zeros(heads, 2 * taps + width, 2))
 
     def features(self, window: torch.Tensor) -> torch.Tensor:
+        """[entries, 2 taps + width]: the window x beside relu(W2 relu(W1 x + b1) + b2)."""
         values = window
         for layer in self.hidden:
             values = torch.relu(layer(values))
         return torch.cat([window, values], dim=1)
 
     def forward(self, window: torch.Tensor, heads: torch.Tensor) -> torch.Tensor:
-        """[heads, entries, 2]."""
+        """features(window) @ last_layer[head] for each of `heads` [n], as [n, entries, 2]."""
         return torch.einsum("ef,hfc->hec", self.features(window), self.last_layer[heads])

@@ -11,8 +11,13 @@ from ground.training.results import LearningCurve
 _LEARNING_RATE = 1e-4
 
 
-def fit_paper(training: np.ndarray, validation: np.ndarray, seed: int, epochs: int) -> LearningCurve:
-    """Both parts are complex gains [2, samples, users]: a slot's, and those to predict from it."""
+def fit_paper(
+    training: np.ndarray, validation: np.ndarray, seed: int, epochs: int
+) -> tuple[PaperCnn, LearningCurve]:
+    """Both parts are complex gains [2, samples, users]: a slot's, and those to predict from it.
+
+    Adam minimises the mean squared error of the real and imaginary parts, each over the curve's `scale`.
+    """
     scale = float(np.abs([training.real, training.imag]).max())  # tanh reaches only +-1
     (given, wanted), (later_given, later_wanted) = (
         torch.view_as_real(torch.from_numpy(part / scale)).float() for part in (training, validation)
@@ -38,11 +43,14 @@ def fit_paper(training: np.ndarray, validation: np.ndarray, seed: int, epochs: i
         float(np.mean(np.abs(guess - validation[1]) ** 2)) / (2 * scale**2)
         for guess in (validation[0], _one_tap_wiener(training, validation[0]))
     )
-    return LearningCurve(training_mse, validation_mse, repeat_mse, wiener_mse, scale)
+    return network, LearningCurve(training_mse, validation_mse, repeat_mse, wiener_mse, scale)
 
 
 def _one_tap_wiener(training: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """The best linear guess from what the CNN is given, which is the bound on an AR(1) channel."""
+    """m + r (gains - m), as [samples, users], with the mean m and the regression slope r of `training`.
+
+    This is the best linear guess from what the CNN is given, and the bound on an AR(1) channel.
+    """
     mean = training.mean(axis=(0, 1))
     given, wanted = training - mean
     return mean + np.vdot(given, wanted) / (np.vdot(given, given).real + 1e-30) * (gains - mean)

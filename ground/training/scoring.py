@@ -3,11 +3,12 @@
 import numpy as np
 import torch
 
-from ground.training.dataset import AGES, STRIDES, Dataset
+from ground.training.dataset import Dataset
 from ground.training.flown import errors_of, least_squares
 from ground.training.networks import CorrectedLinear
 from ground.training.results import Score
 from onboard.prediction import load_model
+from onboard.prediction.card import AGES, STRIDES
 from onboard.prediction.runtime import runtime_fault
 
 _SHOWN_AGES = (1, 2, 4, 8, 16)
@@ -28,7 +29,10 @@ def score(network: CorrectedLinear, dataset: Dataset) -> list[Score]:
 
 
 def onnx_difference(network: CorrectedLinear, model: bytes, dataset: Dataset) -> float | None:
-    """Loads the model as a satellite would, so that none is written that a satellite would refuse."""
+    """max |ONNX Runtime's prediction - torch's| over the validation samples.
+
+    It loads the model as a satellite would, so that none is written that a satellite would refuse.
+    """
     if runtime_fault():
         return None
     loaded, largest = load_model(model), 0.0

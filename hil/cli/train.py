@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 FORMAT = "flare-training/1"
 
-_SIMULATED_SLOTS = 2000
 _CALLS = {
     "observe": "observe a slot",
     "predict": "predict, model",
@@ -50,6 +49,9 @@ def train(
     paper_epochs: Annotated[
         int, Option(metavar="N", min=0, help="Epochs for the paper's CNN; 0 leaves it out.")
     ] = 20,
+    paper_out: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the paper's CNN, as a model that can fly.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Replace the model file if it exists.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -63,7 +65,11 @@ def train(
     from models.scenario import load_scenario, with_settings
     from onboard.core.files import write_atomically
 
-    _check_writable(out, force)
+    _check_writable(out, "--out", force)
+    if paper_out:
+        _check_writable(paper_out, "--paper-out", force)
+        if not paper_epochs or os.path.realpath(paper_out) == os.path.realpath(out):
+            raise InputError("--paper-out needs --paper-epochs of 1 or more, and another file than --out")
     simulated = source is None or (source.suffix.lower() == ".toml" and not source.is_dir())
     if overrides and not simulated:
         raise InputError(f"--set changes simulated channels, and {source} is not a scenario")
@@ -80,9 +86,11 @@ def train(
         warnings.warn(
             "the paper's CNN is left out: it needs 4 terminals that are heard together", stacklevel=2
         )
+    if paper_out:
+        write_atomically(paper_out, ground.training.paper_model(channels, scenario.run.seed, paper_epochs))
     write_atomically(out, trained.model)
     result = {"format": FORMAT, "trained_on": name, **msgspec.to_builtins(trained), "model": os.fspath(out)}
-    result |= _timing(trained.model)
+    result |= {"paper_model": paper_out and os.fspath(paper_out), **_timing(trained.model)}
     if as_json:
         import json
 
@@ -91,18 +99,18 @@ def train(
         print("\n".join(_lines(result)))
 
 
-def _check_writable(out: Path, force: bool) -> None:
+def _check_writable(out: Path, option: str, force: bool) -> None:
     if os.path.isdir(out) or not os.path.isdir(out.parent):
-        raise InputError(f"cannot write {out}: --out must name a file in a folder that exists")
+        raise InputError(f"cannot write {out}: {option} must name a file in a folder that exists")
     if os.path.isfile(out) and out.stat().st_size and not force:
-        raise InputError(f"{out} already exists: choose another --out, or replace it with --force")
+        raise InputError(f"{out} already exists: choose another {option}, or replace it with --force")
 
 
 def _simulate(scenario: "Scenario", slots: int | None) -> tuple["np.ndarray", str, list[str]]:
     from ground.training.api import describe_fading
-    from ground.training.channels import pass_channels
+    from ground.training.channels import SIMULATED_SLOTS, pass_channels
 
-    channels, notes = pass_channels(scenario, slots or scenario.run.slots or _SIMULATED_SLOTS)
+    channels, notes = pass_channels(scenario, slots or scenario.run.slots or SIMULATED_SLOTS)
     trace = scenario.channel.channels
     return channels, trace.name if trace else describe_fading(scenario), notes
 
@@ -155,4 +163,7 @@ def _lines(result: dict[str, Any]) -> list[str]:
             table(("", "median us", "p99 us", "median c.u."), calls),
         ]
         lines += ["", f"ONNX Runtime and torch differ by at most {result['onnx_difference']:.1e}"]
-    return [*lines, f"Model: {result['model']}"]
+    lines.append(f"Model: {result['model']}")
+    if result["paper_model"]:
+        lines.append(f"The paper's CNN: {result['paper_model']}")
+    return lines

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ground.beams import coverage_notes
+from ground.gateway.models import checked_model
 from hil.engine.faults import faults_in
 from hil.engine.flight import Flight
 from hil.engine.opening import describe_run
@@ -12,7 +13,8 @@ from models.contacts import ContactPlan
 from models.satellite_keys import satellite_key
 from models.world import payload_settings
 from onboard.core.console import note
-from onboard.core.files import read_bytes
+from onboard.core.errors import InputError
+from onboard.prediction.status import REFUSED
 from onboard.protocol.handover import UseModel
 
 
@@ -34,6 +36,8 @@ def prepare_flight(
 
     for each in ids:
         testbed.start(each)
+    model_file = scenario.handover.model_file
+    own_model = checked_model(model_file) if model_file else None
     design = testbed.design(world, payload_settings(scenario))
     assert design.beams
     faults, fault_notes = faults_in(contact_plan)
@@ -41,9 +45,12 @@ def prepare_flight(
     if unused := testbed.board_of(len(ids)):
         remark(f"{unused} is not used: no second satellite comes into view in these slots")
     remark(*_plugin_notes(testbed, contact_plan))
-    model = _prepare_model(contact_plan, testbed, tell)
+    model = _prepare_model(contact_plan, testbed, own_model, tell)
     machines = [testbed.uplink_design(each).machine for each in ids]
     in_use = [testbed.uplink_model(each) for each in ids] if model else []
+    for each, answer in enumerate(in_use):
+        if model_file and answer.reason.startswith(REFUSED):
+            raise InputError(f"{model_file}: on {testbed.satellite(each).name}, {answer.reason}")
     for reason in dict.fromkeys(each.reason for each in in_use if each.source == "linear"):
         remark(f"the linear CSI predictor serves: {reason}")
     may_centralize = contact_plan.scheme == "centralized" or scenario.handover.trigger == "command"
@@ -71,14 +78,13 @@ def _plugin_notes(testbed: Testbed, contact_plan: ContactPlan) -> list[str]:
 
 
 def _prepare_model(
-    contact_plan: ContactPlan, testbed: Testbed, tell: Callable[[str], None]
+    contact_plan: ContactPlan, testbed: Testbed, own: bytes | None, tell: Callable[[str], None]
 ) -> UseModel | None:
     """None where nothing will be predicted. The satellites compile their kernels meanwhile.
 
     Training takes seconds, which only a joint period repays: no pilots correct what is predicted for it.
     """
     scenario, handover = contact_plan.world.scenario, contact_plan.world.scenario.handover
-    own = read_bytes(handover.model_file) if handover.model_file else None
     train = contact_plan.transmits_jointly and handover.departing_csi != "pilots"
     if not (train or scenario.planner.pipeline):
         return None

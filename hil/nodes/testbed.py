@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 Reply = TypeVar("Reply", bound=Message)
 AnyNode = TypeVar("AnyNode", bound=Node)
 
+_MODEL_TIMEOUT_S = 120.0  # a satellite tries ONNX Runtime, and then a foreign model, before it answers
+
 
 class Testbed(ABC, Generic[AnyNode]):
     satellites: dict[int, AnyNode]  # by id: those that have been asked for
@@ -67,7 +69,8 @@ class Testbed(ABC, Generic[AnyNode]):
         return self._ask_gateway(self._order(satellite_id, "design"), Status)
 
     def uplink_model(self, satellite_id: int) -> PredictorInUse:
-        return self._ask_gateway(self._order(satellite_id, "model"), PredictorInUse)
+        order = replace(self._order(satellite_id, "model"), timeout_s=_MODEL_TIMEOUT_S)
+        return self._ask_gateway(order, PredictorInUse)
 
     def redesign(self, request: Redesign) -> BackgroundTask[Redesigned]:
         return self._in_background(lambda: self._ask_gateway(request, Redesigned, aside=True))

@@ -121,6 +121,8 @@ def summary_text(stats: RunStatistics) -> str:
             lines["Handover"] += (
                 f"; {PREDICTORS[handover['predictor']]}, error {handover['prediction_error']:.2g}"
             )
+    if stats.handover.model_verdict:
+        lines["CSI"] = stats.handover.model_verdict
     if losses := [each for each in figures["losses"] if each["kind"] == "lost"]:
         lines["Lost"] = "; ".join(f"{each['text']}, in slot {each['slot']:,}" for each in losses[:3])
     faults = [("Fault", f"{each['text']}: {recovery_text(each)}") for each in figures["faults"]]

@@ -8,6 +8,7 @@ import msgspec
 from hil.recording.entries import Event, RunStart, SlotScore
 from hil.summary.distribution import Distribution
 from hil.summary.series import Series
+from onboard.prediction.status import VERDICT
 
 PREDICTORS = {
     "model": "a trained model on ONNX Runtime",
@@ -38,6 +39,7 @@ class HandoverStatistics:
         self.serving: list[tuple[int, str]] = []  # each change, with its slot
         self.slots = self.joint_slots = 0
         self.last_shown_slot = 0
+        self.model_verdict = ""  # the last word on whether a foreign CSI model serves
         self._start = start
         self._sums: Counter[str] = Counter()
         self._predictors: Counter[str] = Counter()
@@ -54,7 +56,9 @@ class HandoverStatistics:
         self._event_counts[event.kind] += 1
         if self._event_counts[event.kind] <= _MOST_EVENTS:
             self.events.append(event)
-        if self._start.entering and event.kind == "handover" and not event.text.startswith("fine-tuning"):
+        if event.text.startswith(VERDICT):
+            self.model_verdict = f"{event.text.removeprefix(VERDICT)} (slot {event.slot:,})"
+        elif self._start.entering and event.kind == "handover" and not event.text.startswith("fine-tuning"):
             self._shown_until = event.slot + _MARGIN_SLOTS
 
     def add_slot(self, score: SlotScore) -> None:

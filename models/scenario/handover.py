@@ -43,7 +43,7 @@ class Handover(Section):
         "trained", "A model that the gateway trains for this channel, the one that is shipped, or no model."
     )
     model_file: Path | None = setting(
-        None, "A model from `flare train`, in place of those.", example="csi.onnx"
+        None, "An ONNX predictor in place of those: from `flare train`, or your own.", example="csi.onnx"
     )
     fine_tune: bool = setting(True, "Fine-tune the model on board before the handover.")
     max_exchanges: int = setting(15, "ISL messages in a slot of the distributed scheme.", 3, 999)

@@ -96,7 +96,11 @@ class HandoverContext:
             or (stages.stage != "alone" and (stages.stage, self.scheme) != ("joint", "joint"))
             or self._offer_is_due(slot, partner)
             or not stages.is_steady(slot, partner, True)
-            or (departing and self._learns(slot) and self._forecaster.has_news)
+            or (
+                departing
+                and (self._learns(slot) or self._forecaster.flies_foreign)
+                and self._forecaster.has_news
+            )
             or (departing and self._learns(slot) and self._tunes(slot) != self._forecaster.tuning_wanted)
         ):
             return None
@@ -223,6 +227,8 @@ class HandoverContext:
         if self._learns(slot):
             self._watch(request)
             self._forecaster.tuning_wanted = self._tunes(slot)
+            stages.events += self._forecaster.news()
+        elif self._forecaster.flies_foreign:
             stages.events += self._forecaster.news()
         if request.partner in ("absent", "idle"):
             self._serve_alone(request)

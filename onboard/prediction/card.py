@@ -12,8 +12,10 @@ from msgspec import Meta, Struct
 
 FORMAT = "flare-csi-model/1"
 IR_VERSION, OPSET = 8, 17  # the newest that every supported ONNX Runtime loads
-MAX_MODEL_BYTES = 2**20
-MAX_WIDTH = 256
+MAX_MODEL_BYTES = 16 * 2**20  # half of a link's message, in which a model travels beside a slot's plan
+MAX_WIDTH = 256  # of a layer of our own graph
+PATTERN_SLOTS = 32  # how far back a prediction looks
+TAPS, STRIDES, AGES = 8, (1, 2), 16  # of the models that `flare train` writes
 
 
 class ModelCard(Struct, frozen=True, kw_only=True):
@@ -26,7 +28,7 @@ class ModelCard(Struct, frozen=True, kw_only=True):
 
 
 def window_offsets(taps: int, stride: int) -> np.ndarray:
-    """The slots of a window, from the newest back."""
+    """[taps]: the slots of a window from the newest back, which are 0, -stride, -2 stride and so on."""
     return -stride * np.arange(taps, dtype=np.int64)
 
 

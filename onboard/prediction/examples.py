@@ -18,7 +18,10 @@ class Examples(NamedTuple):
 
 
 def examples_at(history: History, slot: int, taps: int, stride: int, ages: int) -> Examples | None:
-    """Of the entries that were heard throughout; None if there are none."""
+    """The window that ends at `slot`, and the values up to `ages` slots later, in that slot's scale.
+
+    Only the entries that were heard throughout are taken. None if there are none.
+    """
     past, ahead = window_offsets(taps, stride), np.arange(1, ages + 1)
     ahead = ahead[history.holds(slot + ahead)]
     if not len(ahead) or not history.holds(slot + past).all():
@@ -32,12 +35,16 @@ def examples_at(history: History, slot: int, taps: int, stride: int, ages: int) 
 
 
 def mean_squares(errors: np.ndarray) -> np.ndarray:
-    """[n], of complex errors laid out as [n, entries, 2]."""
+    """[n]: the mean of |e|^2 over the entries, for complex errors e laid out as [n, entries, 2]."""
     return np.einsum("nec,nec->n", errors, errors) / errors.shape[1]
 
 
 def ridge_solution(gram: np.ndarray, moments: np.ndarray, taps: int) -> np.ndarray:
-    """Weights [features, 2], from F^T F and F^T Y."""
+    """W = (F^T F + diag(ridge))^-1 F^T Y, of shape [features, 2].
+
+    `gram` is F^T F [features, features] and `moments` is F^T Y [features, 2], for features F and targets Y.
+    The first 2 `taps` features are the window, which has a smaller ridge than the hidden layers' have.
+    """
     powers = np.diag(gram)
     window_power = powers[: 2 * taps].mean()
     ridge = _WINDOW_RIDGE * window_power + 1e-9 + _HIDDEN_RIDGE * powers * (np.arange(len(gram)) >= 2 * taps)

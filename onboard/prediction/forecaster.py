@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from onboard.core.errors import FlareError
+from onboard.prediction.foreign import ForeignModel
 from onboard.prediction.model import Model
 from onboard.prediction.predictor import Forecast, Predictor
+from onboard.prediction.status import VERDICT
 from onboard.protocol.control import Configure
 from onboard.protocol.planning import BeamTable, SlotRequest
 from onboard.protocol.records import COMPLEX
@@ -11,6 +14,8 @@ from onboard.protocol.records import COMPLEX
 LEARNING_SLOTS = 520  # before the offer: a history, and then the fine-tuning
 TUNING_SLOTS = 260
 _LEAST_TUNING_HISTORY = 100
+_SETTLED_SLOTS = 128  # by then a model's measured error is worth quoting again
+_QUIET_SLOTS = 512  # the longest wait between two verdicts on a model whose fit comes and goes
 
 
 class Forecaster(Predictor):
@@ -20,7 +25,9 @@ class Forecaster(Predictor):
         self.activations = 0
         self.tuning_wanted = False
         self.mends_misfit = False  # fine-tune a model that does not fit the channel, unasked
-        self._serving: tuple = (None,)
+        self.flies_foreign = False  # whether it was given a foreign model, of which it tells at any time
+        self._verdict = ""  # on that model, until it is told
+        self._judged: tuple[tuple[bool, bool], int] | None = None  # the last verdict's grounds, and its slot
         self._unobserved: tuple[SlotRequest, Configure] | None = None
         self._unstudied = False
         self._csi_error = self._rough = self._smooth = 0.0
@@ -32,8 +39,8 @@ class Forecaster(Predictor):
 
     def activate(self, model: Model | None, *reason: str) -> None:  # type: ignore[override]
         self.study()
-        self._serving = (model, *reason)
         self.activations += 1
+        self.flies_foreign, self._verdict, self._judged = isinstance(model, ForeignModel), "", None
         super().activate(model, *reason)
 
     def unfit(self) -> None:
@@ -41,6 +48,7 @@ class Forecaster(Predictor):
         self._fitted = self._unobserved = None
         self._unstudied = self.tuning_wanted = False
         self._rough = self._smooth = 0.0
+        self._verdict = ""
 
     def watch(self, request: SlotRequest, held: Configure) -> None:
         """Note a slot. The work waits for `forecast` or `study`."""
@@ -61,6 +69,8 @@ class Forecaster(Predictor):
             if wanted and self.tuning is None and self._observed >= _LEAST_TUNING_HISTORY:
                 self.start_fine_tuning()
             self.step()
+            if self.flies_foreign:
+                self._judge()
             noise = 2 * self._csi_error  # the pilots' own, which is no ageing
             self._rough = max(self._linear.innovation - noise, 0.0)
             self._smooth = max(self._linear.change - noise - self._rough, 0.0)
@@ -68,24 +78,50 @@ class Forecaster(Predictor):
     def ageing(self, wait_slots: float) -> float:
         """The mean squared change of a channel over part of a slot, relative to its power, as measured.
 
-        What can be predicted of a slot's change grows with the square of the wait, and the rest linearly.
+        For a wait of w slots, at most 1, it is w rough + w^2 smooth. Here smooth is the part of a slot's
+        change that can be predicted, and rough is the rest.
         """
         share = wait_slots if wait_slots < 1.0 else 1.0
         return share * (self._rough + share * self._smooth)
 
     @property
     def has_news(self) -> bool:
-        return self.tuning is not self._told and self.tuning is not None and bool(self.status.model)
+        tuned = self.tuning is not self._told and self.tuning is not None and bool(self.status.model)
+        return tuned or self._verdict != ""
 
     def news(self) -> list[str]:
-        """How the fine-tuning stands, once for each change."""
-        tuning = self.tuning
+        """Whether a foreign model serves, and how the fine-tuning stands, once for each change."""
+        told, self._verdict, tuning = [self._verdict] if self._verdict else [], "", self.tuning
         if tuning is None or not self.has_news:
-            return []
+            return told
         self._told = tuning
         measured = tuning.error_before is not None and tuning.error_after is not None
         detail = f"error {tuning.error_before:.2g} to {tuning.error_after:.2g}" if measured else tuning.reason
-        return [f"fine-tuning {tuning.state}" + (f" ({detail})" if detail else "")]
+        return [*told, f"fine-tuning {tuning.state}" + (f" ({detail})" if detail else "")]
+
+    def _judge(self) -> None:
+        """Word a verdict on the foreign model, when it is first measured and whenever that changes."""
+        errors = self._compare(self._active) if self._active else None
+        grounds = self._misfit, self._observed >= _SETTLED_SLOTS
+        if errors is None:
+            return
+        if self._judged:
+            last_grounds, last = self._judged
+            if grounds == last_grounds or self._observed < last + min(last, _QUIET_SLOTS):
+                return
+        self._judged = grounds, self._observed
+        serving = "the model is set aside for the linear predictor" if self._misfit else "the model serves"
+        self._verdict = (
+            f"{VERDICT}{serving}; at age {errors.age} it errs by {errors.model:.2g}, "
+            f"and the linear predictor by {errors.linear:.2g}"
+        )
+
+    def _drop_model(self, error: FlareError) -> None:
+        foreign = self.flies_foreign
+        super()._drop_model(error)
+        if foreign:
+            self.flies_foreign = True
+            self._verdict = f"{VERDICT}the linear predictor serves, since {self.status.reason}"
 
     def _observe(self) -> None:
         if self._unobserved is None:
@@ -95,9 +131,8 @@ class Forecaster(Predictor):
         assert held.settings
         shape = len(held.beams.user_beam), held.settings.antennas
         if self._fitted != (held.beams, shape[1]):  # other beams have other gains; the model stays
-            self._fitted, self._observed, serving = (held.beams, shape[1]), 0, self._serving
-            Predictor.__init__(self, *shape)
-            self.activate(*serving)
+            self._fitted, self._observed = (held.beams, shape[1]), 0
+            self.resize(*shape)
         if request.slot < self._last_slot:  # another pass
             self.forget()
             self._observed = 0

@@ -8,9 +8,9 @@ import numpy as np
 
 from onboard.core.errors import InputError
 from onboard.jit import compile_entry
+from onboard.prediction.card import PATTERN_SLOTS
 from onboard.prediction.kernels import history as kernels
 
-PATTERN_SLOTS = 32  # how far back a prediction looks
 SAMPLE_ENTRIES = 256  # in one sample, which bounds the work of a step whatever the number of terminals
 
 _PATTERN_BITS = 2**PATTERN_SLOTS - 1
@@ -72,11 +72,15 @@ class History:
         return self._slots[slots % self.capacity] == slots
 
     def window(self, offsets: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out` [entries, offsets] with every terminal's values about the newest slot."""
+        """Fill `out` [entries, offsets] with z = (h - m) / (a m / |m|) for the slots `newest + offsets`.
+
+        An entry is one antenna of one terminal, and h is its channel. Its running mean m and its terminal's
+        running RMS amplitude a are those of the newest slot. z is NaN where the terminal was not heard.
+        """
         self._gather(self.newest, offsets, 0, self._ring, self._amplitudes, self._slots, out)
 
     def sample(self, slot: int, offsets: np.ndarray) -> np.ndarray:
-        """Values [entries, offsets] about `slot`, NaN where unheard. Many terminals take turns."""
+        """As `window`, about any slot that is held. Where there are many terminals, they take turns."""
         terminals, antennas = self.shape
         users = min(terminals, max(1, SAMPLE_ENTRIES // antennas))
         out = np.empty((users * antennas, len(offsets)), np.complex64)
@@ -85,7 +89,11 @@ class History:
         return out
 
     def lag_sums(self, slot: int, offsets: np.ndarray) -> tuple[np.ndarray, float]:
-        """`sum_lags` of a sample, as [3, offsets] and the power."""
+        """Sums over a sample's entries, with z_k at offset k and z_0 at `slot`.
+
+        The array [3, offsets] holds the count, sum |z_k - z_0|^2 and sum Im(conj(z_0) z_k). The number is
+        sum |z_0|^2.
+        """
         sums = np.empty((len(offsets), 3))
         power = self._sum_lags(self.sample(slot, offsets), sums)
         return sums.T, power
@@ -93,7 +101,11 @@ class History:
     def restore(
         self, slot: int, predicted: np.ndarray, variance: float
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        """The channels, their error variances and the mean relative one, from `predicted` [entries, 2]."""
+        """Undo `window`'s scaling of z = `predicted` [entries, 2], whose error has this `variance`.
+
+        Returns the channels h = m + z a m / |m| [terminals, antennas], their error variances
+        `variance` a^2 [terminals], and the mean of those over a^2.
+        """
         channels, variances = np.empty(self.shape, complex), np.empty(self.shape[0])
         relative = self._restore(
             slot, predicted, variance, self._latest, self._terminals, channels, variances

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.prediction.history import PATTERN_SLOTS, History
+from onboard.prediction.card import PATTERN_SLOTS
+from onboard.prediction.history import History
 from onboard.prediction.kernels.history import MEAN_MEMORY
 
 TAPS = 8
@@ -36,9 +37,8 @@ class Filter(NamedTuple):
 class LinearPredictor:
     def __init__(self) -> None:
         self.ready = False
-        self.change = self.innovation = (
-            0.0  # over one slot: the mean square, and what cannot be predicted of it
-        )
+        # Over one slot: the mean squared change, and the part of it that cannot be predicted.
+        self.change = self.innovation = 0.0
         self._counts = np.zeros(len(_OFFSETS))
         # Differences are summed in place of products: they are small, and so precise, where r is flat.
         self._differences = np.zeros(len(_OFFSETS))
@@ -78,14 +78,26 @@ class LinearPredictor:
         return self._filters[pattern]
 
     def variance(self, pattern: int, age: int) -> float:
-        """Of the error, relative to the channel's power."""
+        """Of the error, relative to the channel's power: r(0) - c^H w up to `MAX_AGE`.
+
+        Beyond that it is r(0) plus the mean's drift, which grows with the square of the age.
+        """
         variances = self.filter(pattern).variances
         if age <= MAX_AGE:
             return variances[age]
         drifted = self._drift * ((age + MEAN_MEMORY) ** 2 - (MAX_AGE + MEAN_MEMORY) ** 2)
         return max(variances[-1], min(self._covariance[0].real + drifted, _UNRELATED_VARIANCE))
 
+    def interpolator(self, observed: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """W [observed, wanted], such that z(observed) W estimates z(wanted). Both are offsets of slots.
+
+        W = C^-1 c, but a wanted slot that was observed keeps its value.
+        """
+        same = observed[:, None] == wanted
+        return np.where(same.any(axis=0), same, self._weights(observed, wanted)[0]).astype(np.complex64)
+
     def _refresh(self) -> None:
+        """r(k) = r(0) - E|z(t) - z(t - k)|^2 / 2 + j Im r(k), interpolated over lags that were not seen."""
         known = self._counts > 0.1 * self._counts[0]
         counts = np.where(known, self._counts, np.inf)
         differences = self._differences / counts
@@ -107,18 +119,22 @@ class LinearPredictor:
         self.innovation = self.variance(_EVERY_SLOT, 1)
 
     def _between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """E[z*(i) z(j)] for each slot i of `first` and j of `second`."""
+        """[first, second]: E[z*(i) z(j)] for each slot i of `first` and j of `second`."""
         lags = second - first[:, None]
         values = self._covariance[np.abs(lags)]
         return np.where(lags < 0, values.conj(), values)
 
+    def _weights(self, observed: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """w = (C + loading I)^-1 c and c, both [observed, wanted], and the loading."""
+        eigenvalues, basis = np.linalg.eigh(self._between(observed, observed))
+        loading = max(self._loading, -2 * eigenvalues[0])
+        cross = self._between(observed, wanted)
+        return (basis / (eigenvalues + loading)) @ (basis.conj().T @ cross), cross, loading
+
     def _solve(self, pattern: int) -> Filter:
         offsets = -np.array([lag for lag in range(PATTERN_SLOTS) if pattern >> lag & 1][:TAPS])
-        eigenvalues, basis = np.linalg.eigh(self._between(offsets, offsets))
-        loading = max(self._loading, -2 * eigenvalues[0])
-        wanted = self._between(offsets, np.arange(MAX_AGE + 1))
-        weights = (basis / (eigenvalues + loading)) @ (basis.conj().T @ wanted)
-        variances = self._covariance[0].real - (wanted.conj() * weights).real.sum(axis=0)
+        weights, cross, loading = self._weights(offsets, np.arange(MAX_AGE + 1))
+        variances = self._covariance[0].real - (cross.conj() * weights).real.sum(axis=0)
         # Half of the loading mends the covariance; the other half is a margin, and not an error.
         variances -= loading / 2 * (np.abs(weights) ** 2).sum(axis=0)
         variances = np.maximum.accumulate(np.maximum(variances, loading))

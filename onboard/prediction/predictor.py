@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from onboard.core.errors import FlareError, InputError
-from onboard.prediction.active import ActiveModel
+from onboard.prediction.active import ActiveForeignModel, ActiveModel
+from onboard.prediction.foreign import ForeignModel
 from onboard.prediction.history import History
 from onboard.prediction.linear import MAX_AGE, TAPS, LinearPredictor
-from onboard.prediction.model import Model, load_model
+from onboard.prediction.loading import load_model
+from onboard.prediction.model import Model
 from onboard.prediction.status import PredictorStatus, Source, Tuning
 from onboard.prediction.tuning import Tuned, fine_tune
 
@@ -28,13 +30,25 @@ class Forecast(NamedTuple):
     source: Source
 
 
+class Comparison(NamedTuple):
+    """The error variances of the two predictors at one age, relative to the channel's power."""
+
+    age: int
+    model: float
+    linear: float
+
+
 class Predictor:
     """Call `observe` in each slot that has pilots, `predict` in those without, and `step` between slots."""
 
     def __init__(self, terminals: int, antennas: int) -> None:
-        self._shape = (terminals, antennas)
         self._active: ActiveModel | None = None
         self._reason = _NO_MODEL
+        self.resize(terminals, antennas)
+
+    def resize(self, terminals: int, antennas: int) -> None:
+        """Start afresh, as `forget` does, for channels of this shape."""
+        self._shape = (terminals, antennas)
         self.forget()
         self._window = np.zeros((terminals * antennas, TAPS), np.complex64)
         self._mean = np.zeros((terminals * antennas, 2), np.float32)
@@ -49,7 +63,11 @@ class Predictor:
 
     def activate(self, model: Model | None, reason: str = _NO_MODEL) -> None:
         """Serve with `model`, or with the linear predictor for this `reason`."""
-        self._active = ActiveModel(model, self._shape[0] * self._shape[1]) if model else None
+        entries = self._shape[0] * self._shape[1]
+        if isinstance(model, ForeignModel):
+            self._active = ActiveForeignModel(model, entries, self._linear)
+        else:
+            self._active = ActiveModel(model, entries) if model else None
         self._reason = reason
         self._misfit = False
         self._job: Generator[None, None, Tuned] | None = None
@@ -70,7 +88,10 @@ class Predictor:
             return PredictorStatus("linear", self._reason)
         name = self._active.model.name
         if self._misfit:
-            return PredictorStatus("linear", "the model errs far more on this channel: fine-tune it", name)
+            remedy = (
+                "train it for this one" if isinstance(self._active, ActiveForeignModel) else "fine-tune it"
+            )
+            return PredictorStatus("linear", f"the model errs far more on this channel: {remedy}", name)
         if self._active.tuned:
             return PredictorStatus("fine-tuned", "fine-tuning validated better", name)
         return PredictorStatus("model", "the model is active on ONNX Runtime", name)
@@ -80,6 +101,7 @@ class Predictor:
         self._history.observe(slot, channels)
 
     def predict(self, slot: int) -> Forecast:
+        """The channels at `slot`, from the model if it has a head for the pilots and the age."""
         history, active = self._history, self._active
         age = slot - history.newest
         if age < 0:
@@ -97,6 +119,8 @@ class Predictor:
         """`step` does the work, and `tuning` tells how it went. A job that is running carries on."""
         if self._active is None:
             self.tuning = Tuning("discarded", "there is no model to fine-tune")
+        elif isinstance(self._active, ActiveForeignModel):
+            self.tuning = Tuning("skipped", "only the graph that `flare train` writes can be fine-tuned")
         elif self._job is None:
             self._job = fine_tune(self._active.model, self._active.adjustment, self._history)
             self.tuning = Tuning("running")
@@ -113,6 +137,7 @@ class Predictor:
         return len(waiting) > 1 or self._job is not None
 
     def _predict_linearly(self, age: int) -> tuple[np.ndarray, float]:
+        """window [entries, taps] @ taps[age], as [entries, 2], and its error variance."""
         history = self._history
         if not self._linear.ready:
             return self._unknown, 1.0
@@ -136,15 +161,19 @@ class Predictor:
             self._linear.filter(self._history.pattern)  # solved now, so that no slot waits for it
 
     def _misfits(self, active: ActiveModel) -> bool:
-        """Judged at the shortest age that has been measured."""
+        errors = self._compare(active)
+        return errors is not None and errors.model > _MISFIT_RATIO * errors.linear + _MISFIT_MARGIN
+
+    def _compare(self, active: ActiveModel) -> Comparison | None:
+        """At the shortest age that has been measured."""
         head = next(
             (head for head, each in enumerate(active.variances) if each >= 0 and active.measured(head)), None
         )
         if head is None or not self._linear.ready:
-            return False
+            return None
         bank, age_index = divmod(head, active.model.card.ages)
         linear_variance = self._linear.variance(active.patterns[bank], age_index + 1)
-        return active.variances[head] > _MISFIT_RATIO * linear_variance + _MISFIT_MARGIN
+        return Comparison(age_index + 1, active.variances[head], linear_variance)
 
     def _advance_tuning(self) -> None:
         if self._job is None or self._active is None:

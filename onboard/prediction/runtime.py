@@ -32,18 +32,30 @@ def runtime_fault() -> str:
     spec = importlib.util.find_spec("onnxruntime")
     if spec is None or spec.origin is None:
         return "ONNX Runtime is not installed"
-    folder, state = cache_folder(_HERE / "kernels"), _machine_state(Path(spec.origin))
+    verdict = verdict_file("onnxruntime")
     with suppress(OSError):
-        if folder and (folder / "onnxruntime").read_bytes() == state:
+        if verdict and verdict.read_bytes() == machine_state():
             return ""
     fault = _probe()
     with suppress(OSError):
-        if folder and not fault:
-            (folder / "onnxruntime").write_bytes(state)
+        if verdict and not fault:
+            verdict.write_bytes(machine_state())
     return fault
 
 
-def _machine_state(library: Path) -> bytes:
+def verdict_file(name: str) -> Path | None:
+    """A place in the kernel cache, if there is one."""
+    folder = cache_folder(_HERE / "kernels")
+    return folder / name if folder else None
+
+
+@cache
+def machine_state() -> bytes:
+    """A digest of all that decides how ONNX Runtime behaves here. The runtime must be installed."""
+    spec = importlib.util.find_spec("onnxruntime")
+    assert spec
+    assert spec.origin
+    library = Path(spec.origin)
     facts: list[object] = [sys.executable, library, os.uname()]
     with suppress(OSError):
         facts += [(each.name, each.stat().st_ctime_ns) for each in sorted(library.parent.glob("capi/*.so*"))]
@@ -51,14 +63,26 @@ def _machine_state(library: Path) -> bytes:
     return hashlib.sha256(repr(facts).encode()).digest()
 
 
+def run_apart(
+    module: str, model: bytes, timeout_s: float, *arguments: object
+) -> subprocess.CompletedProcess[bytes]:
+    """Run a module in a new process, with `model` on its standard input."""
+    # The path is ours, so that the process imports the very build that this one would.
+    script = (
+        f"import runpy, sys; sys.path[:] = {[*map(str, sys.path), str(_HERE.parents[1])]!r}; "
+        f"runpy.run_module({module!r}, run_name='__main__')"
+    )
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    return subprocess.run(command, input=model, capture_output=True, timeout=timeout_s)
+
+
+def last_line(errors: bytes) -> str:
+    return errors.decode(errors="replace").strip().rpartition("\n")[2][:200]
+
+
 def _probe() -> str:
-    # The path is ours, so that the trial imports the very build that this process would.
-    script = "import runpy, sys; sys.path[:] = sys.argv[2:]; runpy.run_path(sys.argv[1], run_name='__main__')"
-    command = [sys.executable, "-c", script, str(_HERE / "probe.py"), *sys.path]
     try:
-        trial = subprocess.run(
-            command, input=default_model() or b"", capture_output=True, timeout=_PROBE_TIMEOUT_S
-        )
+        trial = run_apart("onboard.prediction.probe", default_model() or b"", _PROBE_TIMEOUT_S)
     except subprocess.TimeoutExpired:
         return f"ONNX Runtime did not start within {_PROBE_TIMEOUT_S} s"
     except OSError as error:
@@ -66,6 +90,5 @@ def _probe() -> str:
     if trial.returncode < 0:
         return f"ONNX Runtime crashes on this machine ({signal.strsignal(-trial.returncode)})"
     if trial.returncode:
-        last_line = trial.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        return f"ONNX Runtime does not start: {last_line:.200}"
+        return f"ONNX Runtime does not start: {last_line(trial.stderr)}"
     return ""

@@ -42,7 +42,11 @@ def try_model(model: Model, adjustment: np.ndarray, history: History, slot: int,
 
 
 def fine_tune(model: Model, adjustment: np.ndarray, history: History) -> Generator[None, None, Tuned]:
-    """Yields after each bounded piece of work. Slots may be observed meanwhile, and are not used."""
+    """Add to each head's `adjustment` [heads, features, 2] the D that minimises |E - F D|^2 plus a ridge.
+
+    F [samples, features] is the last layer's input, and E [samples, 2] is what the head misses by now.
+    Yields after each bounded piece of work. Slots may be observed meanwhile, and are not used.
+    """
     card, heads = model.card, len(adjustment)
     slots = history.observed(history.newest - min(_SPAN_SLOTS, history.capacity // 2) + 1)
     slots = slots[slots <= history.newest - card.ages]
@@ -87,6 +91,7 @@ def fine_tune(model: Model, adjustment: np.ndarray, history: History) -> Generat
 
 
 def _judge(before: np.ndarray, after: np.ndarray) -> Tuning:
+    """Compare the geometric means of the heads' errors [n], since those span decades."""
     if not len(before):
         return Tuning("discarded", "the history is too short or too broken to fit and validate on")
     old, new = (float(np.exp(np.log(errors + 1e-12).mean())) for errors in (before, after))
