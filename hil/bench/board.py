@@ -13,6 +13,7 @@ from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
 from onboard.core.files import MAX_FILE_BYTES, read_bytes
 from onboard.core.formats import decode_json
+from onboard.prediction.status import REFUSED
 from onboard.solver.problem import Problem
 
 ROUND_TRIPS = 100
@@ -33,7 +34,12 @@ def bench_on_board(board: Board, options: Options, scenario: Scenario) -> BenchR
             path = command.put(plugin.id.name, plugin.source)
             arguments += f"--{plugin.id.kind}={path}", f"--hang-s={plugin.id.hang_s!r}"
         note(f"timing on {board.name}")
-        output = command.run(arguments)[1]
+        try:
+            output = command.run(arguments)[1]
+        except InputError as error:
+            if REFUSED in str(error) and scenario.handover.model_file:  # the board has only its bytes
+                raise InputError(f"{scenario.handover.model_file}: {error}") from None
+            raise
     try:
         result = decode_json(output, BenchResult, FORMAT, f"the result from {board.name}")
     except InputError as error:

@@ -8,6 +8,8 @@ from onboard.bench.sources import Ask, SoloSource
 from onboard.core.errors import InputError
 from onboard.core.files import read_bytes
 from onboard.core.formats import check_format
+from onboard.prediction.status import REFUSED
+from onboard.protocol.handover import PredictorInUse
 from onboard.protocol.planning import BeamTable, CacheTable, Settings, SlotRequest
 
 FORMAT = "flare-bench-slots/1"
@@ -41,7 +43,9 @@ class RecordedSlots(msgspec.Struct, kw_only=True):
 
     def play(self, ask: Ask) -> None:
         for cue in self.cues:
-            ask(cue.satellite, cue.body)
+            answer = ask(cue.satellite, cue.body)
+            if isinstance(answer, PredictorInUse) and answer.reason.startswith(REFUSED):
+                raise InputError(answer.reason)
         if not self.cues:
             _OneSatellite(self).play(ask)
 

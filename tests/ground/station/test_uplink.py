@@ -14,6 +14,7 @@ from onboard.links.client import Client
 from onboard.prediction.runtime import DEFAULT_MODEL
 from onboard.protocol.operations import Chunk, Held
 from onboard.protocol.planning import SlotPlan
+from tests.networks import next_slot
 
 
 def cache_file(folder, cached):
@@ -170,9 +171,21 @@ def test_a_model_of_the_wrong_shape_or_with_outside_data_is_refused(station, tmp
     narrow.graph.input[0].type.tensor_type.shape.dim[1].dim_value = 3
     (tmp_path / "narrow.onnx").write_bytes(narrow.SerializeToString())
     onnx.save(prying, tmp_path / "prying.onnx", save_as_external_data=True, size_threshold=0)
-    for name, reason in (("narrow.onnx", "the model is refused"), ("prying.onnx", "outside|external")):
-        with pytest.raises(CommandRefused, match=reason):
-            station.upload(tmp_path / name)
+    with pytest.raises(CommandRefused, match="the model is refused"):
+        station.upload(tmp_path / "narrow.onnx")
+    sha256 = transfer.send_file(station.session, (tmp_path / "prying.onnx").read_bytes(), lambda *_: None)
+    with pytest.raises(CommandRefused, match="outside file"):
+        station.command("stage", kind="model", name="prying.onnx", sha256=sha256)
+    assert station.upload(tmp_path / "prying.onnx") == "model"  # which sends the weights inside it
+
+
+def test_a_foreign_model_is_tried_on_board_and_then_serves(station, tmp_path):
+    (path := tmp_path / "own.onnx").write_bytes(next_slot("y = Log(last)"))
+    with pytest.raises(CommandRefused, match=r"own\.onnx: the model is refused: its output is not finite"):
+        station.upload(path)
+    path.write_bytes(next_slot("y = Identity(last)"))
+    station.upload(path, activate=True)
+    assert {"active_model": "own.onnx", "predictor": "model"}.items() <= station.telemetry().items()
 
 
 def test_no_name_leaves_the_state_folder(station, tmp_path):

@@ -43,6 +43,14 @@ def test_it_trains_on_a_scenario_and_writes_a_model_that_loads(flare_train, tmp_
     assert (tmp_path / "csi.onnx").read_bytes() == written
 
 
+def test_it_writes_the_papers_cnn_as_a_model_that_loads(flare_train, tmp_path):
+    np.save(tmp_path / "csi.npy", CHANNELS)
+    assert flare_train("csi.npy", "--paper-out", "paper.onnx", "--paper-epochs", 0)[0] == 2
+    code, out, _ = flare_train("csi.npy", "--paper-out", "paper.onnx", "--paper-epochs", 1)
+    assert (code, out.splitlines()[-1]) == (0, "The paper's CNN: paper.onnx")
+    assert load_model((tmp_path / "paper.onnx").read_bytes()).card.taps == 1
+
+
 def test_it_trains_on_a_recorded_run(flare_train, start_command, tmp_path):
     run = start_command("hil", "run", "--slots", 250, "--out", tmp_path / "run")
     _, errors = run.communicate()

@@ -10,11 +10,13 @@ from ground import Station
 from hil.comparison.gap import measure_gap
 from hil.comparison.table import comparison_text
 from hil.nodes.processes import Address
+from hil.replay.run import replay_run
 from hil.report import write_results
 from hil.run.run import fly_pass
 from hil.summary.figures import summarize
 from hil.summary.statistics import folder_statistics
 from models.scenario import load_scenario
+from tests.networks import linear_filter
 
 
 def test_a_real_time_run_hands_over_and_reports_a_killed_gateway(start_command, wait_until, tmp_path):
@@ -55,11 +57,14 @@ def fly_on(serve, folder, *settings):
     return summarize(flown.stats)
 
 
-def test_runtimes_at_given_urls_fly_and_a_broken_model_leaves_the_linear_predictor(serve, tmp_path):
-    (tmp_path / "csi.onnx").write_bytes(b"not a model")
-    summary = fly_on(serve, tmp_path / "run", f"model_file={tmp_path / 'csi.onnx'}")
-    assert (summary["handover"]["joint_slots"], summary["handover"]["predictor"]) == (12, "linear")
-    assert any("the linear CSI predictor serves" in each for each in summary["notes"])
+def test_runtimes_at_given_urls_fly_a_foreign_model_which_replays_bit_for_bit(serve, tmp_path):
+    (path := tmp_path / "csi.onnx").write_bytes(linear_filter())
+    handover = fly_on(serve, tmp_path / "run", f"model_file={path}", "slots=100")["handover"]
+    assert (handover["joint_slots"], handover["predictor"]) == (50, "model")
+    assert any(each["text"].startswith("fine-tuning skipped") for each in handover["events"])
+    assert folder_statistics(tmp_path / "run").handover.model_verdict.startswith("the model serves")
+    replayed = replay_run(tmp_path / "run", Address(serve("departing").url), ())
+    assert [each.identical_slots == each.slots for each in replayed.satellites.values()] == [True, True]
 
 
 def test_the_comparison_gives_a_runs_figures_and_the_gap_on_its_channels(serve, tmp_path):

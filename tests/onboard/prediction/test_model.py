@@ -8,6 +8,7 @@ import pytest
 
 from onboard.core.errors import InputError
 from onboard.prediction import Predictor, default_model, load_model
+from onboard.prediction.screening import screen
 
 STATUS = (
     "import sys; from onboard.prediction import *; p = Predictor(1, 1); p.use(default_model());"
@@ -38,11 +39,9 @@ def move_outside(proto):
         (lambda proto: set_weights(proto, "last_layer", lambda w: w * np.nan), {}, "not finite"),
         (lambda proto: set_weights(proto, "last_layer", lambda w: w[:5]), {}, "does not run"),
         (lambda proto: set_weights(proto, "hidden.0.weight", lambda w: w[:, :3]), {}, "cannot load|not run"),
-        (lambda proto: set_weights(proto, "last_layer", lambda w: np.tile(w, (9, 1, 1))), {}, "wider"),
-        (lambda proto: setattr(proto, "ir_version", 10), {}, "IR 8"),
-        (lambda proto: setattr(proto.graph.node[1], "op_type", "Loop"), {}, "operators"),
-        (lambda proto: proto.graph.sparse_initializer.add(), {}, "part of ONNX"),
-        (lambda proto: setattr(proto, "doc_string", "x" * 2**20), {}, "limit"),
+        (lambda proto: setattr(proto, "ir_version", 1000), {}, "cannot load"),
+        (lambda proto: setattr(proto.graph.node[1], "op_type", "Loop"), {}, "cannot load"),
+        (lambda proto: setattr(proto, "doc_string", "x" * 2**24), {}, "limit"),
         (lambda proto: None, {"taps": 4}, "does not run"),
         (lambda proto: None, {"ages": 3}, "do not fit"),
         (lambda proto: None, {"taps": 0}, "malformed"),
@@ -57,6 +56,26 @@ def test_a_wrong_model_is_refused_with_its_reason(model, tmp_path, monkeypatch, 
     edit(proto)
     with pytest.raises(InputError, match=reason):
         load_model(sealed(proto, msgspec.structs.replace(model.card, **card)))
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda proto: set_weights(proto, "last_layer", lambda w: np.tile(w, (9, 1, 1))),
+        lambda proto: setattr(proto, "ir_version", 10),
+        lambda proto: setattr(proto.graph.node[1], "op_type", "Loop"),
+        lambda proto: proto.graph.sparse_initializer.add(),
+        lambda proto: setattr(proto, "doc_string", "x" * 2**20),
+    ],
+)
+def test_a_checksum_does_not_spare_another_graph_its_trial(model, edit):
+    onnx = pytest.importorskip("onnx")
+    from ground.training.export import sealed
+
+    proto = onnx.load_from_string(default_model())
+    assert screen(sealed(proto, model.card)).own
+    edit(proto)
+    assert not screen(sealed(proto, model.card)).own
 
 
 def test_a_later_format_is_named():
