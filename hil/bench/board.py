@@ -36,7 +36,7 @@ def bench_on_board(board: Board, options: Options, scenario: Scenario) -> BenchR
         note(f"timing on {board.name}")
         try:
             output = command.run(arguments)[1]
-        except InputError as error:
+        except FlareError as error:
             if REFUSED in str(error) and scenario.handover.model_file:  # the board has only its bytes
                 raise InputError(f"{scenario.handover.model_file}: {error}") from None
             raise

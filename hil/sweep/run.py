@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from ground.gateway.models import checked_model
 from hil.studies.runner import run_tasks
 from hil.studies.workers import Failure
 from hil.sweep.effects import RUN_SECTIONS
@@ -24,6 +25,9 @@ _PLAIN_SECTIONS = {section: getattr(Scenario(), section) for section in RUN_SECT
 
 def run_sweep(grid: Grid, out: Path | None, jobs: int, scheduler: str | None) -> None:
     """Prints the means. Raises FlareError, with all else written, if a point failed."""
+    named = (each.handover.model_file for _, each in grid.points if isinstance(each, Scenario))
+    for path in filter(None, dict.fromkeys(named)):
+        checked_model(path)  # once, and as bad input rather than as a failure of each point
     manifest = manifest_of(grid)
     folder, total = out or default_folder(manifest), len(grid.points)
     failures: dict[int, Failure] = {}

@@ -16,6 +16,11 @@ _CHANGED_RATIO = 1.5
 _OUTPUTS = ["prediction"]
 
 
+def _pattern(offsets: np.ndarray) -> int:
+    """These slots in the form of `History.pattern`."""
+    return sum(1 << -int(offset) for offset in offsets)
+
+
 class ActiveModel:
     def __init__(self, model: Model, entries: int) -> None:
         card = model.card
@@ -28,7 +33,8 @@ class ActiveModel:
         self._turn = 0
         self._heads = np.arange(len(card.errors))[:, None]
         self._offsets = [window_offsets(self._observations(stride), stride) for stride in card.strides]
-        self.patterns = [sum(1 << -int(offset) for offset in offsets) for offsets in self._offsets]
+        self._patterns = [_pattern(offsets) for offsets in self._offsets]
+        self.rival_patterns = self._patterns  # what the linear predictor has, when the two are compared
         self._window = np.zeros((entries, card.taps), np.complex64)
         self._parts = self._window.view(np.float32)
         self._tabulate()
@@ -37,7 +43,7 @@ class ActiveModel:
         """None if the model was not trained for these observations and this age."""
         ages = self.model.card.ages
         if 1 <= age <= ages:
-            for bank, needed in enumerate(self.patterns):
+            for bank, needed in enumerate(self._patterns):
                 if pattern & needed == needed and self.variances[bank * ages + age - 1] >= 0:
                     return bank * ages + age - 1
         return None
@@ -113,6 +119,8 @@ class ActiveForeignModel(ActiveModel):
     def __init__(self, model: ForeignModel, entries: int, linear: LinearPredictor) -> None:
         self._linear, self._consecutive = linear, isinstance(model, SequenceModel)
         super().__init__(model, entries)
+        # However short the model's window is, the linear predictor would serve from a whole one.
+        self.rival_patterns = [_pattern(window_offsets(TAPS, stride)) for stride in model.card.strides]
         self._observed = [np.zeros((entries, len(offsets)), np.complex64) for offsets in self._offsets]
 
     def predict(self, history: History, head: int) -> np.ndarray:

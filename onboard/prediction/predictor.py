@@ -172,7 +172,7 @@ class Predictor:
         if head is None or not self._linear.ready:
             return None
         bank, age_index = divmod(head, active.model.card.ages)
-        linear_variance = self._linear.variance(active.patterns[bank], age_index + 1)
+        linear_variance = self._linear.variance(active.rival_patterns[bank], age_index + 1)
         return Comparison(age_index + 1, active.variances[head], linear_variance)
 
     def _advance_tuning(self) -> None:

@@ -59,8 +59,10 @@ def fly_on(serve, folder, *settings):
 
 def test_runtimes_at_given_urls_fly_a_foreign_model_which_replays_bit_for_bit(serve, tmp_path):
     (path := tmp_path / "csi.onnx").write_bytes(linear_filter())
-    handover = fly_on(serve, tmp_path / "run", f"model_file={path}", "slots=100")["handover"]
-    assert (handover["joint_slots"], handover["predictor"]) == (50, "model")
+    handover = fly_on(serve, tmp_path / "run", f"model_file={path}", "slots=150", "joint_slots=12")[
+        "handover"
+    ]
+    assert (handover["joint_slots"], handover["predictor"]) == (12, "model")
     assert any(each["text"].startswith("fine-tuning skipped") for each in handover["events"])
     assert folder_statistics(tmp_path / "run").handover.model_verdict.startswith("the model serves")
     replayed = replay_run(tmp_path / "run", Address(serve("departing").url), ())

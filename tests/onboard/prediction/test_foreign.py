@@ -103,6 +103,11 @@ def test_it_serves_once_measured_with_pilots_in_every_slot_or_every_second(make_
     assert (predictor.tuning.state, "flare train" in predictor.tuning.reason) == ("skipped", True)
 
 
+def test_a_short_window_is_judged_against_the_linear_predictors_whole_one(make_channels):
+    repeating = flown(next_slot("y = Identity(last)"), make_channels(100), range(100))
+    assert (repeating.status.source, "errs far more" in repeating.status.reason) == ("linear", True)
+
+
 def test_a_model_that_fails_on_real_data_gives_way_to_the_linear_predictor(make_channels):
     # The trial's values are within 1, so only a larger one takes the root of a negative number.
     body = "c = Constant <value_float = 1.01> () d = Sub(c, last) r = Sqrt(d) z = Sub(r, r) y = Add(last, z)"
