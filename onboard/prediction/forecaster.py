@@ -66,7 +66,7 @@ class Forecaster(Predictor):
         if self._unstudied:
             self._unstudied = False
             wanted = self.tuning_wanted or (self.mends_misfit and self._misfit)
-            if wanted and self.tuning is None and self._observed >= _LEAST_TUNING_HISTORY:
+            if wanted and self.tuning is None and self._may_tune:
                 self.start_fine_tuning()
             self.step()
             if self.flies_foreign:
@@ -98,6 +98,11 @@ class Forecaster(Predictor):
         measured = tuning.error_before is not None and tuning.error_after is not None
         detail = f"error {tuning.error_before:.2g} to {tuning.error_after:.2g}" if measured else tuning.reason
         return [*told, f"fine-tuning {tuning.state}" + (f" ({detail})" if detail else "")]
+
+    @property
+    def _may_tune(self) -> bool:
+        """A foreign model needs no history to be told that it cannot be fine-tuned."""
+        return self._observed >= _LEAST_TUNING_HISTORY or self.flies_foreign
 
     def _judge(self) -> None:
         """Word a verdict on the foreign model, when it is first measured and whenever that changes."""

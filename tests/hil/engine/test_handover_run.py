@@ -59,7 +59,7 @@ def fly_on(serve, folder, *settings):
 
 def test_runtimes_at_given_urls_fly_a_foreign_model_which_replays_bit_for_bit(serve, tmp_path):
     (path := tmp_path / "csi.onnx").write_bytes(linear_filter())
-    handover = fly_on(serve, tmp_path / "run", f"model_file={path}", "slots=150", "joint_slots=12")[
+    handover = fly_on(serve, tmp_path / "run", f"model_file={path}", "slots=100", "joint_slots=12")[
         "handover"
     ]
     assert (handover["joint_slots"], handover["predictor"]) == (12, "model")
