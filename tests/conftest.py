@@ -20,12 +20,21 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SYSTEM_FIXTURES = {"start_command", "nursery", "bare_board", "deployed_board", "native_bundle", "soak"}
+# A test is left out of `make test-quick` if it uses one of these fixtures, or lies in one of these places.
+SYSTEM_FIXTURES = {"start_command", "nursery", "bare_board", "deployed_board", "native_bundle"}
+SYSTEM_PLACES = (
+    *("formats/test_stored_files", "formats/test_written", "ground/deploy", "ground/station"),
+    *("ground/training", "hil/bench", "hil/cli", "hil/engine/test_failures", "hil/engine/test_moving"),
+    *("hil/plugins/test_commands", "hil/report", "hil/reproduce/test_study", "hil/soak"),
+    *("hil/sweep/test_command", "onboard/bench/test_command", "onboard/doctor"),
+    *("onboard/prediction/test_foreign", "onboard/prediction/test_model"),
+)
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if SYSTEM_FIXTURES.intersection(item.fixturenames):
+        place = item.path.relative_to(Path(__file__).parent).as_posix()
+        if SYSTEM_FIXTURES.intersection(item.fixturenames) or place.startswith(SYSTEM_PLACES):
             item.add_marker("system")
 
 

@@ -21,7 +21,8 @@ from hil.recording.turns import plan_records
 from models.contacts import ContactPlan
 from models.demand import RequestBook, busy_region
 from onboard.core.errors import FlareError
-from onboard.protocol.control import Configure
+from onboard.links.client import refusal_error
+from onboard.protocol.control import Configure, Refusal
 from onboard.protocol.handover import BenchSlot, Turn, UseModel
 
 _RELIEF_S = 1.0
@@ -180,6 +181,8 @@ class Flight:
                     self._exchange.follow(satellite, turn)
                     for plan in plan_records(turn, late=True):
                         satellite.record(plan)
+                elif isinstance(turn, Refusal) and turn.cause == "fault":
+                    raise refusal_error(turn, satellite.node.name)
         for node in self._nodes.values():
             node.late.clear()
 

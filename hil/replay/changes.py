@@ -55,7 +55,8 @@ def replay_changes(overrides: Sequence[str], plugin: PluginFile | None, start: R
     if unknown := [key for key in keys if key not in known]:
         names = ", ".join(each.partition(".")[2] for each in known)
         raise InputError(
-            f"{unknown[0]} shaped the recorded inputs, so changing it takes a new run; a replay takes {names}"
+            f"{unknown[0]} shaped the recorded inputs, so only a new run can change it; "
+            f"a replay takes {names}"
         )
     # These are slow to import.
     from ground.gateway.models import checked_model

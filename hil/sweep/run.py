@@ -17,6 +17,7 @@ from models.scenario import Scenario
 from models.wording import counted, printable
 from onboard.core.console import note
 from onboard.core.errors import FlareError
+from onboard.plugins.code import UserCode
 from onboard.runtime.startup import warm_payload
 
 _MOST_FAILURES_TOLD = 10
@@ -28,6 +29,8 @@ def run_sweep(grid: Grid, out: Path | None, jobs: int, scheduler: str | None) ->
     named = (each.handover.model_file for _, each in grid.points if isinstance(each, Scenario))
     for path in filter(None, dict.fromkeys(named)):
         checked_model(path)  # once, and as bad input rather than as a failure of each point
+    if grid.plugin and not scheduler:  # likewise; a cluster's workers may have libraries that are not here
+        UserCode(grid.plugin)
     manifest = manifest_of(grid)
     folder, total = out or default_folder(manifest), len(grid.points)
     failures: dict[int, Failure] = {}

@@ -30,9 +30,13 @@ from pathlib import Path
 from onboard.bench.recorded import load_slots
 from onboard.bench.slots import slot_result, time_slots
 from onboard.core.realtime import collector_paused
+from onboard.prediction import runtime
 from onboard.runtime.startup import warm_payload
 source = load_slots(Path(sys.argv[1]))
 warm_payload()
+# Or the linear predictor would be counted in the model's place. Its trial can time out under emulation.
+runtime._PROBE_TIMEOUT_S = 3600
+assert not runtime.runtime_fault(), runtime.runtime_fault()
 # The clock leaps while the machine waits for its host, so every library is read before the count.
 for mapped in {line.split(maxsplit=5)[-1].strip() for line in open("/proc/self/maps") if ".so" in line}:
     Path(mapped).read_bytes()

@@ -166,7 +166,7 @@ def test_a_board_times_the_slots_that_an_earlier_ground_sends(stored):
 
 def test_a_sweep_is_taken_up_with_no_point_flown_again(stored, monkeypatch):
     before = rows_of("sweep/sweep.csv")
-    monkeypatch.setattr("hil.sweep.run.on_cores", None)
+    monkeypatch.setattr("hil.sweep.run.run_tasks", None)
     monkeypatch.setattr("hil.sweep.journal.__version__", "9.0")
     with inside(stored / "sweep"), pytest.warns(UserWarning, match=f"flare-leo {stored.name} began this"):
         flare(*SWEEP, *sets(*SMALL_WORLD))

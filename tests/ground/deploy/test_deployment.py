@@ -160,7 +160,7 @@ def test_a_switch_that_has_begun_is_finished_by_the_board(commanded, variant, si
 
 
 def test_a_failed_self_test_changes_nothing(commanded, variant, native_bundle):
-    scoring = "runtime/onboard/solver/scoring.py"
+    scoring = "runtime/onboard/radio/rates.py"
     wrong = (native_bundle / scoring).read_text().replace("np.log(2)", "np.log(3)")
     before, releases = snapshot(commanded), sorted((commanded.root / "releases").iterdir())
     said = commanded.deploy("--bundle", variant({scoring: wrong}), exit_code=1).stderr

@@ -18,8 +18,8 @@ def commanded_payloads(monkeypatch):
     monkeypatch.setattr("onboard.runtime.commanded._SOURCE_GONE_S", np.inf)
     with ExitStack() as held:
         monkeypatch.setattr(
-            "hil.nodes.in_process.warm_payload",
-            lambda: held.enter_context(closing(CommandedPayload(StateFolder(None)))),
+            "hil.nodes.in_process.Payload",
+            lambda _: held.enter_context(closing(CommandedPayload(StateFolder(None)))),
         )
         yield
 

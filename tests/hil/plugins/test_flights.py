@@ -168,3 +168,9 @@ def test_a_runtime_loads_only_what_lies_in_its_own_place_with_that_hash(plugin, 
     assert "a link never carries code" in answer(None, mine.id).reason
     assert "has changed" in answer(mine.path, replace(mine.id, sha256="0" * 64)).reason
     assert "not the name of a plug-in" in answer(tmp_path, replace(mine.id, name="../mine.py")).reason
+
+
+def test_in_real_time_an_exception_that_comes_after_its_slot_still_ends_the_flight(plugin):
+    flight = flight_with(plugin("import time\ndef plan(slot): time.sleep(0.03); 1 / 0"), "realtime=true")
+    with pytest.raises(FlareError, match=r"mine\.py, line 2: ZeroDivisionError"):
+        list(flight.slots())

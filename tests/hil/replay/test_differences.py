@@ -1,9 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
 from hil.recording.entries import SINGLE, PlanRecord
-from hil.replay.changes import changed_settings
+from hil.replay.changes import replay_changes
 from hil.replay.differences import plan_gaps
 from models.scenario.sections import SETTINGS
 from onboard.core.errors import InputError
@@ -55,9 +57,15 @@ def test_a_plan_that_is_empty_or_not_finite_differs_wholly():
     assert gaps(plan(precoders=PRECODERS * [[1], [1], [np.nan]])) == {"precoder": pytest.approx([0, 1])}
 
 
+def changed_settings(overrides):
+    return replay_changes(overrides, None, SimpleNamespace(plugin=None)).settings
+
+
 def test_every_setting_of_a_satellite_but_its_antennas_can_be_changed():
     fields = set()
     for key, setting in SETTINGS.items():
+        if setting.name in ("model_file", "channels", "channels_scale"):  # these replace inputs
+            continue
         try:
             highest = "true" if setting.high is None else setting.high
             value = setting.choices[0] if setting.choices else highest
