@@ -14,7 +14,7 @@ test: .venv/.installed-dev lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-quick: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not system'
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests --quick
 
 # An emulated Cortex-A72, built from Debian's packages. Its folder is kept, so a second run is quick.
 test-arm: .venv/.installed-dev

@@ -20,22 +20,32 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# A test is left out of `make test-quick` if it uses one of these fixtures, or lies in one of these places.
-SYSTEM_FIXTURES = {"start_command", "nursery", "bare_board", "deployed_board", "native_bundle"}
-SYSTEM_PLACES = (
-    *("formats/test_stored_files", "formats/test_written", "ground/deploy", "ground/station"),
-    *("ground/training", "hil/bench", "hil/cli", "hil/engine/test_failures", "hil/engine/test_moving"),
-    *("hil/plugins/test_commands", "hil/report", "hil/reproduce/test_study", "hil/soak"),
-    *("hil/sweep/test_command", "onboard/bench/test_command", "onboard/doctor"),
-    *("onboard/prediction/test_foreign", "onboard/prediction/test_model"),
-)
+# `--quick` leaves out the tests that use one of these fixtures, or lie in one of these places.
+SYSTEM_FIXTURES = {"start_command", "nursery", "bare_board", "deployed_board", "native_bundle", "shared_data"}
+SLOW_PLACES = """
+    formats/test_stored_files.py formats/test_written_files.py
+    ground/deploy ground/station ground/training ground/test_beams.py
+    hil/bench hil/cli hil/report hil/soak hil/reproduce/test_study.py hil/sweep/test_command.py
+    hil/engine/test_failures.py hil/engine/test_moving_demand.py hil/plugins/test_commands.py
+    models/reading/test_any_bytes.py
+    onboard/bench/test_command.py onboard/doctor onboard/runtime/test_commanded.py
+    onboard/prediction/test_foreign.py onboard/prediction/test_model.py
+    onboard/solver/osqp_sca onboard/solver/paper onboard/solver/sca
+"""
 
 
-def pytest_collection_modifyitems(items):
-    for item in items:
-        place = item.path.relative_to(Path(__file__).parent).as_posix()
-        if SYSTEM_FIXTURES.intersection(item.fixturenames) or place.startswith(SYSTEM_PLACES):
-            item.add_marker("system")
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the system tests and other slow ones")
+
+
+def pytest_ignore_collect(collection_path, config):
+    slow = {Path(__file__).parent / place for place in SLOW_PLACES.split()}
+    return (config.getoption("--quick") and collection_path in slow) or None
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        items[:] = [item for item in items if SYSTEM_FIXTURES.isdisjoint(item.fixturenames)]
 
 
 @pytest.fixture(scope="session")

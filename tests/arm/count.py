@@ -29,7 +29,7 @@ import sys, msgspec
 from pathlib import Path
 from onboard.bench.recorded import load_slots
 from onboard.bench.slots import slot_result, time_slots
-from onboard.core.realtime import collector_paused
+from onboard.core.realtime import real_time
 from onboard.prediction import runtime
 from onboard.runtime.startup import warm_payload
 source = load_slots(Path(sys.argv[1]))
@@ -40,7 +40,7 @@ assert not runtime.runtime_fault(), runtime.runtime_fault()
 # The clock leaps while the machine waits for its host, so every library is read before the count.
 for mapped in {line.split(maxsplit=5)[-1].strip() for line in open("/proc/self/maps") if ".so" in line}:
     Path(mapped).read_bytes()
-with collector_paused():
+with real_time():  # or a kernel thread would now and then take a few million, in the middle of a slot
     times = time_slots(source)
 Path(sys.argv[2]).write_bytes(msgspec.json.encode(slot_result(source, times, 1.0)))
 """
