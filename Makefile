@@ -5,16 +5,17 @@ ARM_FOLDER ?= .venv/emulated-board
 SLOTS ?= 1000000
 SEED ?= 1
 
-.PHONY: run test test-quick test-arm count-arm soak lint
+.PHONY: run test test-quick test-arm count-arm soak lint compiled
 
 run: .venv/.installed
 	$(BIN)/flare run
 
-test: .venv/.installed-dev lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+test: .venv/.installed-dev
+	$(MAKE) --no-print-directory --jobs 2 --output-sync lint compiled
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-test-quick: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile tests --quick
+test-quick: compiled
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup tests --quick
 
 # An emulated Cortex-A72, built from Debian's packages. Its folder is kept, so a second run is quick.
 test-arm: .venv/.installed-dev
@@ -26,6 +27,11 @@ count-arm: .venv/.installed-dev
 
 soak: .venv/.installed-dev
 	$(BIN)/python -m hil.soak --slots '$(SLOTS)' --seed '$(SEED)'
+
+# The tests start hundreds of processes, which should find both the bytecode and the kernels ready.
+compiled: .venv/.installed-dev
+	$(BIN)/python -m compileall -q onboard models ground hil
+	$(BIN)/python -c 'from onboard.runtime.startup import warm_payload; warm_payload()'
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

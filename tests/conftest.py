@@ -43,9 +43,14 @@ def pytest_ignore_collect(collection_path, config):
     return (config.getoption("--quick") and collection_path in slow) or None
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--quick"):
         items[:] = [item for item in items if SYSTEM_FIXTURES.isdisjoint(item.fixturenames)]
+    # A file's tests stay on one worker. So do all that need the costliest fixtures, which are then made once.
+    costly = {item.path for item in items if {"bare_board", "whole_run"}.intersection(item.fixturenames)}
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("costly" if item.path in costly else item.module.__name__))
 
 
 @pytest.fixture(scope="session")

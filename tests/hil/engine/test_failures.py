@@ -11,10 +11,12 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from hil.engine.flight import Flight
 from hil.recording.entries import SlotScore
 from hil.recording.reader import read_entries
 from hil.run.run import fly_pass
 from hil.summary.statistics import folder_statistics
+from hil.terminal.interruption import Interrupted
 from models.scenario import load_scenario
 from onboard.core.errors import FlareError
 
@@ -119,21 +121,27 @@ def test_a_hung_satellite_with_no_partner_in_view_ends_the_run(fly_while):
     assert "the departing satellite gave no answer" in str(run.stopped_by)
 
 
-def test_the_last_good_plan_stays_in_force_while_the_satellite_stalls(fly_while, wait_until, tmp_path):
-    def stall():
-        satellite = child("the departing satellite")
-        wait_until(lambda: rows(tmp_path)[-1]["plan_slot"], 30)
-        satellite.suspend()
-        try:
-            wait_until(lambda: [row["deadline_miss"] for row in rows(tmp_path)[-5:]] == ["1"] * 5, 30)
-        finally:
-            satellite.resume()
+def test_the_last_good_plan_stays_in_force_while_the_satellite_stalls(monkeypatch, tmp_path):
+    fly, missed = Flight.fly, []
 
-    run = fly_while(stall, "realtime=true", "slots=160")
+    def fly_through_a_stall(flight, slot):
+        """Each step waits for the last to show, so a busy machine only makes the run longer."""
+        if missed[5:] and not missed[-1]:
+            raise Interrupted(signal.SIGINT)
+        fly(flight, slot)
+        if missed or not flight.flown.miss:
+            missed.append(bool(flight.flown.miss))
+        if len(missed) == 1:
+            child("the departing satellite").suspend()
+        elif len(missed) == 6:
+            child("the departing satellite").resume()
+
+    monkeypatch.setattr(Flight, "fly", fly_through_a_stall)
+    run = fly_pass(load_scenario(None, ["slots=9000", "realtime=true"]), tmp_path, 60.0)
     scores = list(read_entries(tmp_path / "recording.mcap", [SlotScore]))
-    assert (run.stopped_by, len(scores)) == (None, 160)
+    assert isinstance(run.stopped_by, Interrupted)
     assert run.stats.misses.total() == sum(score.deadline_miss for score in scores) >= 5
-    assert run.stats.end.wall_s >= 159 * run.stats.start.slot_s
+    assert run.stats.end.wall_s >= (len(scores) - 1) * run.stats.start.slot_s
     last_good = None
     for score in scores:
         last_good = last_good if score.deadline_miss else score.slot

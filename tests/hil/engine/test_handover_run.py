@@ -21,8 +21,8 @@ from tests.networks import linear_filter
 
 def test_a_real_time_run_hands_over_and_reports_a_killed_gateway(start_command, wait_until, tmp_path):
     # Long slots, so that a loaded machine keeps up.
-    settings = ["predictor=shipped", "slot_uses=600", "lead_slots=5"]
-    flags = ["--slots", 90, "--handover", "joint", "--realtime", *(f"--set={each}" for each in settings)]
+    settings = ["predictor=shipped", "slot_uses=1800", "lead_slots=3"]
+    flags = ["--slots", 30, "--handover", "joint", "--realtime", *(f"--set={each}" for each in settings)]
     rig = start_command("hil", "run", "--out", tmp_path, *flags)
     wait_until(lambda: (tmp_path / "links.json").exists() or rig.poll() is not None)
     links = json.loads((tmp_path / "links.json").read_text())
@@ -41,9 +41,9 @@ def test_a_real_time_run_hands_over_and_reports_a_killed_gateway(start_command, 
 
     summary = json.loads((tmp_path / "summary.json").read_text())
     handover = summary["handover"]
-    assert (summary["slots"], handover["slots"]) == (90, 45)
+    assert (summary["slots"], handover["slots"]) == (30, 15)
     assert handover["joint_slots"] > 0
-    assert summary["wall_s"] >= 89 * summary["slot_s"]
+    assert summary["wall_s"] >= 29 * summary["slot_s"]
     assert (tmp_path / "report.html").read_text().count("<svg") == 11
     write_results(folder_statistics(tmp_path), tmp_path / "again")
     assert json.loads((tmp_path / "again" / "summary.json").read_text()) == summary
@@ -73,7 +73,7 @@ def test_the_comparison_gives_a_runs_figures_and_the_gap_on_its_channels(serve, 
     handover = fly_on(serve, tmp_path, "scheme=centralized", "departing_csi=pilots")["handover"]
     gap = measure_gap(tmp_path / "recording.mcap")
     assert gap["beams"] == 12 * 8
-    assert 0 <= gap["converged"]["p50"] <= gap["after_3_exchanges"]["p90"]
+    assert all(0 <= gap["converged"][each] <= gap["after_3_exchanges"][each] for each in ("p50", "p90"))
     rows = [{**handover, "timing": "paper", "name": name} for name in ("none", "baseline 2")]
     rows[0]["mean_rate_bps"] /= 2
     cells = [each.strip() for each in comparison_text({"rows": rows, "gap": gap}).splitlines()[3].split("|")]

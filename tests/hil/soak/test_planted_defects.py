@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import msgspec
 import numpy as np
+import psutil
 import pytest
 
 from ground.station import Station
@@ -208,8 +209,8 @@ def test_a_power_command_that_has_no_effect_is_found(fly, monkeypatch):
 
 
 def test_a_leak_is_found_and_its_process_named(fly, monkeypatch):
-    leaked = []
-    wrap(monkeypatch, RequestBook, "advance", lambda real, *rest: leaked.append(b"x" * 2**19) or real(*rest))
+    leaked, size = [], psutil.Process().memory_info().rss // 1000  # a quarter more, after the baseline
+    wrap(monkeypatch, RequestBook, "advance", lambda real, *rest: leaked.append(b"x" * size) or real(*rest))
     failure = fly(500)["memory"]
     leaked.clear()
     assert failure.startswith("slot 499 ")

@@ -17,7 +17,7 @@ from onboard.core.errors import FlareError, InputError
 
 VARIED, SETTINGS = (
     ["power_dbw=30,40", "precoder=optimal,zf"],
-    ["design=fixed", "max_file_bits=3e8", "slots=120"],
+    ["design=fixed", "max_file_bits=1e8", "slots=60", "min_file_bits=3e7"],
 )
 SEEDS, POINTS = 4, 16
 ARGUMENTS = [
