@@ -18,6 +18,7 @@ from hil.studies.tables import Row
 from onboard.core.files import write_atomically
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")  # Okabe and Ito's
+_DPI = 220
 WIDTH_IN = 7.16  # two columns of a journal
 
 _MARKERS = "os^DvPX"
@@ -163,6 +164,6 @@ def save_figure(figure: Figure, stem: Path, format_name: str) -> bytes:
         ("png", {"Description": format_name}),
     ):
         buffer = io.BytesIO()
-        figure.savefig(buffer, format=suffix, dpi=220, metadata=metadata)
+        figure.savefig(buffer, format=suffix, dpi=_DPI, metadata=metadata)
         write_atomically(stem.with_suffix(f".{suffix}"), buffer.getvalue())
     return buffer.getvalue()

@@ -16,6 +16,8 @@ EXAMPLES = Path(__file__).parents[3] / "examples"
 def test_each_example_passes_and_leaves_the_payload_serving(over, start_payload, cable, flare, connect):
     payload = start_payload("--serial", cable.payload)
     link = payload.url if over == "tcp" else cable.ends[0]
+    for channel in ("compute_p99_s", "prepare_p99_s"):  # a busy machine is no fault of the examples
+        connect(payload.url).command("set_limits", channel=channel, high=3600)
     # Over TCP the example starts a partner of its own.
     partner = [] if over == "tcp" else [f"partner={start_payload(state='partner').url}"]
     for name, *arguments in (

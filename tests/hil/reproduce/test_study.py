@@ -13,6 +13,7 @@ from hil.reproduce.samples import Samples, StudyEffort, case
 from hil.reproduce.scene import Scene
 from hil.reproduce.slots import measure_slot
 from hil.reproduce.tasks import measure_cnn
+from hil.studies import charts
 from hil.studies.charts import draw_chart
 from models.scenario import load_scenario, with_settings
 from onboard.core.errors import InputError
@@ -29,6 +30,7 @@ def folder(tmp_path_factory):
             samples, "QUICK", StudyEffort(layouts=2, draws=1, passes=1, slots=20, networks=2, epochs=1)
         )
         patch.setattr(tasks, "_TIMED_SLOTS", 50)
+        patch.setattr(charts, "_DPI", 60)
         patch.setattr(study, "find_spec", lambda name: None if name == "torch" else find_spec(name))
         reproduce(quick=True, out=out, jobs=1, overrides=["terminals=16", "beams=3", "area.radius_km=250"])
     return out
