@@ -19,7 +19,7 @@ from onboard.protocol.planning import BeamTable, CacheTable, Settings, SlotPlan,
 from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL, REQUEST, raw
 from onboard.radio.rules import LINK_SETTINGS, MISFIT, refusal
 from onboard.solver import native
-from onboard.solver.custom import CustomSolver
+from onboard.solver.custom import CustomSolver, scorer
 from onboard.solver.kernels.driver import UNLIMITED
 from onboard.solver.packing import BEAM, GROUP, Packed, Solution, blank_solution
 from onboard.solver.sca.kernels.memory import MEMORY
@@ -275,6 +275,7 @@ class SlotPlanner:
 @cache
 def warm_up() -> None:
     """Compile or load every kernel and library, by planning a slot with each method."""
+    scorer()  # a board's supervisor would not wait for it to compile when a user's solver comes
     table = BeamTable(lat_deg=[0.0], lon_deg=[0.0], radius_km=[100.0], user_beam=[0, 0])
     request = SlotRequest(
         slot=0,

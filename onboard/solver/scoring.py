@@ -42,20 +42,15 @@ def score(packed: Packed, solution: Solution) -> Solution:
     return solution._replace(beams=beams, groups=groups)
 
 
-def budgets_used(packed: Packed, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
-    """Each beam's bandwidth [beams], and its power from each of two satellites [beams, 2]."""
+def budget_use(packed: Packed, solution: Solution) -> np.ndarray:
+    """Each beam's largest use of a budget, of bandwidth or of one satellite's power; 1 is all. [beams]"""
     beams, (beam, subband) = packed.beams, _places(packed)
     used_hz = np.bincount(beam, solution.groups["bandwidth_hz"] / np.bincount(subband)[subband])
     antenna_w = np.add.reduceat(np.abs(solution.precoders) ** 2, beams["first_group"])
     of_second = np.arange(antenna_w.shape[1]) >= (beams["antennas"] // beams["satellites"])[:, None]
-    return used_hz, np.column_stack([(antenna_w * each).sum(axis=1) for each in (~of_second, of_second)])
-
-
-def budget_use(packed: Packed, solution: Solution) -> np.ndarray:
-    """Each beam's largest use of a budget, of bandwidth or of one satellite's power; 1 is all. [beams]"""
-    used_hz, used_w = budgets_used(packed, solution)
-    power = used_w / np.maximum(packed.beams["power_w"], 1e-300)
-    return np.maximum(used_hz / packed.beams["bandwidth_hz"], power.max(axis=1))
+    used_w = np.column_stack([(antenna_w * each).sum(axis=1) for each in (~of_second, of_second)])
+    power = used_w / np.maximum(beams["power_w"], 1e-300)
+    return np.maximum(used_hz / beams["bandwidth_hz"], power.max(axis=1))
 
 
 def _places(packed: Packed) -> tuple[np.ndarray, np.ndarray]:

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from onboard import FlareError, Plan, Problem, solve
-from onboard.solver.scoring import budget_use
+from onboard import Beam, FlareError, Plan, Problem, solve
+from onboard.solver.scoring import budget_use, score
 from onboard.synthetic.draws import draw_problem
 
 WMMSE = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "wmmse.py"))["precode"]
@@ -46,6 +46,10 @@ def test_the_wmmse_example_spends_its_budgets_and_never_beats_the_bound(kind, tm
     problem = draw_problem(kind, 12, 5)
     plan = solve(problem, method=WMMSE)
     assert budget_use(problem._packed, plan._solution) == pytest.approx(1)
+    scored = score(problem._packed, plan._solution)
+    np.testing.assert_allclose(plan._solution.groups["rate_bps"], scored.groups["rate_bps"], rtol=1e-9)
+    for name in ("latency_s", "radio_latency_s", "outage"):
+        np.testing.assert_allclose(plan._solution.beams[name], scored.beams[name], rtol=1e-9)
     for theirs, best in zip(plan.beams, solve(problem).beams, strict=True):
         assert theirs.status == "outage" or theirs.radio_latency_s >= 0.99 * best.radio_latency_s
     plan.save(tmp_path / "plan.json")
@@ -59,6 +63,8 @@ def test_the_wmmse_example_spends_its_budgets_and_never_beats_the_bound(kind, tm
         (lambda hz, w: (1.001 * hz, w), "breaks the bandwidth budget: .* Hz of"),
         (lambda hz, w: (-hz, w), "negative bandwidth"),
         (lambda hz, w: (hz, w * np.nan), "precoders holds NaN"),
+        (lambda hz, w: (hz * np.inf, w), "bandwidths_hz holds NaN or infinity"),
+        (lambda hz, w: (hz * np.nan, w), "bandwidths_hz holds NaN or infinity"),
         (lambda hz, w: (hz, w[:, :2]), r"precoders must have the shape \[\d+ groups, 4 antennas\]"),
         (lambda hz, w: (hz.sum(), w), r"bandwidths_hz must have the shape \[\d+ subbands\], not \[\]"),
         (lambda hz, w: (hz + 0j, w), "must be an array of real numbers"),
@@ -70,6 +76,18 @@ def test_the_wmmse_example_spends_its_budgets_and_never_beats_the_bound(kind, tm
 def test_an_unsound_answer_names_the_file_and_the_cause(spoil, cause):
     with pytest.raises(FlareError, match=rf"test_custom\.py.*{cause}"):
         solve(draw_problem("paper", 3, 0), method=lambda beam: spoil(*WMMSE(beam)))
+
+
+def test_a_silent_plan_is_an_outage_and_csi_error_costs_rate():
+    beam = draw_problem("multicast", 1, 2).beams[0]
+    unsure = Problem([Beam(beam.subbands, beam.bandwidth_hz, beam.power_w, beam.noise_w_per_hz, 1e-14)])
+    plan = solve(unsure, method=WMMSE)
+    assert plan.beams[0].latency_s == pytest.approx(
+        score(unsure._packed, plan._solution).beams["latency_s"][0]
+    )
+    assert plan.beams[0].radio_latency_s > solve(Problem([beam]), method=WMMSE).beams[0].radio_latency_s
+    (silent,) = solve(unsure, method=lambda beam: [0 * each for each in WMMSE(beam)]).beams
+    assert (silent.status, silent.latency_s) == ("outage", None)
 
 
 def test_each_of_two_satellites_has_its_own_budget():

@@ -1,16 +1,19 @@
 """A solver that the user wrote: `precode(beam)` is called for each beam, and its answers are checked."""
 
 from collections.abc import Callable
+from functools import cache
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from onboard.core.errors import FlareError, InputError, describe_failure
+from onboard.jit import compile_entry
 from onboard.radio.plans import BUDGET_ROUNDING
-from onboard.solver.packing import Packed, Solution
+from onboard.solver.custom.kernels.answers import SOUND, score_answers
+from onboard.solver.packing import BEAM, GROUP, Packed, Solution, blank_solution
 from onboard.solver.problem import Beam, unpack
-from onboard.solver.scoring import budgets_used, score
+from onboard.solver.scoring import MIN_RATE_SLACK, group_rows
 
 Precode = Callable[[Beam], Any]
 
@@ -24,7 +27,7 @@ class CustomSolver:
 
     def __init__(self, precode: Precode, name: str) -> None:
         self.name, self.spent_s = name, 0.0
-        self._precode = precode
+        self._precode, self._score = precode, scorer()
 
     @classmethod
     def of_function(cls, function: Precode) -> "CustomSolver":
@@ -42,9 +45,9 @@ class CustomSolver:
 
     def solve_into(self, packed: Packed, solution: Solution) -> None:
         """Rates, latencies and outages are scored from the answers. Raises FlareError for an unsound one."""
-        solution.precoders[:] = 0
-        bandwidths_hz, subband, first = solution.groups["bandwidth_hz"], packed.groups["subband"], 0
-        for index, beam in enumerate(unpack(packed)):
+        solution.precoders[:], solution.multipliers[:] = 0, 0
+        beams, bandwidths_hz, first = unpack(packed), np.empty(len(packed.groups)), 0
+        for index, beam in enumerate(beams):
             began_s = perf_counter()
             answer = self._precode(beam)
             self.spent_s += perf_counter() - began_s
@@ -53,42 +56,57 @@ class CustomSolver:
                 subbands_hz, precoders = _arrays(answer, beam, groups)
             except InputError as error:
                 raise FlareError(f"{self.name}: precode, for beam {index}: {error}") from None
-            rows, first = slice(first, first + groups), first + groups
-            bandwidths_hz[rows], solution.precoders[rows, : beam.antennas] = (
-                subbands_hz[subband[rows]],
-                precoders,
+            bandwidths_hz[first : first + len(subbands_hz)] = subbands_hz
+            solution.precoders[first : first + groups, : precoders.shape[1]] = precoders
+            first += groups
+        index = self._score(*packed, *solution[:3], bandwidths_hz, BUDGET_ROUNDING, MIN_RATE_SLACK)
+        if index != SOUND:
+            beam, rows = beams[index], group_rows(packed.beams[index])
+            fault = _fault(
+                beam, bandwidths_hz[rows][: len(beam.subbands)], solution.precoders[rows, : beam.antennas]
             )
-        self._check_budgets(packed, solution)
-        solution.beams[:] = 0
-        solution.beams["bound_s"], solution.multipliers[:] = np.nan, 0.0
-        scored = score(packed, solution)
-        solution.beams[:], solution.groups[:] = scored.beams, scored.groups
+            raise FlareError(f"{self.name}: precode, for beam {index}: {fault}")
 
-    def _check_budgets(self, packed: Packed, solution: Solution) -> None:
-        if (solution.groups["bandwidth_hz"] < 0).any():
-            raise FlareError(f"{self.name}: precode returned a negative bandwidth")
-        used_hz, used_w = budgets_used(packed, solution)
-        for what, unit, used, budget in (
-            ("bandwidth", "Hz", used_hz[:, None], packed.beams["bandwidth_hz"][:, None]),
-            ("power", "W", used_w, packed.beams["power_w"]),
-        ):
-            if (over := used > budget * BUDGET_ROUNDING).any():
-                beam, satellite = np.argwhere(over)[0]
-                shared = what == "power" and packed.beams["satellites"][beam] > 1
-                raise FlareError(
-                    f"{self.name}: precode, for beam {beam}: it breaks the {what} budget"
-                    f"{f' power_w[{satellite}] of two satellites' * bool(shared)}: "
-                    f"{used[beam, satellite]:.8g} {unit} of {budget[beam, satellite]:.8g} {unit}"
-                )
+
+@cache
+def scorer() -> Callable[..., int]:
+    """`score_answers`, loaded or compiled on first use."""
+    empty = Packed(np.zeros(0, BEAM), np.zeros(0, GROUP), np.zeros((0, 1), np.complex128))
+    return compile_entry(score_answers, *empty, *blank_solution(empty)[:3], np.zeros(0), 1.0, 0.0)
 
 
 def _arrays(answer: object, beam: Beam, groups: int) -> tuple[np.ndarray, np.ndarray]:
     if not isinstance(answer, tuple | list) or len(answer) != 2:
         raise InputError(f"it must return (bandwidths_hz, precoders), not {type(answer).__name__}")
-    return (
-        checked_array("bandwidths_hz", answer[0], float, subbands=len(beam.subbands)),
-        checked_array("precoders", answer[1], complex, groups=groups, antennas=beam.antennas),
-    )
+    bandwidths_hz, precoders = answer
+    subbands, antennas = len(beam.subbands), beam.antennas
+    # The usual answer skips the general checks, and the kernel finds any NaN in it.
+    if not _is_array(bandwidths_hz, "f", (subbands,)):
+        bandwidths_hz = checked_array("bandwidths_hz", bandwidths_hz, float, subbands=subbands)
+    if not _is_array(precoders, "c", (groups, antennas)):
+        precoders = checked_array("precoders", precoders, complex, groups=groups, antennas=antennas)
+    return bandwidths_hz, precoders
+
+
+def _is_array(given: Any, kind: str, shape: tuple[int, ...]) -> bool:
+    return type(given) is np.ndarray and given.shape == shape and given.dtype.kind == kind
+
+
+def _fault(beam: Beam, bandwidths_hz: np.ndarray, precoders: np.ndarray) -> str:
+    """Why the kernel refused this answer."""
+    for name, array in (("bandwidths_hz", bandwidths_hz), ("precoders", precoders)):
+        if not np.isfinite(array).all():
+            return f"{name} holds NaN or infinity"
+    if bandwidths_hz.min() < 0:
+        return "it has a negative bandwidth"
+    with np.errstate(over="ignore"):
+        used_w = (np.abs(precoders) ** 2).sum(axis=0).reshape(len(beam.power_w), -1).sum(axis=1)
+        over, used_hz = used_w / beam.power_w, bandwidths_hz.sum()
+    if used_hz / beam.bandwidth_hz > over.max():
+        return f"it breaks the bandwidth budget: {used_hz:.8g} Hz of {beam.bandwidth_hz:.8g} Hz"
+    at = over.argmax()
+    which = f" power_w[{at}] of two satellites" if len(over) > 1 else ""
+    return f"it breaks the power budget{which}: {used_w[at]:.8g} W of {beam.power_w[at]:.8g} W"
 
 
 def checked_array(name: str, given: object, kind: type, **axes: int | None) -> np.ndarray:

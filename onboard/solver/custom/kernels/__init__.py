@@ -1,0 +1,1 @@
+"""Compiled code that checks and scores a user's answers."""
