@@ -6,6 +6,8 @@
 It needs the `train` extra. docs/prediction.md gives the inputs and outputs that any other network needs.
 """
 
+import warnings
+
 import torch
 from torch import nn
 
@@ -46,7 +48,9 @@ with torch.no_grad():
     for name, guess in (("repeat last", windows[split:, -1]), ("LSTM", network(windows[split:]))):
         print(f"{name}: error {(guess - targets[split:]).square().sum(dim=1).mean():.1e}")
 
-# A dynamic batch lets the satellite predict all of its terminals in one call.
+# A dynamic batch lets the satellite predict all of its terminals in one call. PyTorch warns of that with an
+# LSTM, but it is sound when the example has one row, as here.
+warnings.filterwarnings("ignore", "Exporting a model to ONNX with a batch_size")
 torch.onnx.export(
     network,
     (windows[:1],),

@@ -10,7 +10,8 @@ from hil.recording.folder import SCENARIO
 from hil.replay.script import Step
 from models.channel import Channel, open_channel
 from models.orbits import Track
-from models.scenario import load_scenario
+from models.scenario import Scenario, load_scenario
+from models.traces import open_trace
 from models.world import build_world
 from onboard.core.errors import InputError
 from onboard.protocol.handover import BenchSlot
@@ -24,9 +25,9 @@ class TracedCsi:
         with TemporaryDirectory(prefix="flare-") as scratch:
             (path := Path(scratch, SCENARIO)).write_text(start.scenario, encoding="utf-8")
             scenario = load_scenario(path, [f"terminals.count={len(start.terminals)}", *overrides])
+        _check_fit(scenario)
         world = build_world(scenario)
-        if world.trace is None:
-            raise InputError("a replay has no fading model: give --channels FILE, or leave its settings out")
+        assert world.trace
         self.slots = world.trace.slots
         self._world = replace(world, track=Track(world.satellite, start.start))
         self._tracks = [self._world.track]
@@ -53,3 +54,19 @@ class TracedCsi:
             now = self._channels[satellite_id][1].slot(request.slot)
             request.channels = request.channels and now.estimate.tobytes()
             request.beam_gains = now.beam_gains.tobytes()
+
+
+def _check_fit(scenario: Scenario) -> None:
+    """A run would advise changing its settings, which a replay cannot."""
+    if scenario.channel.channels is None:
+        raise InputError("a replay has no fading model: give --channels FILE, or leave its settings out")
+    trace, terminals, antennas = (
+        open_trace(scenario.channel.channels),
+        scenario.terminals.count,
+        scenario.payload.antennas,
+    )
+    if (trace.terminals, trace.antennas) != (terminals, antennas):
+        raise InputError(
+            f"{trace.name} has {trace.terminals} terminals and {trace.antennas} antennas, and the run had "
+            f"{terminals} and {antennas}: fly it with `flare run --channels` instead"
+        )

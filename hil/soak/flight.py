@@ -29,6 +29,7 @@ from models.randomness import stream
 from models.scenario.handover import Links
 from onboard.core.errors import FlareError
 from onboard.protocol.handover import BenchSlot, Role
+from onboard.radio.rates import waiting_terminals
 
 _SAMPLE_SLOTS = 250
 _LINK_QUALITY = {
@@ -70,9 +71,9 @@ class SoakedFlight(Flight):
 
     def fly(self, slot: int) -> None:
         self._disturb(slot)
-        logged = len(self.log)
+        logged, is_new = len(self.log), self.book.requests(np.zeros(1))["waited_s"] == 0
         super().fly(slot)
-        self._audit(slot, self.log[logged:])
+        self._audit(slot, self.log[logged:], is_new)
 
     def close(self) -> None:
         """Add this pass to the findings."""
@@ -127,7 +128,7 @@ class SoakedFlight(Flight):
         for each in self.satellites:
             each.misinformed = each.role in garblers and garblers[each.role].name == "wrong size"
 
-    def _audit(self, slot: int, logged: list[Any]) -> None:
+    def _audit(self, slot: int, logged: list[Any], is_new: np.ndarray) -> None:
         findings, outcome = self._findings, self.flown.outcome
         *entries, totals, score = (each.entry if isinstance(each, OfSatellite) else each for each in logged)
         assert isinstance(totals, Ledger)
@@ -144,7 +145,10 @@ class SoakedFlight(Flight):
             for sending in filter(None, (*outcome.on_air, outcome.bridge)):
                 self._budgets.check(slot, sending)
         with self._checking("recovery", slot):
-            self._recovery.check(score, self.satellites[0].stage)
+            waiting = waiting_terminals(self.flown.leader.user_beam, outcome.user_file)
+            self._recovery.check(
+                score, self.satellites[0].stage, self.flown.rates_bps[waiting], is_new[waiting]
+            )
         if "requests" not in self._failed:  # or the ledger is out of step for the rest of the pass
             with self._checking("requests", slot):
                 told = [each.requests for each in entries if isinstance(each, BenchSlot)]

@@ -3,6 +3,8 @@
 from collections import deque
 from dataclasses import dataclass
 
+import numpy as np
+
 from hil.recording.entries import SlotScore
 from hil.soak.checks.failure import Violation
 from hil.soak.faults import Episode, Kind
@@ -39,12 +41,18 @@ class Recovery:
         self._felt = self._may_have_ended = False
         self._unsound_slots = 0
 
-    def check(self, score: SlotScore, departing_stage: Stage) -> None:
+    def check(
+        self, score: SlotScore, departing_stage: Stage, rates_bps: np.ndarray, is_new: np.ndarray
+    ) -> None:
+        """The arrays are of the terminals that wait for a file. `is_new` marks a request's first slot."""
         slot = score.slot
         while self._coming and self._coming[0].slots.start <= slot:
             self._begin(self._coming.popleft())
         taken_over = self._may_have_ended and departing_stage == "released"
-        if not (flaw := self._flaw(score, together=slot in self._joint_period and not taken_over)):
+        together = slot in self._joint_period and not taken_over
+        # A plan that was prepared ahead may leave a new request for the next slot.
+        put_off = is_new & (rates_bps == 0) & (score.prepare_s is not None and not score.unprepared)
+        if not (flaw := self._flaw(score, together, rates_bps[~put_off], int(put_off.sum()))):
             self._unsound_slots = 0
         elif (episode := self._excuse) and slot < episode.deadline_slot:
             record = self._records[episode.kind]
@@ -65,16 +73,16 @@ class Recovery:
         if self._excuse is None or episode.deadline_slot > self._excuse.deadline_slot:
             self._excuse, self._felt = episode, False
 
-    def _flaw(self, score: SlotScore, together: bool) -> str:
+    def _flaw(self, score: SlotScore, together: bool, rates_bps: np.ndarray, put_off: int) -> str:
         if score.plan_slot != score.slot:
             return "there is no fresh plan"
         if together and score.serving != "both":
             return f"the {score.serving} satellite serves alone in the joint period"
-        if score.terminals and not score.min_rate_bps > 0:
+        if not (rates_bps > 0).all():
             return "a terminal gets nothing"
         # Light time leaves the distributed scheme too little of a slot to meet the minimum rates in.
         starved = score.serving == "both" and self._contact_plan.scheme == "distributed"
-        if score.terminals_in_outage > max(_MOST_OUTAGE * score.terminals, 3) and not starved:
+        if score.terminals_in_outage - put_off > max(_MOST_OUTAGE * score.terminals, 3) and not starved:
             return f"{score.terminals_in_outage} of {score.terminals} terminals are below their minimum rate"
         if not (score.prediction_error or 0.0) <= _MOST_PREDICTION_ERROR:
             return f"the CSI prediction errs by {score.prediction_error:.2g}"

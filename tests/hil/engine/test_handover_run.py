@@ -16,6 +16,7 @@ from hil.run.run import fly_pass
 from hil.summary.figures import summarize
 from hil.summary.statistics import folder_statistics
 from models.scenario import load_scenario
+from onboard.prediction import default_model
 from tests.networks import linear_filter
 
 
@@ -67,6 +68,8 @@ def test_runtimes_at_given_urls_fly_a_foreign_model_which_replays_bit_for_bit(se
     assert folder_statistics(tmp_path / "run").handover.model_verdict.startswith("the model serves")
     replayed = replay_run(tmp_path / "run", Address(serve("departing").url), ())
     assert [each.identical_slots == each.slots for each in replayed.satellites.values()] == [True, True]
+    path.write_bytes(default_model())
+    assert replay_run(tmp_path / "run", Address(serve("departing").url), [f"model_file={path}"]).differs
 
 
 def test_the_comparison_gives_a_runs_figures_and_the_gap_on_its_channels(serve, tmp_path):

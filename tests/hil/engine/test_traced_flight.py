@@ -93,3 +93,5 @@ def test_a_replay_on_the_runs_own_trace_repeats_it_and_on_another_differs(scale,
     RunWriter(tmp_path, start, [entry for entries in flight.slots() for entry in entries]).close()
     assert differing_slots(scale * GAINS) == [0, 0]
     assert min(differing_slots(scale * GAINS[:, :, ::-1])) > 5
+    with pytest.raises(InputError, match="has 5 terminals and 4 antennas, and the run had 6 and 4"):
+        differing_slots(scale * GAINS[:, :, :5])

@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from ground.station import Station
+from hil.engine import flight as engine_flight
 from hil.engine import outcome
 from hil.engine.links import Links
 from hil.engine.satellite import Satellite
@@ -206,6 +207,18 @@ def test_a_power_command_that_has_no_effect_is_found(fly, monkeypatch):
     failures = fly(30, "command: power", 1)
     assert "was commanded to 100.0" in failures["commands"]
     assert "W of 100 W" in failures["plans"]
+
+
+def test_a_new_request_may_wait_one_slot_for_a_prepared_plan_and_no_longer(fly, monkeypatch):
+    def starving_an_old_request(real, *arguments):
+        rates_bps = real(*arguments)
+        rates_bps[0] *= arguments[1] != 1
+        return rates_bps
+
+    assert fly(60, settings=["busy_radius_km=1", "idle_s=0.2"]) == {}
+    wrap(monkeypatch, engine_flight, "slot_rates_bps", starving_an_old_request)
+    assert "slot 1 " in (failure := fly(30)["recovery"])
+    assert "a terminal gets nothing" in failure
 
 
 def test_a_leak_is_found_and_its_process_named(fly, monkeypatch):
