@@ -91,6 +91,7 @@ def test_a_short_pass_with_the_board_in_the_loop_gives_the_same_latencies(board,
 
 def test_the_bench_marks_its_times_as_emulated(board):
     brief = ["--slots", 5, "--percentile", 100, "--seconds", 0.01, "--paced-slots", 0, "--budget-us", 1e9]
+    brief += ["--set", "slot_uses=100000"]  # an emulated preparation does not fit into 20 ms
     lines = board.flare("bench", "--board", board.name, *brief).stdout.splitlines()
     assert lines[1].startswith("Cortex-A72 (aarch64")
     assert lines[-2].startswith("EMULATED")
