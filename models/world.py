@@ -56,14 +56,14 @@ class World:
         )
 
 
-def build_world(scenario: Scenario) -> World:
-    """Read the scenario's files and make its draws."""
+def build_world(scenario: Scenario, opened_trace: Trace | None = None) -> World:
+    """Read the scenario's files and make its draws. A trace that is open already is not read again."""
     catalog = load_catalog(scenario.orbit.orbits)
     satellite, passes, notes = _passes(scenario, catalog, SEARCH_DAYS)
     start = scenario.orbit.start
     flown = passes[0] if start else max(passes, key=lambda each: each.peak_elevation_deg)
     track = Track(satellite, max(flown.rise, start or flown.rise))
-    trace, trace_notes = scenario_trace(scenario)
+    trace, trace_notes = scenario_trace(scenario, opened_trace)
     terminals, library, traffic_notes = build_traffic(
         scenario, trace.terminals if trace else DEFAULT_TERMINALS
     )

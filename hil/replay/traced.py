@@ -11,7 +11,7 @@ from hil.replay.script import Step
 from models.channel import Channel, open_channel
 from models.orbits import Track
 from models.scenario import Scenario, load_scenario
-from models.traces import open_trace
+from models.traces import Trace, open_trace
 from models.world import build_world
 from onboard.core.errors import InputError
 from onboard.protocol.handover import BenchSlot
@@ -25,8 +25,7 @@ class TracedCsi:
         with TemporaryDirectory(prefix="flare-") as scratch:
             (path := Path(scratch, SCENARIO)).write_text(start.scenario, encoding="utf-8")
             scenario = load_scenario(path, [f"terminals.count={len(start.terminals)}", *overrides])
-        _check_fit(scenario)
-        world = build_world(scenario)
+        world = build_world(scenario, _fitting_trace(scenario))
         assert world.trace
         self.slots = world.trace.slots
         self._world = replace(world, track=Track(world.satellite, start.start))
@@ -56,7 +55,7 @@ class TracedCsi:
             request.beam_gains = now.beam_gains.tobytes()
 
 
-def _check_fit(scenario: Scenario) -> None:
+def _fitting_trace(scenario: Scenario) -> Trace:
     """A run would advise changing its settings, which a replay cannot."""
     if scenario.channel.channels is None:
         raise InputError("a replay has no fading model: give --channels FILE, or leave its settings out")
@@ -70,3 +69,4 @@ def _check_fit(scenario: Scenario) -> None:
             f"{trace.name} has {trace.terminals} terminals and {trace.antennas} antennas, and the run had "
             f"{terminals} and {antennas}: fly it with `flare run --channels` instead"
         )
+    return trace

@@ -11,11 +11,11 @@ from onboard.core.limits import MAX_ANTENNAS, MAX_BEAM_USERS
 _MAX_SATELLITES = 2
 
 
-def scenario_trace(scenario: Scenario) -> tuple[Trace | None, list[str]]:
+def scenario_trace(scenario: Scenario, opened: Trace | None = None) -> tuple[Trace | None, list[str]]:
     """The checked trace of `channel.channels`, if that is set, and notes for the user."""
     if scenario.channel.channels is None:
         return None, []
-    trace = open_trace(scenario.channel.channels)
+    trace = opened or open_trace(scenario.channel.channels)
     _check_axes(scenario, trace)
     return trace, [*trace.notes, _scale_note(scenario, trace), *_axes_notes(trace)]
 
