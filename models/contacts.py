@@ -26,7 +26,10 @@ class Contact:
 
 @dataclass(frozen=True)
 class PlannedHandover:
-    """The satellite with the id `source` departs, and `target` enters."""
+    """The satellite with the id `source` departs, and `target` enters.
+
+    The two need not be in view together: the slots from `sets_slot` to `rises_slot` are then a gap.
+    """
 
     source: int
     target: int
@@ -34,6 +37,7 @@ class PlannedHandover:
     sets_slot: int  # the source's
     lead_slots: int
     joint_slots: int
+    scheme: Scheme  # "none" where the two cannot transmit together, whatever the scenario asks for
 
     @property
     def joint_period(self) -> range:
@@ -61,7 +65,13 @@ class ContactPlan:
     def handovers(self) -> list[PlannedHandover]:
         return [
             PlannedHandover(
-                at, at + 1, target.in_view.start, source.in_view.stop, self.lead_slots, self.joint_slots
+                at,
+                at + 1,
+                target.in_view.start,
+                source.in_view.stop,
+                self.lead_slots,
+                self.joint_slots,
+                self.scheme,
             )
             for at, (source, target) in enumerate(pairwise(self.contacts))
         ]
@@ -69,6 +79,14 @@ class ContactPlan:
     @property
     def transmits_jointly(self) -> bool:
         return bool(self.handovers) and self.scheme != "none"
+
+    def relieved(self, satellite_id: int, slot: int) -> "ContactPlan | None":
+        """The plan once this satellite is lost in this slot, or None if no other is in view to take over.
+
+        The contacts up to this one stay. The next is in view in this slot, and the rest are planned afresh.
+        """
+        following = self.contacts[satellite_id + 1 : satellite_id + 2]
+        return self if following and slot in following[0].in_view else None
 
 
 def first_pass_alone(world: World) -> ContactPlan:

@@ -34,12 +34,12 @@ class Pair:
         settings = scenario.handover
         return Pairing(
             role=role,
-            scheme=contact_plan.scheme,
+            scheme=planned.scheme if planned else contact_plan.scheme,
             partner_from_slot=planned.rises_slot if planned else None,
             sets_at_slot=self.departing.in_view.stop,
             offer_slot=planned.offer_slot if planned and settings.trigger == "schedule" else None,
-            lead_slots=contact_plan.lead_slots,
-            joint_slots=contact_plan.joint_slots,
+            lead_slots=(planned or contact_plan).lead_slots,
+            joint_slots=(planned or contact_plan).joint_slots,
             pilots_from_both=settings.departing_csi == "pilots",
             most_exchanges=settings.max_exchanges,
             patience_s=settings.patience_s,
@@ -49,4 +49,5 @@ class Pair:
             window_s=scenario.slot_s - scenario.pilot_s,
             assumed_s=scenario.paper_processing_s if scenario.run.timing == "paper" else None,
             plugin=plugin,
+            ahead=scenario.links_delayed if settings.ahead is None else settings.ahead,
         )

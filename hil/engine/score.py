@@ -72,6 +72,7 @@ def slot_score(
         else None,
         prepare_s=outcome.prepare_s,
         unprepared=outcome.unprepared,
+        leader_id=flown.leader.id,
         **vars(traffic),
     )
 

@@ -23,6 +23,8 @@ Reply = TypeVar("Reply", bound=Message)
 class InProcessNode:
     """`on_request` sees each request before the service does."""
 
+    url = ""
+
     def __init__(self, name: str, service: Service, codec: Codec) -> None:
         self.name, self.service, self._codec = name, service, codec
         self.lost = ""

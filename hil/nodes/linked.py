@@ -39,6 +39,10 @@ class LinkedNode:
     def name(self) -> str:
         return self.client.peer
 
+    @property
+    def url(self) -> str:
+        return self.client.url
+
     def call(self, request: Message) -> Message | None:
         try:
             answer = self.client.call(request, Message, self._patience_s)

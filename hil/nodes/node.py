@@ -12,6 +12,10 @@ class Node(Protocol):
     @property
     def name(self) -> str: ...
 
+    @property
+    def url(self) -> str:
+        """Where it serves. Empty for one in this process."""
+
     def call(self, request: Message) -> Message | None:
         """Wait for the answer. None if the node is lost."""
 

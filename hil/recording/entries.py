@@ -71,10 +71,27 @@ class RunStart(Struct, kw_only=True):
     boards: dict[str, str] = {}  # the name of each satellite's, by its key
     faults: list[Fault] = []
     plugin: PluginId | None = None  # the user's solver or planner
+    duration_s: float | None = None  # of continuous service; None for one pass and its handover
+    record_every: int = 1  # the satellites' messages are recorded in one slot of this many
 
     @property
     def satellite_count(self) -> int:
         return 2 if self.entering else 1
+
+
+class ContactRecord(Struct, kw_only=True):
+    """A payload has taken a satellite. A later record with the same id replaces one that never served."""
+
+    slot: int
+    satellite_id: int
+    satellite: str
+    satellite_number: int
+    payload: int  # its place in the pool
+    board: str  # its name, if a board plays it
+    rises_slot: int
+    sets_slot: int
+    track: list[TrackPoint]  # while it is in view
+    machine: Machine
 
 
 class TurnRecord(Struct, kw_only=True):
@@ -139,6 +156,8 @@ class SlotScore(Struct, kw_only=True):
     prediction_error: float | None
     prepare_s: float | None = None  # the longer of the satellites'; None with the pipeline off
     unprepared: bool = False  # with it on, the slot was planned in full after its pilots
+    leader_id: int | None = None  # the satellite that is in charge; None where there is none
+    in_view: bool = True  # False in a gap, when no satellite that could be used is above the mask
 
 
 class Event(Struct, kw_only=True):
@@ -190,7 +209,7 @@ class OfSatellite(NamedTuple):
     entry: Recorded
 
 
-Entry = RunStart | OfSatellite | SlotScore | Delivered | Ledger | Event | BeamReview | RunEnd
+Entry = RunStart | ContactRecord | OfSatellite | SlotScore | Delivered | Ledger | Event | BeamReview | RunEnd
 
 _SATELLITE_TOPICS: dict[type, str] = {
     Configure: "configure",
@@ -208,6 +227,7 @@ _RUN_TOPICS: dict[type, str] = {
     Event: "/rig/event",
     BeamReview: "/rig/redesign",
     RunEnd: "/run/end",
+    ContactRecord: "/rig/contact",
 }
 
 

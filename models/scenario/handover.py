@@ -29,7 +29,12 @@ class Handover(Section):
     lead_slots: int = setting(25, "From the offer to the joint period.", 2, 10**6)
     joint_slots: int = setting(500, "The joint period, which ends as the satellite sets.", 0, 10**6)
     after_slots: int = setting(1000, "The second satellite's stretch alone.", 0, 10**9)
-    bridge: bool = setting(True, "With joint, the entering satellite serves alone while the plan crosses.")
+    ahead: bool | None = setting(
+        None,
+        "Agree each joint plan a slot ahead, and correct it locally. Unset: wherever links are delayed.",
+        example=False,
+    )
+    bridge: bool = setting(True, "With joint, the entering satellite serves alone while a plan crosses.")
     departing_csi: Literal["predicted", "pilots"] = setting(
         "predicted", "With centralized, pilots from both satellites give the paper's baselines 2 and 3."
     )
@@ -75,6 +80,7 @@ class Links(Section):
         "Delay each message by its light time. Unset: yes, except under the paper's timing.",
         example=True,
     )
+    isl_bps: float = setting(10e9, "The rate at which the ISL fills a cache.", 1e3, 1e15)
     jitter_s: float = setting(0.0, "Mean of a further, exponential delay.", 0, 10)
     loss: float = setting(0.0, "Share of the messages that are lost.", 0, 1)
     repeats: float = setting(0.0, "Share of the messages that arrive twice.", 0, 1)

@@ -30,6 +30,23 @@ class Run(Section):
     slots: int | None = setting(
         None, "Stop after this many slots. Unset: the pass and its handover.", 1, 10**9, 500
     )
+    duration_s: float | None = setting(
+        None,
+        'Serve the area for this long, from satellite to satellite: seconds, or text like "2h".',
+        0.001,
+        31 * 86_400,
+        3600.0,
+    )
+    payloads: int = setting(
+        2, "With a duration, the processes or boards that take the satellites in turn.", 1, 8
+    )
+    record_every: int | None = setting(
+        None,
+        "Record the satellites' messages in one slot of this many. Unset: in all, unless the run is long.",
+        1,
+        10**9,
+        10,
+    )
     timing: Literal["measured", "paper"] = setting(
         "measured",
         "Charge each slot its measured compute time, or the paper's assumed one, which repeats exactly.",
@@ -70,6 +87,15 @@ class Orbit(Section):
 
     orbits: Path | None = setting(
         None, "A TLE or OMM file. Unset: built-in elements.", example="starlink.tle"
+    )
+    walker: str | None = setting(
+        None,
+        "A Walker shell in place of a file, as inclination:satellites/planes/phasing.",
+        example="53:1584/72/17",
+    )
+    walker_altitude_km: float = setting(550.0, "Its altitude.", 160, 30_000)
+    walker_pattern: Literal["delta", "star"] = setting(
+        "delta", "Its planes are spread over 360 degrees, or over 180."
     )
     satellite: str | None = setting(
         None,
@@ -223,6 +249,10 @@ class Cache(Section):
         1e20,
         215e9,
     )
+    fill: Literal["preloaded", "feeder", "isl"] = setting(
+        "preloaded",
+        "Each later satellite arrives with its cache full, or empty and is filled over this link.",
+    )
 
 
 @dataclass(frozen=True)
@@ -233,6 +263,9 @@ class Gateway(Section):
     lon_deg: float | None = setting(None, "Longitude. Unset: that of the area's centre.", -180, 360, -74.5)
     backhaul_bps: float = setting(
         500e6, "Rate for uncached parts (R_BH); the paper spans 250e6 to 1e9.", 1e3, 1e15
+    )
+    backhaul_shared: bool = setting(
+        False, "Requests share the backhaul's rate. In the paper each has all of it."
     )
 
 

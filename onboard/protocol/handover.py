@@ -127,6 +127,9 @@ class Pairing(Message, kw_only=True):
     slot_s: float | None = None
     assumed_s: float | None = None  # the processing time that is charged, if it is not the measured one
     plugin: PluginId | None = None  # for the slots of this pairing
+    ahead: bool = False  # joint plans are agreed a slot ahead, where the pipeline is on
+    continues: bool = False  # the satellite that entered now departs, and keeps all that it has learnt
+    succeeds: bool = False  # the payload has played another satellite, of which it must keep nothing
 
 
 class ByClock(Struct):
