@@ -34,14 +34,14 @@ class McapWriter:
         library: str,
         metadata: records.Metadata,
         schemas: list[records.Schema],
-        channels: list[records.Channel],
     ) -> None:
-        self._file, self._schemas, self._channels = file, schemas, channels
+        self._file, self._schemas = file, schemas
+        self._channels, self._channel_count = bytearray(), 0  # packed, for the summary
         opening, named = MCAP0_MAGIC + _packed([records.Header("", library)]), _packed([metadata])
         self._metadata_index = records.MetadataIndex(len(opening), len(named), metadata.name)
         self._opening = opening + named
         self._compress = zstandard.ZstdCompressor().compress
-        self._chunk = bytearray(_packed([*schemas, *channels]))
+        self._chunk = bytearray(_packed(schemas))
         self._places: dict[int, list[tuple[int, int]]] = defaultdict(list)  # time and offset, by channel
         self._counts: Counter[int] = Counter()
         self._chunks = self._first_ns = self._last_ns = 0
@@ -51,10 +51,21 @@ class McapWriter:
     def waiting_bytes(self) -> int:
         return len(self._chunk)
 
-    def add(self, channel: int, time_ns: int, data: bytes) -> None:
+    def add_channel(self, topic: str, schema: records.Schema) -> int:
+        """Returns its id."""
+        self._channel_count += 1
+        channel = records.Channel(
+            id=self._channel_count, topic=topic, message_encoding="json", schema_id=schema.id, metadata={}
+        )
+        packed = _packed([channel])
+        self._channels += packed
+        self._chunk += packed
+        return channel.id
+
+    def add(self, channel: int, time_ns: int, data: bytes, sequence: int = 0) -> None:
         self._places[channel].append((time_ns, len(self._chunk)))
         length = _MESSAGE.size - _RECORD_PREFIX_BYTES + len(data)
-        self._chunk += _MESSAGE.pack(Opcode.MESSAGE, length, channel, 0, time_ns, time_ns)
+        self._chunk += _MESSAGE.pack(Opcode.MESSAGE, length, channel, sequence, time_ns, time_ns)
         self._chunk += data
 
     def flush(self) -> None:
@@ -70,7 +81,7 @@ class McapWriter:
         file.append(_packed([records.DataEnd(0)]))
         groups: dict[Opcode, Iterable[bytes]] = {
             Opcode.SCHEMA: [_packed(self._schemas)],
-            Opcode.CHANNEL: [_packed(self._channels)],
+            Opcode.CHANNEL: [bytes(self._channels)],
             Opcode.STATISTICS: [_packed([self._statistics()])],
             Opcode.CHUNK_INDEX: self._chunk_indexes.blocks(),
             Opcode.METADATA_INDEX: [_packed([self._metadata_index])],
@@ -129,7 +140,7 @@ class McapWriter:
             message_start_time=self._first_ns,
             message_end_time=self._last_ns,
             schema_count=len(self._schemas),
-            channel_count=len(self._channels),
+            channel_count=self._channel_count,
             chunk_count=self._chunks,
             metadata_count=1,
             attachment_count=0,

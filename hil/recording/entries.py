@@ -159,6 +159,11 @@ class SlotScore(Struct, kw_only=True):
     leader_id: int | None = None  # the satellite that is in charge; None where there is none
     in_view: bool = True  # False in a gap, when no satellite that could be used is above the mask
 
+    @property
+    def unserved(self) -> bool:
+        """No satellite was on the air, or its plan had no group while terminals waited."""
+        return not self.serving or (self.terminals > 0 and not self.groups)
+
 
 class Event(Struct, kw_only=True):
     slot: int
@@ -231,8 +236,17 @@ _RUN_TOPICS: dict[type, str] = {
 }
 
 
+# MCAP has 65,535 channels. Satellites from this id on share topics, and a message's `sequence` is their id.
+FIRST_SHARING_ID = 9000
+
+
+def satellite_topic(satellite_id: int, kind: type) -> str:
+    key = satellite_key(satellite_id) if satellite_id < FIRST_SHARING_ID else "later-satellites"
+    return f"/{key}/{_SATELLITE_TOPICS[kind]}"
+
+
 def satellite_topics(satellite_id: int) -> dict[type, str]:
-    return {kind: f"/{satellite_key(satellite_id)}/{name}" for kind, name in _SATELLITE_TOPICS.items()}
+    return {kind: satellite_topic(satellite_id, kind) for kind in _SATELLITE_TOPICS}
 
 
 # Those of a run with one satellite. Each further one adds its own.

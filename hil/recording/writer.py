@@ -2,16 +2,26 @@
 
 import io
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import msgspec
-from mcap.records import Channel, Metadata, Schema
+from mcap.records import Metadata, Schema
 
 from hil.recording.appending import AppendedFile
 from hil.recording.container import McapWriter
-from hil.recording.entries import FORMAT, TOPICS, Entry, OfSatellite, RunStart, SlotScore, satellite_topics
+from hil.recording.entries import (
+    FIRST_SHARING_ID,
+    FORMAT,
+    TOPICS,
+    Entry,
+    OfSatellite,
+    RunStart,
+    SlotScore,
+    satellite_topic,
+    satellite_topics,
+)
 from hil.recording.folder import LINKS, RECORDING, RESERVE, SCENARIO, SLOTS, tidy
 from hil.recording.schemas import viewer_schema
 from onboard.core.errors import FlareError
@@ -44,13 +54,7 @@ class RunWriter:
         self._start_ns = max(0, round(start.start.timestamp() * 1e6) * 1000)
         self._files = ExitStack()
         self.intact = True  # until a write fails for good, after which there can be no other
-        self._satellite_topics = [satellite_topics(each) for each in range(start.satellite_count)]
-        topics = [pair for each in (TOPICS, *self._satellite_topics[1:]) for pair in each.items()]
-        channels = [
-            Channel(id=id, topic=topic, message_encoding="json", schema_id=_SCHEMAS[kind].id, metadata={})
-            for id, (kind, topic) in enumerate(topics, 1)
-        ]
-        self._channel_ids = {each.topic: each.id for each in channels}
+        self._channel_ids: dict[str, int] = {}  # by topic
         self._waiting_rows = io.StringIO()
         self._write_row = csv_writer(self._waiting_rows, _number_cell)
         self._write_row([*SlotScore.__struct_fields__, "format"])
@@ -59,16 +63,21 @@ class RunWriter:
             # Beside the recording, since the usual temporary folder can be in memory.
             scratch = self._open(tempfile.TemporaryFile(dir=folder, buffering=0))  # noqa: SIM115
             library, metadata = f"flare-leo {start.version}", Metadata("flare", {"format": FORMAT})
-            self._mcap = McapWriter(recording, scratch, library, metadata, list(_SCHEMAS.values()), channels)
+            self._mcap = McapWriter(recording, scratch, library, metadata, list(_SCHEMAS.values()))
+            for topics in (TOPICS, *map(satellite_topics, range(1, start.satellite_count))):
+                for kind, topic in topics.items():
+                    self._channel(topic, kind)
             self._table = self._open((folder / SLOTS).open("xb", buffering=0))
             self.write(0.0, [start, *opening])
             self._flush()
             (folder / SCENARIO).write_text(start.scenario, encoding="utf-8")
             (folder / RESERVE).write_bytes(bytes(_RESERVE_BYTES))
 
-    def announce(self, urls: dict[str, str]) -> None:
-        """Say where the satellites serve, in a file that appears whole and goes when the run ends."""
-        links = {"format": LINKS_FORMAT, "departing": None, "entering": None} | urls
+    def announce(self, urls: dict[str, str], payloads: Sequence[object] = ()) -> None:
+        """Say where the satellites serve now, in a file that appears whole and goes when the run ends."""
+        links: dict[str, object] = {"format": LINKS_FORMAT, "departing": None, "entering": None, **urls}
+        if payloads:
+            links["payloads"] = list(payloads)
         partial = self._folder / f".{LINKS}"
         with self._writing():
             partial.write_bytes(_encode(links) + b"\n")
@@ -77,9 +86,13 @@ class RunWriter:
     def write(self, time_s: float, entries: Iterable[Entry]) -> None:
         time_ns = self._start_ns + round(time_s * 1e9)
         for entry in entries:
-            topics = self._satellite_topics[entry.satellite_id] if isinstance(entry, OfSatellite) else TOPICS
-            bare = entry.entry if isinstance(entry, OfSatellite) else entry
-            self._mcap.add(self._channel_ids[topics[type(bare)]], time_ns, _encode(bare))
+            if isinstance(entry, OfSatellite):
+                satellite_id, kind = entry.satellite_id, type(entry.entry)
+                channel = self._channel(satellite_topic(satellite_id, kind), kind)
+                sequence = satellite_id if satellite_id >= FIRST_SHARING_ID else 0
+                self._mcap.add(channel, time_ns, _encode(entry.entry), sequence)
+            else:
+                self._mcap.add(self._channel_ids[TOPICS[type(entry)]], time_ns, _encode(entry))
             if isinstance(entry, SlotScore):
                 self._write_row([*msgspec.structs.astuple(entry), SLOTS_FORMAT])
         if self._mcap.waiting_bytes >= _CHUNK_BYTES:
@@ -102,6 +115,11 @@ class RunWriter:
                 self._flush()
                 self._mcap.finish()
                 self._files.close()
+
+    def _channel(self, topic: str, kind: type) -> int:
+        if topic not in self._channel_ids:
+            self._channel_ids[topic] = self._mcap.add_channel(topic, _SCHEMAS[kind])
+        return self._channel_ids[topic]
 
     def _open(self, file: io.RawIOBase) -> AppendedFile:
         return self._files.enter_context(closing(AppendedFile(file)))

@@ -98,8 +98,8 @@ def world():
 def run():
     announce = RunWriter.announce
 
-    def announce_and_copy(writer, *arguments):  # the file goes when the run ends
-        announce(writer, *arguments)
+    def announce_and_copy(writer, *arguments, **named):  # the file goes when the run ends
+        announce(writer, *arguments, **named)
         shutil.copy("links.json", "links-in-flight.json")
 
     settings = sets(*SHORT_RUN, "predictor=shipped", "csi_corruptions=0.02-0.04")
