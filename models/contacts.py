@@ -7,47 +7,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from models.coverage import Chain, Contact, PlannedHandover
+from models.coverage.contact import possible_scheme
 from models.orbits import Elements, Track
 from models.orbits.partner import longest_in_view, same_shell
 from models.wording import counted
 from models.world import World
 from onboard.core.errors import InputError
-from onboard.core.limits import MAX_ANTENNAS
 from onboard.protocol.handover import Scheme
 
+__all__ = ["Contact", "ContactPlan", "PlannedHandover", "first_pass_alone", "plan_contacts"]
+
 _COARSE_SLOTS = 64
-
-
-@dataclass(frozen=True, eq=False)
-class Contact:
-    track: Track
-    in_view: range  # of slots
-
-
-@dataclass(frozen=True)
-class PlannedHandover:
-    """The satellite with the id `source` departs, and `target` enters.
-
-    The two need not be in view together: the slots from `sets_slot` to `rises_slot` are then a gap.
-    """
-
-    source: int
-    target: int
-    rises_slot: int  # the target's
-    sets_slot: int  # the source's
-    lead_slots: int
-    joint_slots: int
-    scheme: Scheme  # "none" where the two cannot transmit together, whatever the scenario asks for
-
-    @property
-    def joint_period(self) -> range:
-        """As scheduled. A hard switch has the same one, so that the schemes can be compared."""
-        first = max(self.sets_slot - self.joint_slots, self.rises_slot + self.lead_slots)
-        return range(min(first, self.sets_slot), self.sets_slot)
-
-    @property
-    def offer_slot(self) -> int:
-        return max(self.joint_period.start - self.lead_slots, self.rises_slot)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +31,12 @@ class ContactPlan:
     scheme: Scheme = "none"
     lead_slots: int = 0
     joint_slots: int = 0
+    chain: Chain | None = None  # with a duration
 
     @cached_property
     def handovers(self) -> list[PlannedHandover]:
+        if self.chain:
+            return list(self.chain.handovers)
         return [
             PlannedHandover(
                 at,
@@ -78,15 +52,19 @@ class ContactPlan:
 
     @property
     def transmits_jointly(self) -> bool:
-        return bool(self.handovers) and self.scheme != "none"
+        return any(each.scheme != "none" for each in self.handovers)
 
     def relieved(self, satellite_id: int, slot: int) -> "ContactPlan | None":
         """The plan once this satellite is lost in this slot, or None if no other is in view to take over.
 
         The contacts up to this one stay. The next is in view in this slot, and the rest are planned afresh.
+        If that is not the planned successor, the handover to it is a hard switch with this `sets_slot`.
         """
         following = self.contacts[satellite_id + 1 : satellite_id + 2]
-        return self if following and slot in following[0].in_view else None
+        if following and slot in following[0].in_view:
+            return self
+        chain = self.chain.relieved(satellite_id, slot) if self.chain else None
+        return _of_chain(self.world, chain) if chain else None
 
 
 def first_pass_alone(world: World) -> ContactPlan:
@@ -98,12 +76,18 @@ def first_pass_alone(world: World) -> ContactPlan:
 
 def plan_contacts(world: World) -> ContactPlan:
     """With `handover.focus`, the plan's world starts later than this one. Notes join the world's."""
+    if world.chain:
+        return _of_chain(world, world.chain)
     contact_plan = _planned(world)
     asked, slots = world.scenario.run.slots or 0, contact_plan.slots
     if world.limited(asked) > slots:
         world.notes.append(f"the pass ends after {slots:,} of the {asked:,} slots asked for")
     world.notes.extend(_trace_notes(contact_plan))
     return contact_plan
+
+
+def _of_chain(world: World, chain: Chain) -> ContactPlan:
+    return ContactPlan(world, chain.sky.slots, chain.contacts, chain.scheme, *chain.sky.periods, chain)
 
 
 def _alone(world: World) -> ContactPlan:
@@ -128,21 +112,17 @@ def _planned(whole: World) -> ContactPlan:
     rises_slot = world.pass_slots + 1 - _slots_in_view(world, track, -1, world.pass_slots + 1)
     slots = world.pass_slots + _slots_in_view(world, track, 1, after_slots)
     slots = world.limited(min(slots, asked or slots))
-    scheme, alone = handover.scheme, _alone(world)
+    alone = _alone(world)
     if rises_slot >= slots:
-        return replace(alone, slots=slots, scheme=scheme)
+        return replace(alone, slots=slots, scheme=handover.scheme)
     if trace and trace.satellites == 1:
         world.notes.append(
             f"{trace.name} has one satellite's channels, so {world.satellite} flies alone from the start of "
             "its pass: a handover needs a trace [2, slots, terminals, antennas]"
         )
         return _alone(whole)
-    if scheme != "none" and 2 * scenario.payload.antennas > MAX_ANTENNAS:
-        scheme = "none"
-        world.notes.append(
-            f"two satellites can transmit together with at most {MAX_ANTENNAS // 2} antennas each, "
-            "so the handover is a hard switch"
-        )
+    scheme, notes = possible_scheme(scenario)
+    world.notes.extend(notes)
     contacts = (*alone.contacts, Contact(track, range(rises_slot, slots)))
     return ContactPlan(world, slots, contacts, scheme, lead_slots, joint_slots)
 
@@ -151,7 +131,7 @@ def _partner(world: World) -> Elements | None:
     scenario, handover, own = world.scenario, world.scenario.handover, world.satellite
     if handover.entering:
         candidates = [world.catalog.find(handover.entering, world.start)]
-        if (candidates[0].number or candidates[0].name) == (own.number or own.name):
+        if candidates[0].identity == own.identity:
             raise InputError(f"{own} cannot hand over to itself: name another in handover.entering")
     else:
         candidates = same_shell(world.catalog, world.track)

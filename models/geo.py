@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 EARTH_RADIUS_KM = 6371.0
+EQUATOR_KM = 6378.137
 LIGHT_KM_PER_S = 299_792.458
 
-_EQUATOR_KM = 6378.137
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 
@@ -55,7 +55,7 @@ def surface_km(lat_deg: ArrayLike, lon_deg: ArrayLike) -> np.ndarray:
     N = a / sqrt(1 - e^2 z^2), where a is the ellipsoid's equatorial radius and e its eccentricity.
     """
     up = unit_vectors(lat_deg, lon_deg)
-    curvature_km = _EQUATOR_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * up[..., 2:] ** 2)
+    curvature_km = EQUATOR_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * up[..., 2:] ** 2)
     return curvature_km * up * [1, 1, 1 - _ECCENTRICITY_SQUARED]
 
 
@@ -67,7 +67,7 @@ def beneath_deg(position_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     lat_deg, lon_deg = lat_lon_deg(position_km)
     for _ in range(3):
         sine = np.sin(np.radians(lat_deg))
-        lift_km = _ECCENTRICITY_SQUARED * _EQUATOR_KM * sine / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
+        lift_km = _ECCENTRICITY_SQUARED * EQUATOR_KM * sine / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
         lat_deg, _ = lat_lon_deg(position_km + np.multiply.outer(lift_km, [0, 0, 1]))
     return lat_deg, lon_deg
 
@@ -76,3 +76,10 @@ def elevation_deg(position_km: np.ndarray, lat_deg: float, lon_deg: float) -> np
     """asin(sight . up) [...]: how high each Earth-fixed position [..., 3] is above one place's horizon."""
     sight = normalised(position_km - surface_km(lat_deg, lon_deg))
     return np.degrees(np.arcsin(np.clip(sight @ unit_vectors(lat_deg, lon_deg), -1, 1)))
+
+
+def lowest_altitude_km(first_km: np.ndarray, second_km: np.ndarray) -> np.ndarray:
+    """min |a + t (b - a)| over 0 <= t <= 1, less the equator's radius [...], for positions [..., 3]."""
+    along_km = second_km - first_km
+    share = -(first_km * along_km).sum(axis=-1) / np.maximum((along_km * along_km).sum(axis=-1), 1e-300)
+    return np.linalg.norm(first_km + share.clip(0, 1)[..., None] * along_km, axis=-1) - EQUATOR_KM

@@ -1,11 +1,14 @@
 """All that a scenario fixes before the first slot: the pass, the terminals, the library and any trace."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
+import numpy as np
+
+from models.coverage import Chain, Contact, plan_chain
 from models.demand import Library
-from models.orbits import Catalog, Elements, Pass, Track, find_passes, load_catalog
-from models.orbits.passes import SEARCH_DAYS
+from models.orbits import Catalog, Elements, Pass, Track, find_passes, scenario_catalog
+from models.orbits.passes import SEARCH_DAYS, chosen_pass
 from models.population import Users
 from models.scenario import Scenario
 from models.scenario.sections import DEFAULT_TERMINALS
@@ -16,6 +19,8 @@ from onboard.protocol.planning import Settings
 
 @dataclass(frozen=True, eq=False)
 class World:
+    """With a duration, the pass and the track are the first satellite's, and the start is the run's."""
+
     scenario: Scenario
     satellite_pass: Pass
     track: Track
@@ -24,6 +29,7 @@ class World:
     catalog: Catalog
     notes: list[str]  # what the user should hear of: input left out, stale elements
     trace: Trace | None = None  # the user's own channels
+    chain: Chain | None = None  # with a duration, the satellites that serve in turn
 
     @property
     def satellite(self) -> Elements:
@@ -36,6 +42,9 @@ class World:
 
     @property
     def pass_slots(self) -> int:
+        """Until the first satellite sets."""
+        if self.chain:
+            return self.chain.contacts[0].in_view.stop if self.chain.contacts else self.chain.sky.slots
         return max(1, int((self.satellite_pass.set - self.start).total_seconds() / self.scenario.slot_s))
 
     @property
@@ -58,11 +67,14 @@ class World:
 
 def build_world(scenario: Scenario, opened_trace: Trace | None = None) -> World:
     """Read the scenario's files and make its draws. A trace that is open already is not read again."""
-    catalog = load_catalog(scenario.orbit.orbits)
-    satellite, passes, notes = _passes(scenario, catalog, SEARCH_DAYS)
-    start = scenario.orbit.start
-    flown = passes[0] if start else max(passes, key=lambda each: each.peak_elevation_deg)
-    track = Track(satellite, max(flown.rise, start or flown.rise))
+    catalog, chain = scenario_catalog(scenario), None
+    if scenario.run.duration_s:
+        chain, notes = plan_chain(scenario, catalog)
+        flown, track = _first_pass(scenario, chain)
+    else:
+        satellite, passes, notes = _passes(scenario, catalog, SEARCH_DAYS)
+        flown, start = chosen_pass(passes, scenario.orbit.start)
+        track = Track(satellite, start)
     trace, trace_notes = scenario_trace(scenario, opened_trace)
     terminals, library, traffic_notes = build_traffic(
         scenario, trace.terminals if trace else DEFAULT_TERMINALS
@@ -70,18 +82,34 @@ def build_world(scenario: Scenario, opened_trace: Trace | None = None) -> World:
     if trace:
         check_terminals(scenario, trace, len(terminals))
     world = World(
-        scenario, flown, track, terminals, library, catalog, notes + traffic_notes + trace_notes, trace
+        scenario, flown, track, terminals, library, catalog, notes + traffic_notes + trace_notes, trace, chain
     )
-    if track.elevation_deg([0, world.slots * scenario.slot_s], *world.gateway_deg).min() < -1:
+    contacts = chain.contacts if chain else [Contact(track, range(world.slots))]
+    if any(_below_the_gateway(world, each) for each in contacts):
         world.notes.append(
             "the satellite is below the gateway's horizon for part of the pass; the feeder link is kept up"
         )
     return world
 
 
+def _first_pass(scenario: Scenario, chain: Chain) -> tuple[Pass, Track]:
+    """As much of it as the run holds. With none ever in view, a satellite that stays below the mask."""
+    sky = chain.sky
+    first = chain.contacts[0] if chain.contacts else Contact(Track(sky.fleet[0], sky.start), range(sky.slots))
+    times_s = np.linspace(first.in_view.start, first.in_view.stop, 1001) * scenario.slot_s
+    elevations_deg = first.track.elevation_deg(times_s, scenario.area.lat_deg, scenario.area.lon_deg)
+    rise, peak, end = (sky.start + timedelta(seconds=times_s[at]) for at in (0, elevations_deg.argmax(), -1))
+    return Pass(rise, peak, end, float(elevations_deg.max())), first.track
+
+
+def _below_the_gateway(world: World, contact: Contact) -> bool:
+    ends_s = np.array([contact.in_view.start, contact.in_view.stop]) * world.scenario.slot_s
+    return bool(contact.track.elevation_deg(ends_s, *world.gateway_deg).min() < -1)
+
+
 def scenario_passes(scenario: Scenario, days: float = SEARCH_DAYS) -> tuple[Elements, list[Pass], list[str]]:
     """The scenario's satellite, its passes over the centre of the area, and notes for the user."""
-    return _passes(scenario, load_catalog(scenario.orbit.orbits), days)
+    return _passes(scenario, scenario_catalog(scenario), days)
 
 
 def _passes(scenario: Scenario, catalog: Catalog, days: float) -> tuple[Elements, list[Pass], list[str]]:

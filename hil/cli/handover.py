@@ -3,17 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-from hil.cli.options import AsJson, Overrides
+from hil.cli.options import AsJson, Overrides, ScenarioFile
 from onboard.core.console import note
 from onboard.core.threads import one_blas_thread
 
 
 def handover(
-    scenario: Annotated[
-        Path | None, Argument(metavar="SCENARIO.toml", help="As `flare init` writes. Default: New York.")
-    ] = None,
+    scenario: ScenarioFile = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="For the results and each run. Default: runs/DATE-TIME.")
     ] = None,
@@ -36,6 +34,7 @@ def handover(
 
     common = {
         "slots": slots,
+        "duration_s": None,
         "focus": True,
         "scheme": "joint",
         "departing_csi": "predicted",

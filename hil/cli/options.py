@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+from onboard.core.errors import InputError
 from onboard.plugins.files import HELP
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
@@ -18,6 +19,46 @@ ChannelsFile = Annotated[
     Path | None,
     Option("--channels", metavar="FILE", help="Your own channel trace, by slot, terminal and antenna."),
 ]
+ScenarioFile = Annotated[
+    Path | None, Argument(metavar="SCENARIO.toml", help="As `flare init` writes. Default: New York.")
+]
+OrbitsFile = Annotated[
+    Path | None, Option("--orbits", metavar="FILE", help="A TLE or OMM file. Default: built-in elements.")
+]
+WalkerShell = Annotated[
+    str | None,
+    Option(
+        "--walker",
+        metavar="I:T/P/F",
+        help="A Walker shell in place of a file, as inclination:satellites/planes/phasing (53:1584/72/17).",
+    ),
+]
+Duration = Annotated[
+    str | None,
+    Option(
+        "--duration",
+        metavar="TIME",
+        help="Serve for this long, from satellite to satellite: 2h, 90m, 1h30m, 1d, or seconds.",
+    ),
+]
+Latitude = Annotated[
+    float | None, Option("--lat", metavar="DEG", help="Latitude, north positive. Default: New York.")
+]
+Longitude = Annotated[float | None, Option("--lon", metavar="DEG", help="Longitude, east positive.")]
+Start = Annotated[
+    str | None,
+    Option(
+        "--start",
+        metavar="TIME",
+        help="In UTC unless it names a zone, or 'now'. Default: by the elements' epoch.",
+    ),
+]
+
+
+def place_settings(lat: float | None, lon: float | None) -> dict[str, float | None]:
+    if (lat is None) != (lon is None):
+        raise InputError("give --lat and --lon together")
+    return {"area.lat_deg": lat, "area.lon_deg": lon}
 
 
 def as_settings(**flags: object) -> list[str]:

@@ -6,7 +6,22 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from hil.cli.options import ChannelsFile, HangSeconds, Overrides, PlannerFile, SolverFile, as_settings
+from hil.cli.options import (
+    ChannelsFile,
+    Duration,
+    HangSeconds,
+    Latitude,
+    Longitude,
+    OrbitsFile,
+    Overrides,
+    PlannerFile,
+    ScenarioFile,
+    SolverFile,
+    Start,
+    WalkerShell,
+    as_settings,
+    place_settings,
+)
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
 from onboard.core.threads import one_blas_thread
@@ -17,22 +32,25 @@ if TYPE_CHECKING:
 
 
 def run(
-    scenario: Annotated[
-        Path | None, Argument(metavar="SCENARIO.toml", help="As `flare init` writes. Default: New York.")
-    ] = None,
+    scenario: ScenarioFile = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The run folder. Default: runs/DATE-TIME.")
     ] = None,
     slots: Annotated[
         int | None, Option(metavar="N", help="Stop after N slots. Default: the pass and its handover.")
     ] = None,
+    duration: Duration = None,
     seed: Annotated[int | None, Option(metavar="N", help="Seed of every random draw.")] = None,
     overrides: Overrides = None,
     realtime: Annotated[
         bool, Option("--realtime", help="Follow the wall clock, so that a late plan is a miss.")
     ] = False,
-    orbits: Annotated[Path | None, Option(metavar="FILE", help="Orbital elements, TLE or OMM.")] = None,
-    satellite: Annotated[str | None, Option(metavar="NAME|NUMBER", help="The satellite to fly.")] = None,
+    orbits: OrbitsFile = None,
+    walker: WalkerShell = None,
+    satellite: Annotated[str | None, Option(metavar="NAME|NUMBER", help="The first satellite.")] = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
+    start: Start = None,
     users: Annotated[
         Path | None, Option(metavar="FILE", help="A user list with the columns id, and lat and lon or zip.")
     ] = None,
@@ -44,7 +62,7 @@ def run(
         str | None,
         Option(
             metavar="none|centralized|distributed|joint",
-            help="Default: joint. With --slots, those are taken around the handover.",
+            help="Default: joint. With --slots and no duration, those are taken around the handover.",
         ),
     ] = None,
     board: Annotated[
@@ -56,17 +74,22 @@ def run(
     channels: ChannelsFile = None,
     hang_s: HangSeconds = HANG_S,
 ) -> None:
-    """Fly a pass and its handover in closed loop, and write a run folder with a report."""
+    """Fly a pass and its handover, or any duration, and write a run folder with a report."""
     one_blas_thread()
     from hil.run.run import fly_pass
     from models.scenario import load_scenario, with_settings
+    from models.scenario.loading import key_of
 
     plugin = chosen_plugin(solver, planner, hang_s)
     flags = {
         "slots": slots,
         "seed": seed,
         "realtime": realtime or None,
+        "duration_s": duration,
         "orbits": orbits,
+        "walker": walker,
+        "start": start,
+        **place_settings(lat, lon),
         "satellite": satellite,
         "users": users,
         "movielens": movielens,
@@ -75,10 +98,11 @@ def run(
     }
     given = {key: value for key, value in flags.items() if value is not None}
     # These come first, so that --set can undo them.
-    implied = [*implied_settings(plugin), *["handover.focus=true"] * bool(slots and handover)]
-    resolved = with_settings(
-        load_scenario(scenario, [*implied, *(overrides or ()), *as_settings(channels=channels)]), given
-    )
+    implied = implied_settings(plugin)
+    settings = [*(overrides or ()), *as_settings(channels=channels)]
+    resolved = with_settings(load_scenario(scenario, [*implied, *settings]), given)
+    if slots and handover and not resolved.run.duration_s and "handover.focus" not in map(key_of, settings):
+        resolved = with_settings(resolved, {"handover.focus": True})
     addresses = None
     if board:
         from hil.nodes.boards import board_addresses

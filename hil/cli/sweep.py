@@ -4,9 +4,18 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
-from hil.cli.options import ChannelsFile, HangSeconds, Overrides, PlannerFile, SolverFile, as_settings
+from hil.cli.options import (
+    ChannelsFile,
+    Duration,
+    HangSeconds,
+    Overrides,
+    PlannerFile,
+    ScenarioFile,
+    SolverFile,
+    as_settings,
+)
 from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.core.threads import one_blas_thread
@@ -18,9 +27,7 @@ Jobs = Annotated[
 
 
 def sweep(
-    scenario: Annotated[
-        Path | None, Argument(metavar="SCENARIO.toml", help="As `flare init` writes. Default: New York.")
-    ] = None,
+    scenario: ScenarioFile = None,
     vary: Annotated[
         list[str] | None,
         Option(
@@ -33,6 +40,7 @@ def sweep(
     slots: Annotated[
         int | None, Option(metavar="N", help="Stop each pass after N slots. Default: the whole pass.")
     ] = None,
+    duration: Duration = None,
     overrides: Overrides = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The sweep's folder. Default: runs/sweep-DIGEST.")
@@ -58,7 +66,7 @@ def sweep(
     from hil.sweep.grid import make_grid
     from hil.terminal.interruption import Interrupted
 
-    settings = [*(overrides or ()), *as_settings(slots=slots, channels=channels)]
+    settings = [*(overrides or ()), *as_settings(slots=slots, duration_s=duration, channels=channels)]
     grid = make_grid(scenario, settings, vary or (), seeds, chosen_plugin(solver, planner, hang_s))
     from hil.sweep.run import run_sweep
 

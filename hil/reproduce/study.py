@@ -15,10 +15,11 @@ from hil.reproduce.tasks import LAYOUT_STUDIES, measure_cnn, measure_layout, mea
 from hil.reproduce.verdicts import Judgement, judge
 from hil.studies.runner import gather
 from hil.studies.workers import Task
-from hil.sweep.effects import RUN_SECTIONS, key_of, refuse_idle
+from hil.sweep.effects import RUN_SECTIONS, refuse_idle
 from hil.sweep.flight import PassFigures, fly_scenario
 from models.contacts import plan_contacts
 from models.scenario import Scenario, load_scenario, with_settings
+from models.scenario.loading import key_of
 from models.world import World, build_world, scenario_passes
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError

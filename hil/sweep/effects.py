@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 
 from models.scenario import Scenario
-from models.scenario.loading import find_setting
 from models.scenario.sections import SETTINGS
 from onboard.core.errors import InputError
 
@@ -18,11 +17,6 @@ _FELT_BEFORE_THE_HANDOVER = (
 _FADING_KEYS = ("channel.rician_factor_db", "channel.fading", "channel.doppler_hz", "channel.rho")
 _ARRAY_KEYS = ("channel.aod", "channel.max_aod_rad", "payload.antenna_spacing_wavelengths")
 _TIMED_KEYS = ("run.timing", "run.realtime", "planner.deadline_us")
-
-
-def key_of(assignment: str) -> str:
-    """The full name of the setting in `KEY=VALUE`."""
-    return find_setting(assignment.partition("=")[0]).key
 
 
 def needs_handover(key: str) -> bool:

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hil.studies.workers import Failure
-from hil.sweep.effects import RUN_SECTIONS, key_of, needs_handover, refuse_idle
+from hil.sweep.effects import RUN_SECTIONS, needs_handover, refuse_idle
 from models.scenario import Scenario, load_scenario, with_settings
+from models.scenario.loading import key_of
 from models.scenario.sections import SETTINGS
 from models.scenario.setting import Setting
 from onboard.core.errors import InputError

@@ -4,7 +4,8 @@ import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
+from statistics import median_high
 from typing import TypeVar
 
 from models.orbits.built_in import DEFAULT_SATELLITE
@@ -21,9 +22,30 @@ class Catalog:
     sets: Sequence[Elements]
     bad_sets: Sequence[BadSet] = ()
     notes: list[str] = field(default_factory=list)
+    default: Elements | None = None  # the satellite that flies if none is named
+    start: datetime | None = None  # the time that it was made for
+    measured: bool = True  # its elements are of real satellites, and so grow stale
+
+    def usual_start(self) -> datetime:
+        """Unless it was made for a time, the whole hour nearest to the satellites' median last epoch."""
+        if self.start:
+            return self.start
+        newest = self.nearest_sets(max(each.epoch for each in self.sets))
+        middle = median_high(each.epoch for each in newest) + timedelta(minutes=30)
+        return middle.replace(minute=0, second=0, microsecond=0)
+
+    def nearest_sets(self, moment: datetime) -> list[Elements]:
+        """For each satellite, the set whose epoch is nearest to this moment."""
+        farthest_first = sorted(self.sets, key=lambda each: abs(each.epoch - moment), reverse=True)
+        return list({each.identity: each for each in farthest_first}.values())
+
+    def holds(self, satellite: str) -> bool:
+        return bool(_matching(self.sets, satellite))
 
     def find(self, satellite: str | None = None, near: datetime | None = None) -> Elements:
         """A satellite by name or number: of its sets, the one nearest to `near`, or else the newest."""
+        if satellite is None and self.default:
+            return self.default
         if satellite is None and len(_labels(self.sets)) == 1:
             matches = list(self.sets)
         else:
@@ -87,6 +109,4 @@ def _matching(sets: Sequence[_Set], satellite: str | None) -> list[_Set]:
 
 def _labels(sets: Sequence[Elements]) -> list[str]:
     """One for each distinct satellite."""
-    return [
-        label(each.name, each.number) for each in {each.number or each.name: each for each in sets}.values()
-    ]
+    return [label(each.name, each.number) for each in {each.identity: each for each in sets}.values()]

@@ -10,6 +10,7 @@ from sgp4.api import WGS72, Satrec
 from models.wording import printable
 
 SGP4_XP = "4"  # the type of ephemeris whose elements SGP4 cannot use
+EARTH_KM3_PER_S2 = 398_600.8  # its gravitational parameter, as SGP4 has it
 
 _SGP4_ORIGIN = datetime(1949, 12, 31, tzinfo=timezone.utc)
 _ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
@@ -42,6 +43,26 @@ class Elements:
 
     def __str__(self) -> str:
         return label(self.name, self.number)
+
+    @property
+    def identity(self) -> int | str:
+        """The same in every set of one satellite."""
+        return self.number or self.name
+
+    @property
+    def mean_radius_km(self) -> float:
+        """The semi-major axis, by Kepler's third law."""
+        return float((EARTH_KM3_PER_S2 * (86_400 / (math.tau * self.revolutions_per_day)) ** 2) ** (1 / 3))
+
+    @property
+    def apogee_radius_km(self) -> float:
+        return self.mean_radius_km * (1 + self.eccentricity)
+
+    @property
+    def perigee_km_per_s(self) -> float:
+        return math.sqrt(
+            EARTH_KM3_PER_S2 / self.mean_radius_km * (1 + self.eccentricity) / (1 - self.eccentricity)
+        )
 
     def propagator(self) -> Satrec:
         model = Satrec()

@@ -3,13 +3,16 @@
 import itertools
 import os
 
-from models.orbits.built_in import BUILT_IN
+from models.orbits.built_in import BUILT_IN, SERVICE_START, SERVING_NEW_YORK
 from models.orbits.catalog import Catalog
 from models.orbits.elements import BadSet, Elements
 from models.orbits.omm import declared_as_utf8, read_omm
 from models.orbits.tle import read_tle
+from models.orbits.walker import walker_catalog
 from models.reading.archives import ZIP_MARK, read_unpacked
 from models.reading.text import is_in_code_page, opening, plain_text
+from models.scenario import Scenario
+from models.scenario.walker import parse_walker
 from models.wording import counted, listed
 from onboard.core.errors import InputError
 
@@ -17,8 +20,22 @@ MAX_SETS = 1_000_000
 MAX_LINES = 20_000_000
 
 
+def scenario_catalog(scenario: Scenario) -> Catalog:
+    """Its file, its Walker shell, or built-in elements: a pair, unless it needs or names another."""
+    orbit = scenario.orbit
+    if orbit.walker and orbit.orbits:
+        raise InputError("orbit.orbits and orbit.walker each give the satellites: leave out one of the two")
+    if orbit.walker:
+        return walker_catalog(parse_walker(orbit.walker), orbit.walker_altitude_km, orbit.walker_pattern)
+    catalog = load_catalog(orbit.orbits)
+    named = filter(None, (orbit.satellite, scenario.handover.entering))
+    if orbit.orbits or (not scenario.run.duration_s and all(map(catalog.holds, named))):
+        return catalog
+    return Catalog(catalog.source, (*BUILT_IN, *SERVING_NEW_YORK), start=SERVICE_START)
+
+
 def load_catalog(path: str | os.PathLike[str] | None = None) -> Catalog:
-    """The sets of a TLE or OMM file, told apart by content; with no file, the built-in ones."""
+    """The sets of a TLE or OMM file, told apart by content; with no file, the built-in pair."""
     if path is None:
         return Catalog("the built-in catalogue", BUILT_IN)
     data = declared_as_utf8(read_unpacked(path))

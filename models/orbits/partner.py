@@ -21,15 +21,16 @@ def same_shell(catalog: Catalog, track: Track) -> list[Elements]:
 
     Where some have a name that begins with the same word as this one's, only those are given.
     """
-    own, nearest = track.satellite, {}
-    for each in sorted(catalog.sets, key=lambda each: abs(each.epoch - track.start), reverse=True):
-        alike = abs(each.revolutions_per_day / own.revolutions_per_day - 1) < _ORBIT_TOLERANCE
-        decayed = each.decayed_by is not None and each.decayed_by <= track.start
-        if alike and not decayed and not _WRECKAGE.search(each.name):
-            nearest[each.number or each.name] = each
-    nearest.pop(own.number or own.name, None)
-    others = list(nearest.values())
-    return [each for each in others if _family(each) == _family(own)] or others
+    own = track.satellite
+    others = [
+        each
+        for each in catalog.nearest_sets(track.start)
+        if each.identity != own.identity
+        and like_orbits(each, own)
+        and not is_wreckage(each)
+        and not (each.decayed_by and each.decayed_by <= track.start)
+    ]
+    return [each for each in others if family(each) == family(own)] or others
 
 
 def longest_in_view(
@@ -57,5 +58,14 @@ def longest_in_view(
     return candidates[rows[stays.argmax()]]
 
 
-def _family(satellite: Elements) -> str:
+def like_orbits(satellite: Elements, other: Elements) -> bool:
+    return abs(satellite.revolutions_per_day / other.revolutions_per_day - 1) < _ORBIT_TOLERANCE
+
+
+def is_wreckage(satellite: Elements) -> bool:
+    return bool(_WRECKAGE.search(satellite.name))
+
+
+def family(satellite: Elements) -> str:
+    """The first word of its name."""
     return re.split(r"[^a-z]", satellite.name.lower())[0]

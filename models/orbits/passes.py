@@ -72,6 +72,12 @@ def find_passes(
     return passes, notes
 
 
+def chosen_pass(passes: list[Pass], start: datetime | None) -> tuple[Pass, datetime]:
+    """The first from `start`, or else the highest; and when its flight begins."""
+    flown = passes[0] if start else max(passes, key=lambda each: each.peak_elevation_deg)
+    return flown, max(flown.rise, start or flown.rise)
+
+
 def _moment(track: Track, time_s: float) -> datetime:
     return track.start + timedelta(seconds=time_s)
 

@@ -19,8 +19,17 @@ from onboard.core.formats import check_format
 MAX_SCENARIO_BYTES = 2**20
 
 # A section's name stands for its main setting, as in `--set beams=12`.
-_SHORTHANDS = {"handover": "handover.scheme", "beams": "beams.count", "terminals": "terminals.count"}
-_VERBATIM_NAMES = {each.name for each in SETTINGS.values() if each.kind in (Path, datetime)}
+_SHORTHANDS = {
+    "handover": "handover.scheme",
+    "beams": "beams.count",
+    "terminals": "terminals.count",
+    "duration": "run.duration_s",
+}
+_VERBATIM_NAMES = {each.name for each in SETTINGS.values() if each.kind in (Path, datetime)} | {
+    "duration",
+    "duration_s",
+    "walker",
+}
 
 
 def load_scenario(path: str | os.PathLike[str] | None = None, overrides: Iterable[str] = ()) -> Scenario:
@@ -107,6 +116,11 @@ def _locate(path: Path, folder: Path) -> Path:
     if not os.path.exists(found):
         found = folder / os.path.expanduser(str(path).replace("\\", "/"))
     return Path(os.path.abspath(found))
+
+
+def key_of(assignment: str) -> str:
+    """The full name of the setting in `KEY=VALUE`."""
+    return find_setting(assignment.partition("=")[0]).key
 
 
 def find_setting(key: str) -> Setting:

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from models.scenario.faults import Faults
 from models.scenario.handover import Handover, Links
 from models.scenario.setting import Section, Setting, setting, settings_of
+from models.scenario.walker import parse_walker
 from onboard.core.choices import FlightMethod, Grouping, PowerSharing, Schedule
 from onboard.core.errors import InputError
 from onboard.core.limits import CHANNEL_USE_S, MAX_ANTENNAS, MAX_BEAM_USERS, MAX_BEAMS
@@ -108,6 +109,11 @@ class Orbit(Section):
         example="2023-05-31T01:20:00Z",
     )
     elevation_mask_deg: float = setting(25.0, "Serve while this high above the centre of the area.", 0, 89)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.walker:
+            parse_walker(self.walker)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from models.times import parse_time
+from models.times import parse_duration_s, parse_time
 from onboard.core.errors import InputError
 
 _TRUTH = {
@@ -49,6 +49,11 @@ class Setting:
     @property
     def key(self) -> str:
         return f"{self.section}.{self.name}"
+
+    @property
+    def is_duration(self) -> bool:
+        """Whether it is in seconds, and so may be written with units."""
+        return self.kind is float and self.name.endswith("_s")
 
     @property
     def allowed(self) -> str:
@@ -97,7 +102,7 @@ class Setting:
         raise TypeError
 
     def _number(self, value: Any) -> float:
-        number = float(value)
+        number = parse_duration_s(value) if self.is_duration and isinstance(value, str) else float(value)
         assert self.low is not None
         assert self.high is not None
         if not (math.isfinite(number) and self.low <= number <= self.high):

@@ -27,7 +27,7 @@ _STRING_OR_COMMENT = re.compile(r"""#.*|'[^'\n]*'|"(?:[^"\\\n]|\\.)*"?""")
 
 
 def parse_toml(text: str, verbatim_names: set[str]) -> dict[str, Any]:
-    """`verbatim_names` are of paths and times, which need no quotes and no doubled backslashes."""
+    """`verbatim_names` are of paths, times and the like, which need no quotes and no doubled backslashes."""
     structure = _STRING_OR_COMMENT.sub("", text)
     check_nesting(structure)
     # A dotted key nests too, and takes tomllib quadratic time.
