@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,6 +22,7 @@ from onboard.core.errors import InputError
 from onboard.plugins.files import HANG_S, chosen_plugin, implied_settings
 
 _File = str | os.PathLike[str]
+_BATCH_SLOTS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,15 @@ def fly(
 
 
 def _slot_table(folder: Path) -> np.ndarray:
-    scores, names = list(read_entries(folder / RECORDING, [SlotScore])), SlotScore.__struct_fields__
-    cells = ([getattr(score, name) for score in scores] for name in names)
-    columns = [np.array([np.nan if cell is None else cell for cell in column]) for column in cells]
-    return np.asarray(np.rec.fromarrays(columns, [(n, c.dtype) for n, c in zip(names, columns, strict=True)]))
+    """Read in batches, since a day's slots as objects would take gigabytes."""
+    scores = read_entries(folder / RECORDING, [SlotScore])
+    parts: dict[str, list[np.ndarray]] = {name: [] for name in SlotScore.__struct_fields__}
+    while batch := list(islice(scores, _BATCH_SLOTS)):
+        for name, column in parts.items():
+            cells = (getattr(score, name) for score in batch)
+            column.append(np.array([np.nan if cell is None else cell for cell in cells]))
+    kinds = [(name, np.result_type(*{each.dtype for each in column})) for name, column in parts.items()]
+    table = np.empty(sum(map(len, parts["slot"])), kinds)
+    for name, _ in kinds:
+        table[name] = np.concatenate(parts.pop(name))
+    return table

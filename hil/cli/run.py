@@ -167,7 +167,7 @@ def problems(
 
 def _present(stats: "RunStatistics", folder: Path) -> None:
     from hil.report import write_results
-    from hil.summary.figures import summary_text
+    from hil.summary.text import summary_text
 
     try:
         page = write_results(stats, folder)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from models.satellite_keys import satellite_key
+from models.satellite_keys import satellite_id_of, satellite_key
 from models.scenario.faults import Fault
 from onboard.core.machine import Machine
 from onboard.core.realtime import Granted
@@ -123,6 +123,19 @@ class PlanRecord(Struct, kw_only=True):
     prepared: bool = False
 
 
+class PlanTime(Struct, kw_only=True):
+    """All that a thinned recording keeps of a plan that it leaves out."""
+
+    compute_s: float
+    plan_id: int
+
+
+class Thinned(Struct, kw_only=True):
+    """From here on some of this satellite's messages are left out, so its answers cannot be repeated."""
+
+    slot: int
+
+
 class SlotScore(Struct, kw_only=True):
     """A row of slots.csv. Rates are the rig's own, over the covered terminals with a request."""
 
@@ -206,7 +219,8 @@ class RunEnd(Struct, kw_only=True):
     wall_s: float | None = None
 
 
-Recorded = Configure | Pairing | UseModel | BenchSlot | Wake | TurnRecord | PlanRecord  # for each satellite
+# For each satellite.
+Recorded = Configure | Pairing | UseModel | BenchSlot | Wake | TurnRecord | PlanRecord | Thinned
 
 
 class OfSatellite(NamedTuple):
@@ -214,7 +228,18 @@ class OfSatellite(NamedTuple):
     entry: Recorded
 
 
-Entry = RunStart | ContactRecord | OfSatellite | SlotScore | Delivered | Ledger | Event | BeamReview | RunEnd
+Entry = (
+    RunStart
+    | ContactRecord
+    | OfSatellite
+    | PlanTime
+    | SlotScore
+    | Delivered
+    | Ledger
+    | Event
+    | BeamReview
+    | RunEnd
+)
 
 _SATELLITE_TOPICS: dict[type, str] = {
     Configure: "configure",
@@ -224,6 +249,7 @@ _SATELLITE_TOPICS: dict[type, str] = {
     Wake: "wake",
     TurnRecord: "turn",
     PlanRecord: "plan",
+    Thinned: "thinned",
 }
 _RUN_TOPICS: dict[type, str] = {
     SlotScore: "/rig/slot",
@@ -233,15 +259,16 @@ _RUN_TOPICS: dict[type, str] = {
     BeamReview: "/rig/redesign",
     RunEnd: "/run/end",
     ContactRecord: "/rig/contact",
+    PlanTime: "/rig/compute",
 }
 
 
 # MCAP has 65,535 channels. Satellites from this id on share topics, and a message's `sequence` is their id.
-FIRST_SHARING_ID = 9000
+FIRST_SHARING_ID, _SHARED_KEY = 8000, "later-satellites"
 
 
 def satellite_topic(satellite_id: int, kind: type) -> str:
-    key = satellite_key(satellite_id) if satellite_id < FIRST_SHARING_ID else "later-satellites"
+    key = satellite_key(satellite_id) if satellite_id < FIRST_SHARING_ID else _SHARED_KEY
     return f"/{key}/{_SATELLITE_TOPICS[kind]}"
 
 
@@ -251,3 +278,11 @@ def satellite_topics(satellite_id: int) -> dict[type, str]:
 
 # Those of a run with one satellite. Each further one adds its own.
 TOPICS: dict[type, str] = {RunStart: "/run/start", **satellite_topics(0), **_RUN_TOPICS}
+
+
+def topic_contents(topic: str) -> tuple[type, int | None] | None:
+    """The kind of its entries, and the id of their satellite if they have one. None for an unknown topic."""
+    key, _, name = topic.removeprefix("/").partition("/")
+    satellite_id = FIRST_SHARING_ID if key == _SHARED_KEY else satellite_id_of(key)
+    names, sought = (TOPICS, topic) if satellite_id is None else (_SATELLITE_TOPICS, name)
+    return next(((kind, satellite_id) for kind, each in names.items() if each == sought), None)

@@ -24,6 +24,7 @@ from hil.recording.entries import (
 )
 from hil.recording.folder import LINKS, RECORDING, RESERVE, SCENARIO, SLOTS, tidy
 from hil.recording.schemas import viewer_schema
+from hil.recording.thinning import Thinning
 from onboard.core.errors import FlareError
 from onboard.core.tables import csv_writer
 
@@ -46,7 +47,7 @@ _SCHEMAS = {
 class RunWriter:
     """Entries carry the time of their slot. Those of one `write` reach the disk together, or not at all.
 
-    The start and `opening` are there at once, and all else after `flush`.
+    The start and `opening` are there at once, and all else after `flush`. It thins as the start says.
     """
 
     def __init__(self, folder: Path, start: RunStart, opening: Iterable[Entry] = ()) -> None:
@@ -54,6 +55,7 @@ class RunWriter:
         self._start_ns = max(0, round(start.start.timestamp() * 1e6) * 1000)
         self._files = ExitStack()
         self.intact = True  # until a write fails for good, after which there can be no other
+        self._thinning = Thinning(start) if start.record_every > 1 else None
         self._channel_ids: dict[str, int] = {}  # by topic
         self._waiting_rows = io.StringIO()
         self._write_row = csv_writer(self._waiting_rows, _number_cell)
@@ -85,7 +87,7 @@ class RunWriter:
 
     def write(self, time_s: float, entries: Iterable[Entry]) -> None:
         time_ns = self._start_ns + round(time_s * 1e9)
-        for entry in entries:
+        for entry in self._thinning.kept(entries) if self._thinning else entries:
             if isinstance(entry, OfSatellite):
                 satellite_id, kind = entry.satellite_id, type(entry.entry)
                 channel = self._channel(satellite_topic(satellite_id, kind), kind)

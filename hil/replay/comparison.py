@@ -42,21 +42,25 @@ class Comparison:
     def __init__(self, tolerance: float, budget_s: float) -> None:
         self.recorded, self.replayed = Side(), Side()
         self.slots = self.identical_slots = self.differing_slots = 0
+        self.extent = range(0)  # from the first of those slots to the last
+        self.thinned_slot: int | None = None  # from which the recording leaves messages out
         self.first: Difference | None = None
         self.beam_slots: Counter[int] = Counter()  # how often each beam differed
         self.largest: dict[str, float] = {}  # by quantity, even within the tolerance
         self.window_s = np.inf  # a plan that takes this long has nothing left to serve
         self._tolerance, self._budget_s = tolerance, budget_s
         self._slot, self._antennas = Difference(-1), 0
+        self._answered = False  # the slot under way brought more than ticks
 
     def add(self, step: Step, answer: Turn | Refusal) -> None:
-        if step.request.slot != self._slot.slot:
+        if step.request.slot > self._slot.slot:  # a wake that was recorded late joins the slot under way
             self.end_slot()
             self._slot = Difference(step.request.slot)
         if step.turn is None:
             return
         assert step.held.settings
         self._antennas = step.held.settings.antennas
+        self._answered |= not step.is_tick
         self.recorded.turns.append(step.turn)
         self.recorded.plans += step.plans
         if isinstance(answer, Refusal):
@@ -70,13 +74,17 @@ class Comparison:
             return
         found = self._slot
         exact = not found.others and self._compare_turns() & self._compare_plans()
-        self.slots += 1
-        if found.beams or found.others:
+        differs = bool(found.beams or found.others)
+        if self._answered or differs:
+            self.extent = range(self.extent.start if self.slots else found.slot, found.slot + 1)
+            self.slots += 1
+        if differs:
             self.differing_slots += 1
             self.beam_slots.update(found.beams.keys())
             self.first = self.first or found
         else:
-            self.identical_slots += exact
+            self.identical_slots += exact and self._answered
+        self._answered = False
         planned = self.recorded.plans and self.replayed.plans and not found.others
         for side in (self.recorded, self.replayed):
             if planned:

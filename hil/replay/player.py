@@ -33,7 +33,8 @@ class Player:
             raise refusal_error(answer, self._client.peer)
         if isinstance(request, Pairing) and isinstance(answer, InEffect):
             require_plugin(request, answer, self._client.peer)
-        if isinstance(request, Pairing) and self._changes.model:  # the run may have had no model at all
+        # The run may have had no model at all.
+        if isinstance(request, Pairing) and not request.continues and self._changes.model:
             in_use = accepted(self._ask(UseModel(model=None)), PredictorInUse, self._client.peer)
             if in_use.reason.startswith(REFUSED):
                 raise InputError(

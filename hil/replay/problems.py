@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from hil.recording.entries import SINGLE, RunStart
-from hil.recording.reader import read_start
-from hil.replay.script import Step, read_script
+from hil.recording.reader import Extent, find_satellites, read_start
+from hil.recording.thinning import thinning_text
+from hil.replay.script import Step, script_of
+from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.handover.compound import CompoundPlanner
 from onboard.planner import SlotPlanner
@@ -32,6 +34,8 @@ def export_problems(recording: Path, out: Path, first: int, every: int, count: i
             raise InputError(f"{out} holds other files: choose another --out")
     except OSError as error:
         raise InputError(f"cannot write to {out}: {error.strerror}") from None
+    if start.record_every > 1:
+        note(f"note: {thinning_text(start)}")
     poser, written, digits = _Poser(), 0, max(len(str(start.slots - 1)), 6)
     for slot, steps in _slots(recording, start):
         if slot >= first and (slot - first) % every == 0 and (packed := poser.pose(steps)):
@@ -45,12 +49,14 @@ def export_problems(recording: Path, out: Path, first: int, every: int, count: i
 def _slots(recording: Path, start: RunStart) -> Iterator[tuple[int, list[Step]]]:
     """Each slot's answered requests, in the order of the satellites."""
 
-    def answered(satellite_id: int) -> Iterator[Step]:
-        for cue in read_script(recording, satellite_id, start.real_time is not None):
+    def answered(extent: Extent) -> Iterator[tuple[int, Step | None]]:
+        yield extent.first_slot, None  # so that the merge reads none of it before then
+        for cue in script_of(extent.entries(), start.real_time is not None):
             if isinstance(cue, Step) and isinstance(cue.request, BenchSlot) and cue.turn:
-                yield cue
+                yield cue.request.slot, cue
 
-    steps = heapq.merge(*map(answered, range(start.satellite_count)), key=lambda step: step.request.slot)
+    merged = heapq.merge(*map(answered, find_satellites(recording)[1]), key=lambda each: each[0])
+    steps = (step for _, step in merged if step)
     return ((slot, list(same)) for slot, same in groupby(steps, lambda step: step.request.slot))
 
 

@@ -4,9 +4,11 @@ from typing import Any
 
 import msgspec
 
+from hil.recording.roster import Member
 from hil.replay.comparison import Comparison, Side
 from hil.replay.run import Replay
 from hil.summary.units import duration, percent, rate
+from models.satellite_keys import satellite_id_of
 from models.wording import counted, listed, printable
 from onboard import __version__
 from onboard.core.machine import Machine
@@ -15,6 +17,8 @@ from onboard.core.tables import table
 FORMAT = "flare-replay/1"
 
 _MOST_BEAMS_SHOWN = 8
+_MOST_IN_FULL, _MOST_LISTED = 2, 20  # satellites
+_COUNTS = ("slots", "identical_slots", "differing_slots")
 _TIMES = ("p50", "p99", "p99_9", "max")
 
 
@@ -45,16 +49,18 @@ def replay_text(replay: Replay) -> str:
     plugin = replay.changes.plugin
     changes = ", ".join([printable(plugin.name), *changed] if plugin else changed)
     lines = [("Replayed", counted(replay.slots, "slot") + extent + (f", with {changes}" if changes else ""))]
-    for key, each in figures["satellites"].items():
-        name = printable(each["name"])
-        lines += [("", ""), (key.capitalize(), f"{name}: {_verdict(each)}")]
-        lines += _difference_lines(each) + _timing_lines(each)
-        machines = _machine(replay, key), replay.machine
-        for label, side, machine in zip(
-            ("Ran on", "Now on"), ("recorded", "replayed"), machines, strict=True
-        ):
-            board = each[side]["board"]
-            lines.append((label, printable(f"board {board}, {machine}" if board else str(machine))))
+    satellites = figures["satellites"]
+    if len(satellites) > _MOST_IN_FULL:
+        lines += [("", ""), *_chain_lines(satellites)]
+        # The one to look into: the first that differs, or else the one with the slowest slots.
+        key = next((key for key, each in satellites.items() if each["differing_slots"]), None) or max(
+            satellites, key=lambda key: satellites[key]["replayed"]["compute_s"]["p99"] or 0
+        )
+        label = "Differs" if satellites[key]["differing_slots"] else "Slowest"
+        lines += _satellite_lines(replay, key, satellites[key], label)
+    else:
+        for key, each in satellites.items():
+            lines += _satellite_lines(replay, key, each, key.capitalize())
     lines += [("", ""), *(("Note", each) for each in figures["notes"])]
     first = figures["first_differing_slot"]
     result = f"no difference, within {_share(replay.tolerance)}"
@@ -62,10 +68,34 @@ def replay_text(replay: Replay) -> str:
     return table((), lines, text_columns=2)
 
 
+def _chain_lines(satellites: dict[str, Any]) -> list[tuple[str, str]]:
+    """A line for each, or for the first of very many."""
+    lines = [
+        (printable(each["name"]), f"from slot {each['first_slot']:,}: {_verdict(each)}")
+        for each in list(satellites.values())[:_MOST_LISTED]
+    ]
+    if rest := list(satellites.values())[_MOST_LISTED:]:
+        totals = {name: sum(each[name] for each in rest) for name in _COUNTS}
+        lines.append((f"{len(rest):,} more", _verdict(totals)))
+    return lines
+
+
+def _satellite_lines(replay: Replay, key: str, figures: dict[str, Any], title: str) -> list[tuple[str, str]]:
+    lines = [("", ""), (title, f"{printable(figures['name'])}: {_verdict(figures)}")]
+    lines += _difference_lines(figures) + _timing_lines(figures)
+    sides = (("Ran on", "recorded", _member(replay, key).machine), ("Now on", "replayed", replay.machine))
+    for label, side, machine in sides:
+        board = figures[side]["board"]
+        lines.append((label, printable(f"board {board}, {machine}" if board else str(machine))))
+    return lines
+
+
 def _satellite(replay: Replay, key: str, found: Comparison) -> dict[str, Any]:
-    start, first = replay.start, found.first
+    member, first = _member(replay, key), found.first
     return {
-        "name": start.entering.satellite if start.entering and key == "entering" else start.satellite,
+        "name": member.name,
+        "first_slot": found.extent.start,
+        "thinned_slot": found.thinned_slot,
         "slots": found.slots,
         "identical_slots": found.identical_slots,
         "differing_slots": found.differing_slots,
@@ -77,14 +107,13 @@ def _satellite(replay: Replay, key: str, found: Comparison) -> dict[str, Any]:
         },
         "beams": [{"beam": beam, "differing_slots": n} for beam, n in sorted(found.beam_slots.items())],
         "largest_gaps": found.largest,
-        "recorded": _side(found.recorded, _machine(replay, key), start.boards.get(key)),
+        "recorded": _side(found.recorded, member.machine, member.board or None),
         "replayed": _side(found.replayed, replay.machine, replay.board or None),
     }
 
 
-def _machine(replay: Replay, key: str) -> Machine:
-    start = replay.start
-    return start.entering.machine if start.entering and key == "entering" else start.machine
+def _member(replay: Replay, key: str) -> Member:
+    return replay.roster[satellite_id_of(key) or 0]
 
 
 def _side(side: Side, machine: Machine, board: str | None) -> dict[str, Any]:
@@ -108,20 +137,27 @@ def _notes(replay: Replay) -> list[str]:
     elif flown and now and flown.sha256 != now.sha256:
         notes.append(f"this is another file than the run's {printable(flown.name)}, or it has been edited")
     if (csi := replay.changes.csi) and csi.satellites < len(replay.satellites):
-        notes.append("the trace has one satellite's channels, so the other kept its recorded CSI")
+        notes.append(
+            f"the trace has {counted(csi.satellites, 'satellite')}, so any other kept its recorded CSI"
+        )
+    if replay.start.record_every > 1:
+        notes.append(
+            f"the recording was thinned, so only what it holds unbroken is replayed: the first slots of "
+            f"{counted(len(replay.satellites), 'satellite')}; a run with record_every=1 replays whole"
+        )
     if replay.deadline:
         notes.append("the solver had a deadline, so its plans depend on the clock and need not repeat")
-    if replay.start.handover_scheme == "centralized" and "entering" in replay.satellites:
+    if replay.start.handover_scheme == "centralized" and len(replay.satellites) > 1:
         notes.append("the gateway made the joint plans: they are inputs here, and are not solved again")
     if replay.start.real_time is not None:
         notes.append("the run was in real time, and a replay is in lock-step, where compute is often quicker")
-    if replay.machine.emulated or any(_machine(replay, key).emulated for key in replay.satellites):
+    if replay.machine.emulated or any(_member(replay, key).machine.emulated for key in replay.satellites):
         notes.append("an emulated processor's times say nothing of a real one's")
     return notes
 
 
 def _verdict(figures: dict[str, Any]) -> str:
-    slots, same, differing = (figures[name] for name in ("slots", "identical_slots", "differing_slots"))
+    slots, same, differing = (figures[name] for name in _COUNTS)
     if same == slots:
         return f"the same in {counted(slots, 'slot')}, bit for bit"
     near = f"{slots - same - differing:,} within the tolerance"

@@ -2,14 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from hil.recording.entries import PlanRecord, Recorded, TurnRecord
-from hil.recording.reader import read_entries
+from hil.recording.entries import PlanRecord, Recorded, Thinned, TurnRecord
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import BenchSlot, Pairing, UseModel, Wake
-
-_KINDS = (Configure, Pairing, UseModel, BenchSlot, Wake, TurnRecord, PlanRecord)
 
 
 @dataclass
@@ -19,16 +15,18 @@ class Step:
     turn: TurnRecord | None = None  # None: it refused, died, or was too late to the end
     plans: list[PlanRecord] = field(default_factory=list)
 
+    @property
+    def is_tick(self) -> bool:
+        """It only told a satellite in standby the time."""
+        idle = self.turn is not None and self.turn.stage == "standby" and not self.plans
+        return idle and isinstance(self.request, Wake) and not self.request.body
 
-Cue = Configure | Pairing | UseModel | Step
 
-
-def read_script(path: Path, satellite_id: int, real_time: bool) -> Iterator[Cue]:
-    return script_of(read_entries(path, _KINDS, [satellite_id]), real_time)
+Cue = Configure | Pairing | UseModel | Step | Thinned
 
 
 def script_of(entries: Iterable[Recorded], real_time: bool) -> Iterator[Cue]:
-    """A `Pairing` begins a life of the satellite, and comes after the whole configuration that it began with.
+    """A `Pairing` that begins a life of the satellite comes after the whole configuration that it began with.
 
     In real time an answer can be recorded slots after its request, and a satellite that fell behind skipped
     the requests that a newer one had overtaken.
@@ -60,10 +58,12 @@ def script_of(entries: Iterable[Recorded], real_time: bool) -> Iterator[Cue]:
                 last.plans.append(entry)
             case Configure():
                 held = entry
-            case Pairing() | UseModel():
+            case Pairing() | UseModel() | Thinned():
                 yield from release(len(steps))
                 answered = 0
-                yield from (held, entry) if isinstance(entry, Pairing) else (entry,)
+                if isinstance(entry, Pairing) and not entry.continues:
+                    yield held
+                yield entry
     yield from release(len(steps))
 
 

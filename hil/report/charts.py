@@ -5,19 +5,30 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from hil.report.drawing import BLUE, GREEN, MUTED, ORANGE, PALE_BLUE, PALE_GREEN, RED, chart, legend_above
+from hil.report.drawing import (
+    BLUE,
+    GREEN,
+    MUTED,
+    ORANGE,
+    PALE_BLUE,
+    PALE_GREEN,
+    RED,
+    chart,
+    legend_above,
+    time_axis,
+)
 from hil.summary.distribution import Distribution
 from hil.summary.statistics import RunStatistics
 from hil.summary.units import channel_uses, duration, percent
 from onboard.core.limits import CHANNEL_USE_S
 
 _MOST_SHADED = 200
-_TIME = "time into the run (s)"
+_MOST_ELEVATIONS = 20  # more passes than these would hide the rates
 _DURATIONS = FuncFormatter(lambda seconds, _: duration(seconds))
 
 
 def rate_chart(stats: RunStatistics) -> Figure:
-    figure, axes = chart(_TIME, "a terminal's rate (Mbit/s)")
+    figure, axes = _time_chart(stats, "a terminal's rate (Mbit/s)")
     _plot_mean(axes, stats, "mean_rate_bps", 1e-6, BLUE, "mean")
     _plot_mean(axes, stats, "min_rate_bps", 1e-6, ORANGE, "slowest")
     axes.set_ylim(0, axes.get_ylim()[1] * 1.1)
@@ -25,6 +36,9 @@ def rate_chart(stats: RunStatistics) -> Figure:
     for index, each in enumerate(stats.redesigns):
         label = None if index else "new beams"
         axes.axvline(each.slot * stats.start.slot_s, color=GREEN, linestyle=":", linewidth=1, label=label)
+    if len(stats.succession.handovers) > _MOST_ELEVATIONS:
+        legend_above(axes)
+        return figure
     sky = axes.twinx()
     _plot_mean(sky, stats, "elevation_deg", 1, MUTED, "elevation", linestyle="--")
     sky.set(ylabel="elevation (deg)", ylim=(0, 90), yticks=[0, 30, 60, 90])
@@ -34,7 +48,7 @@ def rate_chart(stats: RunStatistics) -> Figure:
 
 
 def outage_chart(stats: RunStatistics) -> Figure:
-    figure, axes = chart(_TIME, "share (%)")
+    figure, axes = _time_chart(stats, "share (%)")
     _plot_mean(axes, stats, "outage", 100, ORANGE, "terminals in outage")
     if stats.misses:
         _plot_mean(axes, stats, "deadline_miss", 100, RED, "slots missed")
@@ -68,7 +82,7 @@ def compute_histogram(stats: RunStatistics) -> Figure:
 
 
 def compute_chart(stats: RunStatistics) -> Figure:
-    figure, axes = chart(_TIME, "")
+    figure, axes = _time_chart(stats, "")
     axes.set(yscale="log", ylim=_compute_range_s(stats))
     _plot_mean(axes, stats, "compute_s", 1, BLUE, "mean")
     worst_s = stats.series["compute_s"].greatest()
@@ -109,6 +123,12 @@ def cache_chart(stats: RunStatistics) -> Figure:
     axes.set_xlim(0, 100)
     axes.grid(False, axis="y")
     return figure
+
+
+def _time_chart(stats: RunStatistics, y_label: str) -> tuple[Figure, Axes]:
+    figure, axes = chart("", y_label)
+    time_axis(axes, stats.slots * stats.start.slot_s)
+    return figure, axes
 
 
 def _plot_mean(

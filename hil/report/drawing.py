@@ -10,6 +10,9 @@ import matplotlib
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, MaxNLocator
+
+from hil.summary.units import time_unit
 
 INK, MUTED, RULE = "#1c2733", "#5d6b79", "#dfe4ea"
 BLUE, PALE_BLUE, ORANGE, GREEN, RED = "#1663b0", "#a9c8e8", "#d9730d", "#1d8360", "#c23434"
@@ -60,10 +63,20 @@ def chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
+def time_axis(axes: Axes, span_s: float, label: str = "time into the run") -> None:
+    """For x in seconds from 0. It reads in minutes or hours where that is long."""
+    unit, unit_s = time_unit(span_s, least=10)
+    axes.set_xlabel(f"{label} ({unit})")
+    if unit_s > 1:
+        marks = MaxNLocator(12, steps=[1, 2, 3, 5, 6, 10]).tick_values(0, span_s / unit_s)
+        axes.xaxis.set_major_locator(FixedLocator([each * unit_s for each in marks]))
+        axes.xaxis.set_major_formatter(lambda time_s, _: f"{time_s / unit_s:g}")
+
+
 def legend_above(axes: Axes, *others: Axes) -> None:
     handles = [handle for each in (axes, *others) for handle in each.get_legend_handles_labels()[0]]
     if handles:
-        axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1.02), ncols=5, borderaxespad=0)
+        axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1.02), ncols=6, borderaxespad=0)
 
 
 def inline_svg(figure: Figure) -> Markup:

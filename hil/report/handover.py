@@ -1,4 +1,4 @@
-"""The charts of a handover."""
+"""The charts of a run's first handover."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -7,10 +7,11 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from hil.report.drawing import BLUE, GREEN, MUTED, ORANGE, PALE_BLUE, PURPLE, RED, chart, legend_above
 from hil.summary.statistics import RunStatistics
+from models.satellite_keys import satellite_key
 from onboard.protocol.handover import ROLES, STAGES
 
 _TIME = "time into the run (s)"
-_SERVING = {"departing": ORANGE, "both": BLUE, "entering": PURPLE, "": RED}
+_SERVING = {"departing": ORANGE, "both": BLUE, "entering": PURPLE, "nobody": RED}
 _STAGE_COLORS = {"joint": BLUE, "ready": PALE_BLUE, "offering": GREEN, "releasing": GREEN, "lost": RED}
 _IDLE = "#e8ecf0"
 
@@ -18,25 +19,30 @@ _IDLE = "#e8ecf0"
 def timeline_chart(stats: RunStatistics) -> Figure:
     figure, axes = chart(_TIME, "")
     axes.set_position((0.14, 0.17, 0.78, 0.71))
-    story = stats.handover
+    story = stats.close_up
     first, last = story.serving[0][0], story.last_shown_slot + 1
-    rows: dict[str, list[tuple[int, str]]] = {"on the air": story.serving}
+    made = stats.succession.handovers
+    ids = (made[0].source, made[0].target) if made else (0, 1)
+    roles = dict(zip(map(satellite_key, ids), ROLES, strict=True))
+    rows: dict[str, list[tuple[int, str]]] = {
+        "on the air": [(slot, roles.get(key, key or "nobody")) for slot, key in story.serving]
+    }
     for role, stage in zip(ROLES, ("alone", "standby"), strict=True):
         rows[role] = [(0, stage)]
         for event in story.events:
             name = event.text.partition(":")[0] if event.kind == "handover" else event.kind
-            if event.node == role and name in (*STAGES, "lost", "rejoined"):
+            if roles.get(event.node) == role and name in (*STAGES, "lost", "rejoined"):
                 rows[role].append((event.slot, stage if name == "rejoined" else name))
     for place, (row, changes) in enumerate(rows.items()):
         ends = [slot for slot, _ in changes[1:]] + [last]
         for (begins, name), end in zip(changes, ends, strict=True):
             begins, end = max(begins, first), min(end, last)
-            color = _SERVING[name] if row == "on the air" else _STAGE_COLORS.get(name, _IDLE)
+            color = _SERVING.get(name, GREEN) if row == "on the air" else _STAGE_COLORS.get(name, _IDLE)
             if end > begins:
                 left_s, width_s = begins * stats.start.slot_s, (end - begins) * stats.start.slot_s
                 axes.barh(place, width_s, 0.7, left_s, color=color, alpha=1 if color == _IDLE else 0.55)
-            if (end - begins) / (last - first) > 0.012 * len(name or "nobody"):
-                axes.text(left_s + width_s / 2, place, name or "nobody", ha="center", va="center")
+            if (end - begins) / (last - first) > 0.012 * len(name):
+                axes.text(left_s + width_s / 2, place, name, ha="center", va="center")
     axes.set_yticks(range(len(rows)), list(rows))
     axes.invert_yaxis()
     axes.grid(False, axis="y")
@@ -65,13 +71,13 @@ def traffic_chart(stats: RunStatistics) -> Figure:
 
 def prediction_chart(stats: RunStatistics) -> Figure:
     figure, axes = chart(_TIME, "squared error over power")
-    errors = np.array(stats.handover.series["prediction_error"].means())
+    errors = np.array(stats.close_up.series["prediction_error"].means())
     if (errors > 0).any():
         axes.set_yscale("log")
         axes.yaxis.set(
             major_formatter=FuncFormatter(lambda error, _: f"{error:.0e}"), minor_formatter=NullFormatter()
         )
-        axes.plot(stats.handover.series["time_s"].means(), errors, ".", color=BLUE, markersize=3)
+        axes.plot(stats.close_up.series["time_s"].means(), errors, ".", color=BLUE, markersize=3)
         axes.set_ylim(np.nanmin(errors[errors > 0]) / 10, np.nanmax(errors) * 10)
     else:
         axes.text(0.5, 0.5, "No CSI was predicted.", ha="center", color=MUTED, transform=axes.transAxes)
@@ -81,7 +87,7 @@ def prediction_chart(stats: RunStatistics) -> Figure:
 
 
 def _plot(axes: Axes, stats: RunStatistics, name: str, scale: float, color: str, label: str) -> None:
-    series = stats.handover.series
+    series = stats.close_up.series
     axes.plot(
         series["time_s"].means(),
         scale * np.array(series[name].means()),
@@ -93,5 +99,6 @@ def _plot(axes: Axes, stats: RunStatistics, name: str, scale: float, color: str,
 
 
 def _span(axes: Axes, stats: RunStatistics) -> None:
-    story, slot_s = stats.handover, stats.start.slot_s
+    story, slot_s = stats.close_up, stats.start.slot_s
+    axes.ticklabel_format(axis="x", style="plain", useOffset=False)
     axes.set_xlim(story.serving[0][0] * slot_s, (story.last_shown_slot + 1) * slot_s)

@@ -1,34 +1,40 @@
-"""The map of a run: footprint, ground track, beams, terminals and gateway."""
+"""The map of a run: footprint, ground tracks, beams, terminals and gateway."""
+
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hil.recording.entries import TrackPoint
+from hil.recording.roster import Member
 from hil.report.basemap import Floats, Plane, draw_graticule, draw_scale, draw_towns
 from hil.report.drawing import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED
 from hil.report.labels import Labeller
+from hil.report.service import short_name
 from hil.summary.statistics import RunStatistics
+from onboard.protocol.handover import ROLES
 from onboard.protocol.records import IDLE
 
-_MAX_NUMBERED_BEAMS = 24
+_MAX_NUMBERED_BEAMS, _MAX_NAMED_TRACKS = 24, 20
+_SERVED_POINTS = 40
 
 
 def pass_map(stats: RunStatistics) -> Figure:
     run = stats.start
     plane = Plane(run.centre.lat_deg, run.centre.lon_deg)
-    tracks = {"departing" if run.entering else "ground track": (run.track, ORANGE)}
-    if run.entering:
-        tracks["entering"] = run.entering.track, PURPLE
-    lines = [
-        plane.project([at.lat_deg for at in track], [at.lon_deg for at in track])
-        for track, _ in tracks.values()
-    ]
+    chain = run.duration_s is not None or len(stats.roster.members) > 2
+    tracks = (
+        _served_tracks(stats) if chain else [m for m in stats.roster.members.values() if m.track is not None]
+    )
+    lines = [plane.project(*each.track[:, :2].T) for each in tracks if each.track is not None]
+    # A chain's farthest tracks are left off the map, or the beams would be specks.
+    nearest_km = np.percentile([np.hypot(*line).min() for line in lines] or [0], 75 if chain else 100)
     beams = plane.project(stats.beams.lat_deg, stats.beams.lon_deg)
     beams_reach_km = (np.abs(beams).max(axis=0) + stats.beams.radius_km).max()
-    reach_km = 1.07 * max(run.radius_km, beams_reach_km, *(1.15 * np.hypot(*line).min() for line in lines))
+    reach_km = 1.07 * max(run.radius_km, beams_reach_km, 1.15 * nearest_km)
 
     figure = Figure((6.2, 6.2))
     axes = figure.add_axes((0.07, 0.04, 0.915, 0.915))
@@ -37,15 +43,20 @@ def pass_map(stats: RunStatistics) -> Figure:
     draw_graticule(axes, plane, reach_km)
     axes.plot(*plane.project(*plane.circle(run.radius_km)), "--", color=MUTED, linewidth=1, label="footprint")
     labeller = Labeller(axes, reach_km)
-    for line in lines:
+    for line in lines[:_MAX_NAMED_TRACKS]:
         labeller.avoid(*line)
     _draw_terminals(axes, stats, plane, labeller)
     gateway = plane.project(run.gateway.lat_deg, run.gateway.lon_deg)
     axes.plot(*gateway, "^", color=GREEN, mec="white", mew=0.7, markersize=11, label="gateway", zorder=3.5)
     _draw_beams(axes, stats, plane, labeller)
     draw_towns(axes, plane, reach_km, labeller)
-    for (label, (track, color)), line in zip(tracks.items(), lines, strict=True):
-        _draw_track(axes, stats, track, *line, labeller, label, color)
+    if chain:
+        _draw_chain(axes, tracks, lines, labeller)
+    else:
+        labels = ROLES if run.entering else ["ground track"]
+        for each, line, label, color in zip(tracks, lines, labels, (ORANGE, PURPLE), strict=False):
+            assert each.track is not None
+            _draw_track(axes, stats, each.track[:, 2], *line, labeller, label, color)
     draw_scale(axes, reach_km)
     axes.set(xlim=(-reach_km, reach_km), ylim=(-reach_km, reach_km))
     axes.legend(
@@ -60,10 +71,45 @@ def pass_map(stats: RunStatistics) -> Figure:
     return figure
 
 
+def _served_tracks(stats: RunStatistics) -> list[Member]:
+    """Each with the part of its track over which it served."""
+    served = []
+    for satellite_id, turn in stats.succession.turns(stats.slots):
+        member, slot_s = stats.roster[satellite_id], stats.start.slot_s
+        if (track := member.track) is not None:
+            times_s = np.linspace(turn.start * slot_s, min(turn.stop * slot_s, track[-1, 2]), _SERVED_POINTS)
+            lon_deg = np.unwrap(track[:, 1], period=360)
+            places = [np.interp(times_s, track[:, 2], each) for each in (track[:, 0], lon_deg)]
+            served.append(replace(member, track=np.column_stack([*places, times_s])))
+    return served
+
+
+def _draw_chain(
+    axes: Axes, members: list[Member], lines: list[tuple[Floats, Floats]], labeller: Labeller
+) -> None:
+    """From orange for the first to purple for the last. A few have a name, and an arrow for their way."""
+    few = len(members) <= _MAX_NAMED_TRACKS
+    colors = LinearSegmentedColormap.from_list("", [ORANGE, PURPLE])(np.linspace(0, 1, len(members)))
+    for place, (member, (x, y), color) in enumerate(zip(members, lines, colors, strict=True)):
+        label = {len(members) - 1: "last track", 0: "first track"}.get(place)
+        alpha = 1 if few or label else max(0.15, (_MAX_NAMED_TRACKS / len(members)) ** 0.6)
+        axes.plot(
+            x, y, color=color, linewidth=1.1 if few or label else 0.7, alpha=alpha, label=label, zorder=2
+        )
+        shown = np.flatnonzero(np.maximum(abs(x), abs(y)) < 0.95 * labeller.reach_km)
+        if few and len(shown) > 1:
+            end, before = shown[-1], shown[-2]
+            heading_deg = np.degrees(np.arctan2(y[end] - y[before], x[end] - x[before]))
+            axes.plot(x[end], y[end], marker=(3, 0, heading_deg - 90), color=color, markersize=7, zorder=2)
+            for at in shown[::-4]:
+                if labeller.place(short_name(member.name), x[at], y[at], to_hex(color)):
+                    break
+
+
 def _draw_track(
     axes: Axes,
     stats: RunStatistics,
-    track: list[TrackPoint],
+    times_s: Floats,
     x: Floats,
     y: Floats,
     labeller: Labeller,
@@ -71,7 +117,6 @@ def _draw_track(
     color: str,
 ) -> None:
     """Faint for the whole pass, solid where it was flown, and marked with the time."""
-    times_s = np.array([point.time_s for point in track])
     flown = times_s <= (stats.slots + 1) * stats.start.slot_s
     axes.plot(x, y, color=color, alpha=0.35, zorder=2)
     axes.plot(x[flown], y[flown], color=color, label=label, zorder=2)

@@ -8,15 +8,21 @@ import jinja2
 import msgspec
 
 from hil.recording.folder import REPORT, SUMMARY
+from hil.recording.roster import Member
+from hil.recording.thinning import thinning_text
 from hil.report import charts, handover
 from hil.report.drawing import inline_svg, report_style
 from hil.report.map import pass_map
+from hil.report.service import service_chart
 from hil.summary import units
 from hil.summary.faults import recovery_text
-from hil.summary.figures import processors, summarize
-from hil.summary.handover import PREDICTORS
+from hil.summary.figures import summarize
+from hil.summary.period import PREDICTORS
 from hil.summary.statistics import RunStatistics
+from hil.summary.text import processors, service_text
+from models.satellite_keys import satellite_title
 from models.times import iso_time
+from models.wording import counted
 from onboard.core.errors import FlareError, InputError
 from onboard.core.files import write_atomically
 from onboard.protocol.records import IDLE
@@ -64,6 +70,9 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
     )
     pages.filters.update(
         duration=units.duration,
+        long_duration=units.long_duration,
+        availability=units.availability,
+        counted=counted,
         rate=units.rate,
         channel_uses=units.channel_uses,
         percent=units.percent,
@@ -71,13 +80,20 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         commas="{:,}".format,
     )
     with report_style():
-        drawn = _FIGURES | (_HANDOVER_FIGURES if stats.handover.serving else {})
+        drawn = _FIGURES | (_HANDOVER_FIGURES if stats.close_up.serving else {})
+        if stats.start.duration_s or summary["handovers"] or summary["unserved_slots"]:
+            drawn |= {"service": service_chart}
         figures = {name: inline_svg(draw(stats)) for name, draw in drawn.items()}
     return pages.get_template("report.html.jinja").render(
         format=FORMAT,
         run=stats.start,
         began=iso_time(stats.start.start).replace("T", " ").removesuffix("Z"),
-        processors=processors(stats.start),
+        processors=processors(stats),
+        payloads=_payloads(stats),
+        service_text=service_text(summary),
+        thinning_text=thinning_text(stats.start),
+        handovers=summary["handovers"][:_MAX_TABLE_ROWS],
+        tracks_left_out=any(stats.roster[each].track is None for each, _ in stats.succession.turns(0)),
         settings=stats.settings,
         summary=summary,
         figures=figures,
@@ -88,6 +104,14 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         beams=_beam_rows(stats, summary)[:_MAX_TABLE_ROWS],
         terminals=_terminal_rows(stats)[:_MAX_TABLE_ROWS],
     )
+
+
+def _payloads(stats: RunStatistics) -> dict[str, Member]:
+    """One satellite of each, by the payload's name in a sentence."""
+    named: dict[str, Member] = {}
+    for satellite_id, each in stats.roster.members.items():
+        named[satellite_title(satellite_id) if each.payload is None else f"payload {each.payload}"] = each
+    return named
 
 
 def _service(stats: RunStatistics, terminals: list[int]) -> dict[str, Any]:

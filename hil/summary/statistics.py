@@ -6,31 +6,35 @@ from pathlib import Path
 from hil.recording.entries import (
     TOPICS,
     BeamReview,
+    ContactRecord,
     Delivered,
     Entry,
     Event,
     Ledger,
     OfSatellite,
     PlanRecord,
-    Recorded,
+    PlanTime,
     RunEnd,
     RunStart,
     SlotScore,
     TurnRecord,
 )
 from hil.recording.folder import find_recording
-from hil.recording.reader import no_run_in, read_entries
+from hil.recording.reader import no_run_in, read_run
+from hil.recording.roster import Roster
+from hil.summary.close_up import CloseUp
 from hil.summary.distribution import Distribution
 from hil.summary.faults import FaultStatistics
 from hil.summary.handover import HandoverStatistics
 from hil.summary.series import Series
+from hil.summary.service import ServiceStatistics
+from hil.summary.succession import Succession
 from onboard.protocol.control import Configure
-from onboard.protocol.handover import BenchSlot, Wake
+from onboard.protocol.handover import BenchSlot, Pairing, UseModel, Wake
 from onboard.protocol.planning import BeamTable, CacheTable, Settings
 
 _PLOTTED = (
     "time_s",
-    "elevation_deg",
     "mean_rate_bps",
     "min_rate_bps",
     "compute_s",
@@ -49,7 +53,9 @@ class RunStatistics:
         self.start = start
         self.end = RunEnd(outcome="cut short", reason="the recording stops without an end")
         self.ledger = Ledger()
-        self.handover = HandoverStatistics(start)
+        self.roster = Roster(start)
+        self.handover, self.succession = HandoverStatistics(start), Succession(self.roster)
+        self.close_up, self.service = CloseUp(start), ServiceStatistics()
         self.faults = FaultStatistics(start)
         self.slots = self.terminal_slots = self.outage_slots = self.over_budget = 0
         self.rate_sum_bps = self.least_rate_sum_bps = self.efficiency_sum = 0.0
@@ -60,25 +66,33 @@ class RunStatistics:
         self.delivery_s, self.prepare_s = Distribution(), Distribution()
         self.unprepared_slots = 0
         self.cached_delivery_s, self.fetched_delivery_s = Distribution(), Distribution()
-        self.series = {name: Series() for name in (*_PLOTTED, "outage")}
-        self._last_plan_id = 0
+        self.series = {name: Series() for name in (*_PLOTTED, "elevation_deg", "outage")}
+        self._last_plan_id, self.configured = 0, False
         self.terminal_files = [0] * len(start.terminals)
         self.terminal_bits = [0.0] * len(start.terminals)
         self.terminal_wait_s = [0.0] * len(start.terminals)
 
-    def add(self, entry: Entry | Recorded) -> None:
+    def add(self, entry: Entry) -> None:
         match entry:
+            case OfSatellite(satellite_id, message):
+                if isinstance(message, PlanRecord) and not message.bridge:
+                    self._add_plan(message)
+                elif isinstance(message, Configure):
+                    self._add_configuration(message)
+                elif isinstance(message, Pairing):
+                    self.succession.add_pairing(satellite_id, message)
             case SlotScore():
                 self._add_slot(entry)
-                self.handover.add_slot(entry)
-                self.faults.add_slot(entry)
-            case OfSatellite():
-                self.add(entry.entry)
-            case PlanRecord():
+                for part in (self.handover.periods, self.succession, self.service, self.faults):
+                    part.add_slot(entry)
+                self.close_up.add_slot(entry, len(self.succession.handovers))
+            case PlanTime():
                 self._add_plan(entry)
             case Event():
-                self.handover.add_event(entry)
-                self.faults.add_event(entry)
+                for each in (self.handover, self.succession, self.close_up, self.faults):
+                    each.add_event(entry)
+            case ContactRecord():
+                self.roster.add(entry)
             case BeamReview():
                 self.beam_reviews += 1
                 self.beam_uplinks += entry.uplinked
@@ -88,17 +102,18 @@ class RunStatistics:
                 self.ledger = entry
             case Delivered():
                 self._add_delivery(entry)
-            case Configure():
-                self.settings = entry.settings or self.settings
-                self.beams = entry.beams or self.beams
-                self.cache = entry.cache or self.cache
             case RunEnd():
                 self.end = entry
 
-    def _add_plan(self, plan: PlanRecord) -> None:
+    def _add_configuration(self, held: Configure) -> None:
+        """In a run with a duration the cache is the first satellite's, since a later one may start empty."""
+        self.settings, self.beams = held.settings or self.settings, held.beams or self.beams
+        if not (self.configured and self.start.duration_s):
+            self.cache = held.cache or self.cache
+        self.configured = True
+
+    def _add_plan(self, plan: PlanRecord | PlanTime) -> None:
         """Late ones too, or the worst times would go unseen. A joint plan counts once, by its first half."""
-        if plan.bridge:
-            return
         if not plan.plan_id or plan.plan_id != self._last_plan_id:
             self.compute_s.add(plan.compute_s)
             self.over_budget += plan.compute_s > self.start.budget_s
@@ -123,6 +138,7 @@ class RunStatistics:
             self.lateness_s.add(score.lateness_s)
         for name in _PLOTTED:
             self.series[name].add(getattr(score, name))
+        self.series["elevation_deg"].add(score.elevation_deg if score.in_view else None)
         self.series["outage"].add(score.terminals_in_outage / score.terminals if score.terminals else None)
 
     def _add_delivery(self, delivery: Delivered) -> None:
@@ -136,12 +152,12 @@ class RunStatistics:
 
 def folder_statistics(folder: Path) -> RunStatistics:
     path = find_recording(folder)
-    entries = read_entries(path, TOPICS.keys() - {BenchSlot, Wake, TurnRecord}, satellite_ids=(0, 1))
-    start, design = next(entries, None), next(entries, None)
-    if not isinstance(start, RunStart) or not isinstance(design, Configure):
+    entries = read_run(path, TOPICS.keys() - {BenchSlot, Wake, TurnRecord, UseModel})
+    if not isinstance(start := next(entries, None), RunStart):
         raise no_run_in(path)
     stats = RunStatistics(start)
-    stats.add(design)
     for entry in entries:
         stats.add(entry)
+    if not stats.configured:
+        raise no_run_in(path)
     return stats

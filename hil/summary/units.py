@@ -1,5 +1,7 @@
 """Figures as people read them: three digits and a unit."""
 
+import math
+
 from onboard.core.limits import CHANNEL_USE_S
 
 _NONE = "n/a"
@@ -7,6 +9,24 @@ _NONE = "n/a"
 
 def duration(seconds: float | None) -> str:
     return _scaled(seconds, {"s": 1, "ms": 1e-3, "us": 1e-6})
+
+
+def long_duration(seconds: float) -> str:
+    """In minutes or hours, from two of them on."""
+    name, size_s = time_unit(seconds, least=2)
+    return duration(seconds) if name == "s" else _scaled(seconds, {name: size_s})
+
+
+def time_unit(seconds: float, least: float) -> tuple[str, int]:
+    """The name and length of the greatest unit of which this time has at least `least`."""
+    return next((unit for unit in (("h", 3600), ("min", 60)) if seconds >= least * unit[1]), ("s", 1))
+
+
+def availability(fraction: float | None) -> str:
+    """With as many digits as it takes to tell it from 100%."""
+    if fraction is None or not 0.9 < fraction < 1:
+        return percent(fraction)
+    return f"{fraction:.{max(2, math.ceil(-math.log10(1 - fraction)) - 1)}%}"
 
 
 def rate(bps: float | None) -> str:

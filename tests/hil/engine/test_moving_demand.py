@@ -5,8 +5,9 @@ import pytest
 
 from ground.beams.redesign import DemandWatch
 from hil.run.run import fly_pass
-from hil.summary.figures import summarize, summary_text
+from hil.summary.figures import summarize
 from hil.summary.statistics import folder_statistics
+from hil.summary.text import summary_text
 from hil.sweep.flight import fly_scenario
 from models.demand import RequestBook, busy_region
 from models.scenario import load_scenario

@@ -18,7 +18,7 @@ from mcap.writer import MCAP0_MAGIC
 from msgspec.structs import replace
 
 from hil.recording.appending import AppendedFile, is_growing
-from hil.recording.entries import TOPICS, BeamReview, Event, RunStart, SlotScore
+from hil.recording.entries import TOPICS, BeamReview, Event, OfSatellite, RunStart, SlotScore
 from hil.recording.reader import read_entries
 from hil.recording.schemas import viewer_schema
 from hil.recording.writer import RunWriter
@@ -128,7 +128,7 @@ def test_a_schema_has_only_what_foxglove_reads(kind):
 def test_a_long_run_takes_no_more_memory_to_write_and_tally(parts, tmp_path):
     start, design, score = parts
     writer, stats, held = RunWriter(tmp_path, start, [design]), RunStatistics(start), []
-    stats.add(design)
+    stats.add(OfSatellite(0, design))
     tracemalloc.start()
     try:
         for slot in range(2049):
