@@ -5,7 +5,20 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import bench, deploy, ground, handover, replay, reproduce, run, solve, sweep, train, world
+from hil.cli import (
+    bench,
+    contacts,
+    deploy,
+    ground,
+    handover,
+    replay,
+    reproduce,
+    run,
+    solve,
+    sweep,
+    train,
+    world,
+)
 from onboard import __version__
 from onboard.core.console import exit_code_of
 
@@ -38,6 +51,7 @@ for _command in (
     solve.solve,
     bench.bench,
     world.passes,
+    contacts.contacts,
     world.beams,
     train.train,
     handover.handover,

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Exit, Option
 
-from hil.cli.options import ChannelsFile, HangSeconds, PlannerFile, SolverFile, as_settings
+from hil.cli.options import (
+    ChannelsFile,
+    HangSeconds,
+    PlannerFile,
+    SolverFile,
+    as_settings,
+    one_pass,
+    scenario_of,
+)
 from onboard.bench.options import HELP, Options
 from onboard.core.errors import InputError
 from onboard.core.threads import one_blas_thread
@@ -97,10 +105,11 @@ def bench(
 
         return print_comparison(*compare, as_json)
 
-    from models.scenario import load_scenario, with_settings
+    from models.scenario import with_settings
 
-    changes = {key: value for key, value in (("slots", slots), ("seed", seed)) if value is not None}
-    flown = with_settings(load_scenario(scenario, [*implied_settings(plugin), *settings]), changes)
+    flown = one_pass(
+        scenario_of(scenario, [*implied_settings(plugin), *settings], {"slots": slots, "seed": seed})
+    )
     flown = with_settings(flown, {"slots": flown.run.slots or options.slots_to_time})
     if study is None:
         raise Exit(_run_bench(options, flown, board, as_json))

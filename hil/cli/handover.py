@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from hil.cli.options import AsJson, Overrides, ScenarioFile
+from hil.cli.options import AsJson, Overrides, ScenarioFile, one_pass, scenario_of
 from onboard.core.console import note
 from onboard.core.threads import one_blas_thread
 
@@ -30,17 +30,15 @@ def handover(
     one_blas_thread()
     from hil.comparison.runs import TIMINGS
     from hil.comparison.table import RESULTS, compare_schemes, comparison_text
-    from models.scenario import load_scenario, with_settings
 
     common = {
         "slots": slots,
-        "duration_s": None,
         "focus": True,
         "scheme": "joint",
         "departing_csi": "predicted",
         "trigger": "schedule",
     }
-    given = with_settings(load_scenario(scenario, overrides or ()), common)
+    given = one_pass(scenario_of(scenario, overrides, common))
     results, folder = compare_schemes(given, list(dict.fromkeys(timing or TIMINGS)), out)
     print((folder / RESULTS).read_text(encoding="utf-8").rstrip() if as_json else comparison_text(results))
     note(f"The results and the runs are in {folder}")

@@ -1,12 +1,17 @@
 """The options that several commands share."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.plugins.files import HELP
+
+if TYPE_CHECKING:
+    from models.scenario import Scenario
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Overrides = Annotated[
@@ -55,7 +60,26 @@ Start = Annotated[
 ]
 
 
-def place_settings(lat: float | None, lon: float | None) -> dict[str, float | None]:
+def scenario_of(
+    path: Path | None, overrides: Sequence[str] | None, flags: Mapping[str, object]
+) -> "Scenario":
+    """The file, changed by `--set` and then by the flags that were given."""
+    from models.scenario import load_scenario, with_settings
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    return with_settings(load_scenario(path, overrides or ()), given)
+
+
+def one_pass(scenario: "Scenario") -> "Scenario":
+    """For a command that has no use for a duration."""
+    from models.scenario import with_settings
+
+    if scenario.run.duration_s:
+        note("note: run.duration_s is left out, since this command takes one pass and its handover")
+    return with_settings(scenario, {"run.duration_s": None})
+
+
+def place_settings(lat: float | None, lon: float | None) -> dict[str, object]:
     if (lat is None) != (lon is None):
         raise InputError("give --lat and --lon together")
     return {"area.lat_deg": lat, "area.lon_deg": lon}

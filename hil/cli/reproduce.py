@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from hil.cli.options import Overrides
+from hil.cli.options import Overrides, one_pass
 from hil.cli.sweep import Jobs, usable_jobs
 from onboard.core.console import note
 from onboard.core.tables import table
@@ -33,7 +33,7 @@ def reproduce(
     from hil.reproduce.study import paper_world, run_study, study_scenario
 
     settings = [*(overrides or ()), *([f"demand.movielens={movielens}"] if movielens else [])]
-    scenario = study_scenario(settings)
+    scenario = one_pass(study_scenario(settings))
     world = paper_world(scenario)
     folder = prepare_folder(out, force)
     results = run_study(scenario, world, samples.QUICK if quick else samples.FULL, jobs)

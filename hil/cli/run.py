@@ -21,6 +21,7 @@ from hil.cli.options import (
     WalkerShell,
     as_settings,
     place_settings,
+    scenario_of,
 )
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
@@ -77,7 +78,7 @@ def run(
     """Fly a pass and its handover, or any duration, and write a run folder with a report."""
     one_blas_thread()
     from hil.run.run import fly_pass
-    from models.scenario import load_scenario, with_settings
+    from models.scenario import with_settings
     from models.scenario.loading import key_of
 
     plugin = chosen_plugin(solver, planner, hang_s)
@@ -96,11 +97,9 @@ def run(
         "precoder": precoder,
         "handover": handover,
     }
-    given = {key: value for key, value in flags.items() if value is not None}
-    # These come first, so that --set can undo them.
-    implied = implied_settings(plugin)
     settings = [*(overrides or ()), *as_settings(channels=channels)]
-    resolved = with_settings(load_scenario(scenario, [*implied, *settings]), given)
+    # What is implied comes first, so that --set can undo it.
+    resolved = scenario_of(scenario, [*implied_settings(plugin), *settings], flags)
     if slots and handover and not resolved.run.duration_s and "handover.focus" not in map(key_of, settings):
         resolved = with_settings(resolved, {"handover.focus": True})
     addresses = None

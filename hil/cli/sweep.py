@@ -10,10 +10,12 @@ from hil.cli.options import (
     ChannelsFile,
     Duration,
     HangSeconds,
+    OrbitsFile,
     Overrides,
     PlannerFile,
     ScenarioFile,
     SolverFile,
+    WalkerShell,
     as_settings,
 )
 from onboard.core.console import note
@@ -31,7 +33,9 @@ def sweep(
     vary: Annotated[
         list[str] | None,
         Option(
-            metavar="KEY=VALUES", help="A setting's values, as A,B,C or FIRST:LAST:STEP; may be repeated."
+            metavar="KEY=VALUES",
+            help="A setting's values, as A,B,C or FIRST:LAST:STEP; may be repeated. "
+            "Also place=LAT/LON,LAT/LON and start=DAY..DAY.",
         ),
     ] = None,
     seeds: Annotated[
@@ -41,6 +45,8 @@ def sweep(
         int | None, Option(metavar="N", help="Stop each pass after N slots. Default: the whole pass.")
     ] = None,
     duration: Duration = None,
+    orbits: OrbitsFile = None,
+    walker: WalkerShell = None,
     overrides: Overrides = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The sweep's folder. Default: runs/sweep-DIGEST.")
@@ -57,8 +63,8 @@ def sweep(
     """Fly a grid of settings and seeds, and write a table and a plot.
 
     Each point is flown in one process and at the paper's timing, so its numbers repeat. It is the first
-    satellite's pass, or the whole run if a setting of the handover, links or faults is given. The same
-    command resumes a sweep that was interrupted.
+    satellite's pass, or the whole run if a duration or a setting of the handover, links or faults is given.
+    The same command resumes a sweep that was interrupted.
     """
     if scheduler is not None and (jobs or not scheduler.strip()):
         raise InputError("give either --jobs, for this machine, or --scheduler with an address")
@@ -66,7 +72,10 @@ def sweep(
     from hil.sweep.grid import make_grid
     from hil.terminal.interruption import Interrupted
 
-    settings = [*(overrides or ()), *as_settings(slots=slots, duration_s=duration, channels=channels)]
+    settings = [
+        *(overrides or ()),
+        *as_settings(slots=slots, duration_s=duration, orbits=orbits, walker=walker, channels=channels),
+    ]
     grid = make_grid(scenario, settings, vary or (), seeds, chosen_plugin(solver, planner, hang_s))
     from hil.sweep.run import run_sweep
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from hil.cli.options import AsJson, Overrides
+from hil.cli.options import AsJson, Overrides, one_pass, scenario_of
 from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.core.tables import table
@@ -62,7 +62,6 @@ def train(
     import ground.training
     from ground.training.channels import as_channels
     from ground.training.extra import require_extra
-    from models.scenario import load_scenario, with_settings
     from onboard.core.files import write_atomically
 
     _check_writable(out, "--out", force)
@@ -73,8 +72,7 @@ def train(
     simulated = source is None or (source.suffix.lower() == ".toml" and not source.is_dir())
     if overrides and not simulated:
         raise InputError(f"--set changes simulated channels, and {source} is not a scenario")
-    scenario = load_scenario(source if simulated else None, overrides or ())
-    scenario = with_settings(scenario, {} if seed is None else {"seed": seed})
+    scenario = one_pass(scenario_of(source if simulated else None, overrides, {"seed": seed}))
     array, name, notes = _simulate(scenario, slots) if simulated or source is None else _read(source)
     channels, array_notes = as_channels(array, "the simulation" if simulated else str(source), slots)
     for text in notes + array_notes:

@@ -4,16 +4,23 @@ import json
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from hil.cli.options import AsJson, Overrides
+from hil.cli.options import (
+    AsJson,
+    Latitude,
+    Longitude,
+    OrbitsFile,
+    Overrides,
+    Start,
+    WalkerShell,
+    place_settings,
+    scenario_of,
+)
 from onboard.core.errors import InputError
 from onboard.core.tables import table
-
-if TYPE_CHECKING:
-    from models.scenario import Scenario
 
 
 def init(
@@ -31,40 +38,27 @@ def init(
 
 
 def passes(
-    orbits: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A TLE or OMM file. Default: built-in elements.")
-    ] = None,
+    orbits: OrbitsFile = None,
+    walker: WalkerShell = None,
     satellite: Annotated[
         str | None,
-        typer.Option(metavar="NAME|NUMBER", help="Default: the file's only satellite, or STARLINK-4798."),
-    ] = None,
-    lat: Annotated[
-        float | None, typer.Option(metavar="DEG", help="Latitude, north positive. Default: New York.")
-    ] = None,
-    lon: Annotated[float | None, typer.Option(metavar="DEG", help="Longitude, east positive.")] = None,
-    start: Annotated[
-        str | None,
         typer.Option(
-            metavar="TIME", help="In UTC unless it names a zone, or 'now'. Default: the elements' epoch."
+            metavar="NAME|NUMBER",
+            help="Default: the file's only satellite, a shell's first, or STARLINK-4798.",
         ),
     ] = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
+    start: Start = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
     """List a satellite's passes above the elevation mask, for three days."""
-    if (lat is None) != (lon is None):
-        raise InputError("give --lat and --lon together")
     from models.times import iso_time
     from models.world import scenario_passes
 
-    options = {
-        "orbits": orbits,
-        "satellite": satellite,
-        "area.lat_deg": lat,
-        "area.lon_deg": lon,
-        "start": start,
-    }
-    scenario = _scenario(overrides, options)
+    flags = {"orbits": orbits, "walker": walker, "satellite": satellite, "start": start}
+    scenario = scenario_of(None, overrides, flags | place_settings(lat, lon))
     elements, found, notes = scenario_passes(scenario)
     _warn(notes)
     rows = [
@@ -100,7 +94,7 @@ def beams(
     from models.population import read_user_list
     from models.wording import listed
 
-    scenario = _scenario(overrides, {"beams.count": count})
+    scenario = scenario_of(None, overrides, {"beams.count": count})
     located, notes = read_user_list(users, scenario.terminals.encoding)
     design = design_beams(scenario, located, max_users=None)
     if (used := len(design.radius_km)) < scenario.beams.count:
@@ -116,13 +110,6 @@ def beams(
         cells.append((number, *circle, len(row["users"]), listed(row["users"], 6)))
     heads = ("beam", "latitude", "longitude", "radius km", "users", "ids")
     print(table(heads, cells, text_columns=0, text_last=True))
-
-
-def _scenario(overrides: list[str] | None, options: dict[str, Any]) -> "Scenario":
-    from models.scenario import load_scenario, with_settings
-
-    given = {key: value for key, value in options.items() if value is not None}
-    return with_settings(load_scenario(None, overrides or ()), given)
 
 
 def _warn(notes: Iterable[str]) -> None:

@@ -19,9 +19,13 @@ _ARRAY_KEYS = ("channel.aod", "channel.max_aod_rad", "payload.antenna_spacing_wa
 _TIMED_KEYS = ("run.timing", "run.realtime", "planner.deadline_us")
 
 
+def needs_whole_run(key: str) -> bool:
+    return SETTINGS[key].section in RUN_SECTIONS or key == "cache.fill"
+
+
 def needs_handover(key: str) -> bool:
     """Whether only the slots around the handover can show this setting's effect."""
-    return SETTINGS[key].section in RUN_SECTIONS and key not in _FELT_BEFORE_THE_HANDOVER
+    return needs_whole_run(key) and key not in _FELT_BEFORE_THE_HANDOVER
 
 
 def refuse_idle(keys: Iterable[str], scenarios: Sequence[Scenario]) -> None:
@@ -35,6 +39,8 @@ def why_idle(key: str, scenario: Scenario) -> str:
     """Why the setting has no effect, or ""."""
     if key in _TIMED_KEYS:
         return "every slot is charged the paper's timing, with no clock, so that the numbers repeat"
+    if key == "run.record_every":
+        return "a sweep records nothing"
     if key in PRESET_KEYS and scenario.run.preset == "paper":
         return 'run.preset = "paper" replaces it'
     beams, channel = scenario.beams, scenario.channel
@@ -43,7 +49,13 @@ def why_idle(key: str, scenario: Scenario) -> str:
     fixed = beams.design == "fixed"
     moving = (scenario.demand.busy_radius_km is not None, "demand.busy_radius_km")
     following = (moving[0] and beams.design == "balanced", "demand.busy_radius_km and balanced beams")
+    shell = (scenario.orbit.walker is not None, "a shell in orbit.walker")
     needs = {
+        "run.payloads": (scenario.run.duration_s is not None, "run.duration_s"),
+        "handover.after_slots": (scenario.run.duration_s is None, "run.duration_s unset"),
+        "links.isl_bps": (scenario.cache.fill == "isl", 'cache.fill = "isl"'),
+        "orbit.walker_altitude_km": shell,
+        "orbit.walker_pattern": shell,
         "demand.crossing_s": moving,
         "demand.idle_s": moving,
         "beams.redesign_s": following,

@@ -6,6 +6,7 @@ from msgspec import Struct
 from hil.engine.preflight import prepare_flight
 from hil.nodes.in_process import InProcessTestbed
 from hil.recording.entries import Delivered, SlotScore
+from hil.sweep.deliveries import DeliveryTimes
 from models import geo
 from models.contacts import first_pass_alone, plan_contacts
 from models.population import Users
@@ -30,6 +31,10 @@ class PassFigures(Struct, frozen=True):
     cache_hit_fraction: float
     uncovered: int
     in_second_beam: int
+    # None in a point that an earlier release flew.
+    availability: float | None = None
+    unserved_slots: int | None = None
+    handovers: int | None = None
 
 
 class FlownPass(Struct, frozen=True):
@@ -40,45 +45,47 @@ class FlownPass(Struct, frozen=True):
 def fly_scenario(
     scenario: Scenario, with_handover: bool = False, plugin: PluginFile | None = None
 ) -> FlownPass:
-    """At the paper's timing, so it repeats. Without its handover, it ends as the first satellite sets."""
+    """At the paper's timing, so it repeats. With no handover or duration, it is the first pass alone."""
     world, notes = (
         build_world(with_settings(scenario, {"run.timing": "paper", "run.realtime": False})),
         list[str](),
     )
-    contact_plan = plan_contacts(world) if with_handover else first_pass_alone(world)
+    contact_plan = plan_contacts(world) if with_handover or world.chain else first_pass_alone(world)
     flight, _ = prepare_flight(InProcessTestbed(plugin), contact_plan, tell=notes.append)
-    terminals, times_s = list[int](), list[float]()
+    times = DeliveryTimes(len(world.terminals))
+    unserved_slots = handovers = 0
     rate_sum_bps, outages, terminal_slots = 0.0, 0, 0
     for entries in flight.slots():
         for entry in entries:
             if isinstance(entry, Delivered):
-                terminals.append(entry.terminal)
-                times_s.append(entry.delivery_s)
+                times.add(entry.terminal, entry.delivery_s)
             elif isinstance(entry, SlotScore):
                 rate_sum_bps += entry.mean_rate_bps * entry.terminals
                 outages += entry.terminals_in_outage
                 terminal_slots += entry.terminals
+                unserved_slots += entry.unserved
+                handovers = max(handovers, entry.leader_id or 0)  # ids count the satellites in turn
 
     book, beams = flight.book, flight.flown.leader.beams
-    delivered, ages_s = len(times_s), book.requests(np.zeros(len(world.terminals)))["waited_s"]
-    terminals += np.flatnonzero(ages_s > 0).tolist()
-    times_s += ages_s[ages_s > 0].tolist()
-    unfinished = len(times_s) - delivered
-    if not times_s:  # nobody asked for anything
-        terminals, times_s = [0], [0.0]
-    terminal_means_s = np.bincount(terminals, times_s) / np.maximum(np.bincount(terminals), 1)
+    delivered, ages_s = len(times), book.requests(np.zeros(len(world.terminals)))["waited_s"]
+    for terminal in np.flatnonzero(ages_s > 0).tolist():
+        times.add(terminal, float(ages_s[terminal]))
+    mean_s, p95_s = times.mean_and_p95_s()
     figures = PassFigures(
         slots=contact_plan.slots,
         files_delivered=delivered,
-        unfinished=unfinished,
-        mean_delivery_s=float(np.mean(times_s)),
-        p95_delivery_s=float(np.percentile(times_s, 95)),
-        worst_terminal_delivery_s=float(terminal_means_s.max()),
+        unfinished=len(times) - delivered,
+        mean_delivery_s=mean_s,
+        p95_delivery_s=p95_s,
+        worst_terminal_delivery_s=times.worst_terminal_mean_s(),
         mean_rate_bps=rate_sum_bps / max(terminal_slots, 1),
         outage_fraction=outages / max(terminal_slots, 1),
         cache_hit_fraction=book.cache_hits / max(book.asked, 1),
         uncovered=beams.user_beam.count(IDLE),
         in_second_beam=in_second_beam(beams, world.terminals),
+        availability=1 - unserved_slots / contact_plan.slots,
+        unserved_slots=unserved_slots,
+        handovers=handovers,
     )
     return FlownPass(figures, notes)
 

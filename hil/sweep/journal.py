@@ -11,9 +11,10 @@ from typing import Annotated, BinaryIO
 
 import msgspec
 
+from hil.sweep.axes import MAX_POINTS
 from hil.sweep.effects import RUN_SECTIONS
 from hil.sweep.flight import PassFigures
-from hil.sweep.grid import MAX_POINTS, Grid
+from hil.sweep.grid import Grid
 from models.scenario import Scenario, with_settings
 from models.scenario.sections import SETTINGS
 from models.wording import listed

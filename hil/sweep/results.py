@@ -3,6 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 
 from msgspec.structs import asdict
@@ -11,9 +12,11 @@ from hil.studies.charts import COLOURS, Line, Panel, draw_chart, print_style, sa
 from hil.studies.estimates import Estimate, mean_of
 from hil.studies.tables import Row, write_csv
 from hil.studies.workers import Failure
+from hil.sweep.axes import Value, settings_at
 from hil.sweep.flight import PassFigures
-from hil.sweep.grid import SEED, Grid, Value
+from hil.sweep.grid import SEED, Grid
 from hil.sweep.journal import FORMAT
+from models.scenario.sections import SETTINGS
 from models.wording import printable
 from onboard.core.console import note
 from onboard.core.tables import table
@@ -26,6 +29,7 @@ _SHOWN = {
     "mean_rate_bps": ("Mean rate (Mbit/s)", 1e-6),
     "outage_fraction": ("Outage (%)", 100.0),
 }
+_SHOWN_WITH_A_DURATION = {"availability": ("Availability (%)", 100.0), "handovers": ("Handovers", 1.0)}
 _MOST_LINES = 2 * len(COLOURS)
 _LOG_SPAN = 100
 
@@ -36,7 +40,7 @@ def write_table(folder: Path, grid: Grid, ended: Ended, versions: Mapping[int, s
     """A row for every point, flown or not."""
     rows: list[Row] = []
     for index, point in enumerate(grid.points):
-        row: dict[str, object] = dict(zip(grid.axes, point.values, strict=True))
+        row: dict[str, object] = {**settings_at(list(grid.axes), point.values)}
         row |= {"status": "pending", **dict.fromkeys([*PassFigures.__struct_fields__, "error", "version"])}
         if isinstance(outcome := ended.get(index), Failure):
             row |= {"status": "failed", "error": outcome.reason}
@@ -51,6 +55,7 @@ class Means:
 
     def __init__(self, grid: Grid, ended: Ended) -> None:
         self._axes = {key: values for key, values in grid.axes.items() if key != SEED} or grid.axes
+        self._shown = _SHOWN_WITH_A_DURATION | _SHOWN if grid.has_duration else _SHOWN
         self._flown: dict[tuple[Value, ...], list[PassFigures]] = defaultdict(list)
         for index, point in enumerate(grid.points):
             if isinstance(outcome := ended.get(index), PassFigures):
@@ -59,11 +64,13 @@ class Means:
     def text(self) -> str:
         rows = [
             [*(printable(str(each)) for each in values), str(len(flown))]
-            + [str(self._mean(values, name)) for name in _SHOWN]
+            + [str(self._mean(values, name)) for name in self._shown]
             for values, flown in self._flown.items()
             if flown
         ]
-        return table([*self._axes, "seeds", *(label for label, _ in _SHOWN.values())], rows, len(self._axes))
+        return table(
+            [*self._axes, "seeds", *(label for label, _ in self._shown.values())], rows, len(self._axes)
+        )
 
     def write_plot(self, folder: Path) -> None:
         """Against the first setting, with a line for each combination of the others."""
@@ -71,13 +78,13 @@ class Means:
         numbers = sorted(each for each in values if not isinstance(each, str))
         numeric = len(numbers) == len(values) and key != SEED
         values = [*numbers] if numeric else values
-        x = numbers if numeric else _labels(values)
+        x = numbers if numeric else _labels(key, values)
         combinations = list(itertools.product(*(each for _, each in others)))
         if len(combinations) > _MOST_LINES:
             note(f"the plot has the first {_MOST_LINES} of {len(combinations):,} lines; the table has all")
-        names = [dict(zip(each, _labels(each), strict=True)) for _, each in others]
+        names = [dict(zip(each, _labels(axis, each), strict=True)) for axis, each in others]
         panels = []
-        for name, (label, _) in _SHOWN.items():
+        for name, (label, _) in self._shown.items():
             lines = [
                 Line(
                     ", ".join(f"{others[at][0]} = {names[at][each]}" for at, each in enumerate(rest)),
@@ -94,10 +101,15 @@ class Means:
             save_figure(draw_chart(panels, columns=2), folder / PLOT, FORMAT)
 
     def _mean(self, values: tuple[Value, ...], name: str) -> Estimate:
-        return mean_of([getattr(each, name) for each in self._flown[values]]).times(_SHOWN[name][1])
+        return mean_of([getattr(each, name) for each in self._flown[values]]).times(self._shown[name][1])
 
 
-def _labels(values: list[Value]) -> list[str]:
-    """A file goes by its name alone, where that tells it from the others."""
-    short = [Path(each).name if isinstance(each, str) else f"{each:g}" for each in values]
+def _labels(axis: str, values: list[Value]) -> list[str]:
+    """A file goes by its name alone, and a time by its day or minute, where that tells it from the others."""
+    kind = SETTINGS[axis].kind if axis in SETTINGS else str
+    short = [each if isinstance(each, str) else f"{each:g}" for each in values]
+    if kind is Path:
+        short = [Path(each).name for each in short]
+    elif kind is datetime:
+        short = [each[:16].removesuffix(" 00:00") for each in short]
     return list(map(printable, short if len(set(short)) == len(values) else map(str, values)))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -12,13 +12,15 @@ from models.coverage.fleet import choose_fleet
 from models.coverage.periods import NONE, wanted_periods
 from models.coverage.routes import RELEASE_SLOTS, Leg
 from models.coverage.sky import Sky
-from models.orbits import Catalog, Elements
+from models.orbits import Catalog, Elements, Track
 from models.orbits.passes import chosen_pass, find_passes
 from models.scenario import Scenario
 from models.times import iso_time
 from models.wording import counted
 from onboard.core.errors import InputError
 from onboard.protocol.handover import Scheme
+
+_RISE_OFFSETS_S = np.arange(0, 10, 0.01)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +104,9 @@ def plan_chain(scenario: Scenario, catalog: Catalog) -> tuple[Chain, list[str]]:
     sky = Sky(scenario, fleet, start, slots, periods)
     candidates = sky.windows.soonest(0)
     if first:
-        own = np.flatnonzero(sky.windows.satellites == 0)[:1]
-        candidates = own if np.isin(own, candidates).any() else candidates
+        candidates = candidates[sky.windows.satellites[candidates] == 0]
+        if not len(candidates):
+            raise InputError(f"{first} only grazes the mask at {iso_time(start)}: choose another start")
     chain = Chain(sky, scheme).continued(sky.routes.best(candidates, 0))
     notes = [*catalog.notes, *start_notes, *fleet_notes]
     if chain.handovers:
@@ -129,6 +132,12 @@ def _opening(scenario: Scenario, catalog: Catalog) -> tuple[Elements | None, dat
     first = catalog.find(orbit.satellite, orbit.start)
     passes, notes = find_passes(first, area.lat_deg, area.lon_deg, orbit.elevation_mask_deg, orbit.start)
     _, start = chosen_pass(passes, orbit.start)
+    # The search gives a rise only to a part of a second, and slot 0 must be after it.
+    up = (
+        Track(first, start).elevation_deg(_RISE_OFFSETS_S, area.lat_deg, area.lon_deg)
+        >= orbit.elevation_mask_deg
+    )
+    start += timedelta(seconds=_RISE_OFFSETS_S[up.argmax()])
     if orbit.start and start != orbit.start:
         notes.append(f"the run begins at {iso_time(start)}, when {first} rises")
     return first, start, notes

@@ -11,15 +11,18 @@ from models.geo import EARTH_RADIUS_KM
 from models.orbits import Catalog, Elements, Track
 from models.orbits.partner import family, is_wreckage, like_orbits
 from models.orbits.passes import STALE_DAYS
+from models.orbits.track import DAY_S
 from models.times import iso_time
-from models.wording import counted, listed, printable
+from models.wording import counted, listed
 from onboard.core.errors import InputError
 
 _LOW_ORBIT_REVOLUTIONS_PER_DAY = 11.25  # about 2,000 km
+_MOST_NAMES = 50  # a file with more first words is a general catalogue, and not one operator's
 _LEAST_CONSTELLATION = 20  # satellites of one name
+_MOST_STRAYS = 0.01  # of a constellation's file, which may list others of the same launches
 _LOWEST_ALTITUDE_KM = 120.0
 _MOST_GROWTH = 1.1  # of the apogee; long after a decay, SGP4 gives orbits that grow without bound
-_DECAY_CHECKS = 24
+_CHECKED_SHARES = np.linspace(0, 1, 24)
 _AFTER_THE_END_S = 1800.0  # channels are made in blocks, which reach past the last slot
 
 
@@ -45,14 +48,14 @@ def choose_fleet(
         keep(lambda each: like_orbits(each, first), "in other orbits")
     else:
         keep(_is_low, "above low orbit", may_empty=bool(first))
-    sizes = Counter(map(family, fleet))
-    name = family(first) if first else max(sizes, key=sizes.__getitem__, default="")
-    if sizes[name] >= _LEAST_CONSTELLATION:
-        keep(lambda each: family(each) == name, f"not named {printable(name.upper() or 'by a number')}")
+    if names := _constellations(fleet, first):
+        spelt = " or ".join(name.upper() or "by a number" for name in names)
+        keep(lambda each: family(each) in names, f"not named {spelt}")
     usual_days = median(map(age_days, fleet)) if fleet else 0.0
     keep(lambda each: age_days(each) <= usual_days + STALE_DAYS, "with stale elements")
-    in_orbit = _in_orbit(fleet, start, duration_s)
-    keep(lambda each: each.identity in in_orbit, "as decayed")
+    keep(lambda each: _stays_in_orbit(each, start, duration_s), "as decayed")
+    if first and not _stays_in_orbit(first, start, duration_s):
+        raise InputError(f"by its elements {first} decays within the run: begin with another satellite")
 
     fleet = [first, *fleet] if first else fleet
     if not fleet:
@@ -66,32 +69,33 @@ def choose_fleet(
             f"the plan considers {len(fleet):,} of the {counted(total, 'satellite')} in {catalog.source}, "
             f"and leaves out {listed(left_out)}"
         )
-    if (oldest_days := max(usual_days, _days_to_end(fleet, start, duration_s))) > STALE_DAYS:
-        notes += [
+    last_days = median(abs((start - each.epoch).total_seconds() + duration_s) for each in fleet) / DAY_S
+    if (oldest_days := max(usual_days, last_days)) > STALE_DAYS and not fleet[0].designed:
+        notes.append(
             f"the elements are stale: the run reaches {oldest_days:,.0f} days from their usual epoch, "
             "so the passes may be far off"
-        ] * catalog.measured
+        )
     return fleet, notes
+
+
+def _constellations(others: list[Elements], first: Elements | None) -> list[str]:
+    """The first words of the names that serve. Empty if all do."""
+    sizes = Counter(map(family, [*others, first] if first else others))
+    large = [name for name, size in sizes.most_common() if size >= _LEAST_CONSTELLATION]
+    if len(sizes) > _MOST_NAMES:
+        return [name for name in large if not first or name == family(first)][:1]
+    return large if sum(sizes[name] for name in large) >= (1 - _MOST_STRAYS) * sizes.total() else []
 
 
 def _is_low(satellite: Elements) -> bool:
     return satellite.revolutions_per_day >= _LOW_ORBIT_REVOLUTIONS_PER_DAY
 
 
-def _days_to_end(fleet: list[Elements], start: datetime, duration_s: float) -> float:
-    return median(abs((start - each.epoch).total_seconds() + duration_s) for each in fleet) / 86_400
-
-
-def _in_orbit(satellites: list[Elements], start: datetime, duration_s: float) -> set[int | str]:
-    """Those that keep an orbit all the way from their epoch to the end of the run."""
-    found, end_s = set(), duration_s + _AFTER_THE_END_S
-    shares = np.linspace(0, 1, _DECAY_CHECKS)
-    for each in satellites:
-        epoch_s = (each.epoch - start).total_seconds()
-        first_s, last_s = min(epoch_s, 0), max(epoch_s, end_s)
-        failed, inertial_km = Track(each, start).propagate(first_s + (last_s - first_s) * shares)
-        radii_km = np.linalg.norm(inertial_km, axis=1)
-        lowest_km, highest_km = EARTH_RADIUS_KM + _LOWEST_ALTITUDE_KM, _MOST_GROWTH * each.apogee_radius_km
-        if not failed.any() and lowest_km < radii_km.min() and radii_km.max() < highest_km:
-            found.add(each.identity)
-    return found
+def _stays_in_orbit(satellite: Elements, start: datetime, duration_s: float) -> bool:
+    """All the way from its epoch to the end of the run."""
+    epoch_s = (satellite.epoch - start).total_seconds()
+    first_s, last_s = min(epoch_s, 0), max(epoch_s, duration_s + _AFTER_THE_END_S)
+    failed, inertial_km = Track(satellite, start).propagate(first_s + (last_s - first_s) * _CHECKED_SHARES)
+    radii_km = np.linalg.norm(inertial_km, axis=1)
+    lowest_km, highest_km = EARTH_RADIUS_KM + _LOWEST_ALTITUDE_KM, _MOST_GROWTH * satellite.apogee_radius_km
+    return bool(not failed.any() and lowest_km < radii_km.min() and radii_km.max() < highest_km)

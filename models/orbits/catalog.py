@@ -24,7 +24,6 @@ class Catalog:
     notes: list[str] = field(default_factory=list)
     default: Elements | None = None  # the satellite that flies if none is named
     start: datetime | None = None  # the time that it was made for
-    measured: bool = True  # its elements are of real satellites, and so grow stale
 
     def usual_start(self) -> datetime:
         """Unless it was made for a time, the whole hour nearest to the satellites' median last epoch."""

@@ -29,6 +29,7 @@ class Elements:
     revolutions_per_day: float
     bstar: float
     decayed_by: datetime | None = None  # where the file gives a date of re-entry
+    designed: bool = False  # not measured, and so never stale
 
     def __post_init__(self) -> None:
         angles_deg = (self.ascending_node_deg, self.perigee_deg, self.mean_anomaly_deg)

@@ -63,7 +63,7 @@ def _read_set(place: str, values: dict[str, str]) -> Elements | BadSet:
         # The catalogue gives the day of a re-entry, and elements may be issued until it ends.
         decay = parse_time(values["DECAY_DATE"]) + timedelta(days=1) if values.get("DECAY_DATE") else None
         orbit = {field: _quantity(values, keyword) for keyword, field in ORBIT.items()}
-        return Elements(name, norad, parse_time(values["EPOCH"]), **orbit, decayed_by=decay)
+        return Elements(name, norad, parse_time(values["EPOCH"]), **orbit, decayed_by=decay, designed=False)
     except ValueError as error:
         return BadSet(name, norad, f"{place}: {error}")
 

@@ -40,7 +40,7 @@ def find_passes(
     track = Track(satellite, start or satellite.epoch)
     age_days = (track.start - satellite.epoch) / timedelta(days=1)
     notes = []
-    if abs(age_days) > STALE_DAYS:
+    if abs(age_days) > STALE_DAYS and not satellite.designed:
         notes.append(
             f"the elements of {satellite} are stale: their epoch, {iso_time(satellite.epoch)}, is "
             f"{abs(age_days):,.0f} days from the start, so the passes may be far off"

@@ -33,13 +33,13 @@ def walker_catalog(shell: Walker, altitude_km: float, pattern: str) -> Catalog:
         for plane in range(shell.planes)
         for place in range(in_plane)
     ]
-    return Catalog(f"the Walker shell {shell}", sets, default=sets[0], measured=False)
+    return Catalog(f"the Walker shell {shell}", sets, default=sets[0])
 
 
 def _circular(inclination_deg: float, radius_km: float) -> Elements:
     """The Earth's bulge moves the radius by kilometres from Kepler's, so the mean motion is corrected."""
     per_day = math.sqrt(EARTH_KM3_PER_S2 / radius_km**3) * DAY_S / math.tau
-    kepler = Elements("", 0, EPOCH, inclination_deg, 0.0, 0.0, 0.0, 0.0, per_day, 0.0)
+    kepler = Elements("", 0, EPOCH, inclination_deg, 0.0, 0.0, 0.0, 0.0, per_day, 0.0, designed=True)
     one_orbit_s = np.linspace(0, DAY_S / per_day, 64, endpoint=False)
     flown_km = float(np.linalg.norm(Track(kepler, EPOCH).position_km(one_orbit_s), axis=1).mean())
     return replace(kepler, revolutions_per_day=per_day * (flown_km / radius_km) ** 1.5)

@@ -29,7 +29,7 @@ class Run(Section):
     )
     seed: int = setting(1, "Seed of every random draw.", 0, 2**32 - 1)
     slots: int | None = setting(
-        None, "Stop after this many slots. Unset: the pass and its handover.", 1, 10**9, 500
+        None, "Stop after this many slots. Unset: the duration, or the pass and its handover.", 1, 10**9, 500
     )
     duration_s: float | None = setting(
         None,
@@ -100,12 +100,13 @@ class Orbit(Section):
     )
     satellite: str | None = setting(
         None,
-        "Name or catalogue number. Unset: the file's only satellite, or STARLINK-4798.",
+        "Name or catalogue number. Unset: the file's only satellite or STARLINK-4798, or the plan's choice.",
         example="STARLINK-4798",
     )
     start: datetime | None = setting(
         None,
-        "Fly the first pass from this time. Unset: the highest pass in three days from the elements' epoch.",
+        "Fly the first pass, or the duration, from this time. "
+        "Unset: the highest pass in three days from the elements' epoch, or a duration from near that epoch.",
         example="2023-05-31T01:20:00Z",
     )
     elevation_mask_deg: float = setting(25.0, "Serve while this high above the centre of the area.", 0, 89)

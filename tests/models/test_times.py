@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from models.times import iso_time, parse_time
+from models.scenario import load_scenario
+from models.times import iso_time, parse_duration_s, parse_time
 from onboard.core.errors import InputError
 
 
@@ -52,3 +53,29 @@ def test_a_printed_time_reads_back_to_the_nearest_second(moment):
 def test_any_text_gives_utc_or_a_clear_error(text):
     with contextlib.suppress(InputError):
         assert parse_time(text).tzinfo == timezone.utc
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [
+        ("2h", 7200),
+        ("90m", 5400),
+        ("90 min", 5400),
+        ("1h30m", 5400),
+        ("1.5H", 5400),
+        ("1d", 86_400),
+        ("45s", 45),
+        ("1e3", 1000),
+    ],
+)
+def test_a_duration_is_read_from_the_command_line_and_from_a_file(tmp_path, text, seconds):
+    (path := tmp_path / "s.toml").write_text(f"[run]\nduration_s = {text}  # bare")
+    assert parse_duration_s(text) == seconds
+    assert load_scenario(path) == load_scenario(None, [f"duration={text}"])
+    assert load_scenario(path).run.duration_s == seconds
+
+
+@pytest.mark.parametrize("text", ["h", "1h30", "2 weeks", "-1h", "1,5h", "0", "nan", "32d", "1:30"])
+def test_a_bad_duration_is_refused(text):
+    with pytest.raises(InputError, match=r"run\.duration_s"):
+        load_scenario(None, [f"duration_s={text}"])

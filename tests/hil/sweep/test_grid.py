@@ -48,6 +48,30 @@ def test_the_handover_is_flown_only_if_a_setting_asks_for_it_and_then_within_the
     assert flown("handover=none,joint") == flown("loss=0,0.5") == (True, True)
 
 
+def test_places_vary_as_pairs_and_days_as_a_range():
+    varied = [
+        "place=40.7/-74, 69.65 / 18.96",
+        "start=2023-05-29..2023-05-31,2023-06-02 06:00..2023-06-02 18:00..12h",
+    ]
+    scenarios = [point.scenario for point in make_grid(None, [], varied, None).points]
+    assert [(each.area.lat_deg, each.area.lon_deg) for each in scenarios] == [(40.7, -74)] * 5 + [
+        (69.65, 18.96)
+    ] * 5
+    assert [f"{each.orbit.start:%d %H}" for each in scenarios[:5]] == [
+        "29 00",
+        "30 00",
+        "31 00",
+        "02 06",
+        "02 18",
+    ]
+
+
+def test_a_duration_is_flown_whole_and_with_no_focus():
+    grid = make_grid(None, ["slots=60"], ["duration=30m:1h:30m,2h", "loss=0,0.1"], None)
+    assert grid.axes["run.duration_s"] == [1800, 3600, 7200]
+    assert (grid.with_handover, grid.points[0].scenario.handover.focus) == (True, False)
+
+
 def test_a_setting_that_matters_at_some_points_is_accepted():
     assert len(make_grid(None, [], ["fading=jakes,ar1", "rho=0,0.9"], None).points) == 4
 
@@ -57,6 +81,11 @@ def test_a_setting_that_matters_at_some_points_is_accepted():
     [
         ([], [], "nothing to sweep"),
         ([], ["power_dbw"], "KEY=A,B,C"),
+        ([], ["place=40.7,-74"], "LAT/LON"),
+        ([], ["place=91/0"], "area.lat_deg"),
+        (["area.lon_deg=3"], ["place=1/2"], "given twice"),
+        ([], ["start=2023-06-02..2023-05-29"], "FIRST..LAST..STEP"),
+        ([], ["payloads=2,3"], "needs run.duration_s"),
         ([], ["powr_dbw=1,2"], "did you mean payload.power_dbw"),
         ([], ["power_dbw=30,loud"], "must be a number"),
         ([], ["power_dbw=30:40:0"], "not a range"),

@@ -8,6 +8,7 @@ from scipy import stats
 
 from hil.studies.estimates import mean_of, ratio_of
 from hil.studies.tables import write_csv
+from hil.sweep.deliveries import DeliveryTimes
 from hil.sweep.flight import fly_scenario, in_second_beam
 from hil.sweep.grid import make_grid
 from hil.sweep.journal import manifest_of
@@ -44,6 +45,18 @@ def test_requests_that_never_finish_count_at_their_age():
     figures = fly_scenario(scenario).figures
     assert (figures.files_delivered, figures.unfinished, figures.outage_fraction) == (0, 45, 1)
     assert figures.mean_delivery_s == pytest.approx(20 * scenario.slot_s)
+
+
+@pytest.mark.parametrize(("most_exact", "tolerance"), [(5000, 0), (100, 2e-3)])
+def test_delivery_times_are_exact_while_few_and_close_when_many(monkeypatch, most_exact, tolerance):
+    monkeypatch.setattr("hil.sweep.deliveries._MOST_EXACT", most_exact)
+    samples_s, times = np.random.default_rng(0).gamma(2, size=5000), DeliveryTimes(3)
+    for index, each in enumerate(samples_s):
+        times.add(index % 2, each)
+    assert times.mean_and_p95_s() == pytest.approx(
+        (samples_s.mean(), np.percentile(samples_s, 95)), tolerance
+    )
+    assert times.worst_terminal_mean_s() == pytest.approx(samples_s.reshape(-1, 2).mean(axis=0).max())
 
 
 def test_a_terminal_is_in_a_second_beam_only_inside_another_beams_circle():
