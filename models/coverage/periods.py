@@ -27,8 +27,9 @@ class Periods(NamedTuple):
         """Shortened to so many slots in all. With too few to transmit together, both are empty."""
         if slots >= self.slots:
             return self
-        lead_slots = min(self.lead_slots, max(slots // 3, _LEAST_LEAD_SLOTS))
-        return Periods(lead_slots, slots - lead_slots) if slots > lead_slots and self.joint_slots else NONE
+        least_lead_slots = min(self.lead_slots, max(slots // 3, _LEAST_LEAD_SLOTS))
+        joint_slots = min(self.joint_slots, slots - least_lead_slots)
+        return Periods(slots - joint_slots, joint_slots) if joint_slots > 0 else NONE
 
 
 NONE = Periods(0, 0)

@@ -5,6 +5,7 @@ import pytest
 
 from models import geo
 from models.contacts import plan_contacts
+from models.coverage.periods import Periods
 from models.coverage.sky import ATMOSPHERE_KM
 from models.orbits import load_catalog, scenario_catalog
 from models.scenario import Scenario, with_settings
@@ -91,6 +92,20 @@ def test_periods_that_would_outlast_a_pass_are_shortened(slot_uses):
     assert_can_be_flown(planned)
     assert all(0 < len(each.joint_period) * planned.world.scenario.slot_s < 30 for each in planned.handovers)
     assert "too long for passes" in notes(planned)
+
+
+@pytest.mark.parametrize(
+    ("asked", "room_slots", "fitted"),
+    [
+        ((25, 500), 600, (25, 500)),
+        ((25, 500), 100, (25, 75)),
+        ((25, 500), 3, (2, 1)),
+        ((25, 500), 2, (0, 0)),
+        ((900, 10), 300, (290, 10)),
+    ],
+)
+def test_a_short_overlap_lengthens_neither_period(asked, room_slots, fitted):
+    assert Periods(*asked).within(room_slots) == fitted
 
 
 def test_satellites_transmit_together_only_where_their_isl_clears_the_atmosphere():
