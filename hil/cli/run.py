@@ -38,7 +38,7 @@ def run(
         Path | None, Option(metavar="DIR", help="The run folder. Default: runs/DATE-TIME.")
     ] = None,
     slots: Annotated[
-        int | None, Option(metavar="N", help="Stop after N slots. Default: the pass and its handover.")
+        int | None, Option(metavar="N", help="Stop after N slots. Default: the whole run.")
     ] = None,
     duration: Duration = None,
     seed: Annotated[int | None, Option(metavar="N", help="Seed of every random draw.")] = None,
