@@ -73,7 +73,6 @@ class Thinning:
     def kept(self, entries: Iterable[Entry]) -> Iterator[Entry]:
         for entry in entries:
             if not isinstance(entry, OfSatellite):
-                self._slot = getattr(entry, "slot", self._slot)
                 yield entry
                 continue
             satellite_id, message = entry
@@ -84,7 +83,7 @@ class Thinning:
             if not isinstance(message, BenchSlot | Wake | TurnRecord | PlanRecord):
                 yield entry
                 continue
-            left = self._left.get(satellite_id, 0)
+            self._slot, left = message.slot, self._left.get(satellite_id, 0)
             if left >= 0 and isinstance(message, BenchSlot):
                 left = self._left[satellite_id] = left - 1
                 if left < 0:

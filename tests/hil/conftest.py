@@ -3,6 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from tests.hil.stories import Story
+
 # Starlink 4798 and 2367, from the public catalogue of May 2023.
 ORBITS = {
     "OBJECT_NAME": ["=1+1<b>first</b>", "<svg onload=console.error(2)>"],
@@ -37,3 +39,8 @@ def whole_run(start_command, tmp_path_factory):
     errors = process.communicate(timeout=600)[1]
     assert process.returncode == 0, errors
     return SimpleNamespace(folder=home / "run", slots=400, names=[*ORBITS["OBJECT_NAME"], *USERS["id"]])
+
+
+@pytest.fixture
+def story(whole_run):
+    return Story(whole_run.folder)

@@ -85,3 +85,18 @@ def test_a_run_that_was_killed_before_its_first_slot_has_a_report(whole_run, tmp
     stats = folder_statistics(tmp_path)
     assert "cut short" in write_results(stats, tmp_path).read_text(encoding="utf-8")
     assert "0 slots" in summary_text(stats)
+
+
+@pytest.mark.parametrize("satellites", [0, 3, 60])
+def test_a_chain_has_a_timeline_and_a_table_with_its_names_as_text(satellites, story, tmp_path):
+    names = [f"<i>{each}</i>" for each in range(satellites)]
+    for each, name in enumerate(names):
+        story.take(each, name).joint(2 if each else 0, each).fly(8, each)
+    stats = story.gap(5).stats()
+    page = write_results(stats, tmp_path).read_text(encoding="utf-8")
+    timeline = page[page.index("Who served") : page.index("Footprint")]
+    assert "gap</text>" in timeline
+    assert all(html.escape(name) in timeline and name not in page for name in names)
+    assert page.count("<td>joint</td>") == max(satellites - 1, 0)
+    assert "the pass" not in page[: page.index("<summary>Scenario")]
+    assert stats.close_up.last_shown_slot < 20  # the second handover is not in the first one's charts
