@@ -1,4 +1,4 @@
-"""Cache placement: which share of each file the satellite holds before the pass."""
+"""Cache placement: which share of each file a satellite holds, and the order in which it gets them."""
 
 import numpy as np
 
@@ -30,3 +30,33 @@ def _whole_files(bits: np.ndarray, order: np.ndarray, free_bits: float) -> np.nd
             fractions[file] = 1
             free_bits -= bits[file]
     return fractions
+
+
+class CacheFill:
+    """A cache that starts empty, and takes in its placement file by file, the most popular first."""
+
+    def __init__(self, placement: CacheTable, popularity: np.ndarray) -> None:
+        self.filled_bits = 0.0
+        self._placement = placement
+        self._file_bits, self._placed = np.array(placement.file_bits), np.array(placement.cached_fraction)
+        order = np.argsort(-popularity, kind="stable")
+        placed_bits = self._file_bits * self._placed
+        ends_bits = np.cumsum(placed_bits[order])
+        self._ends_bits = ends_bits[np.argsort(order)]  # the fill at which each file is in
+        self._starts_bits, self._whole_bits = self._ends_bits - placed_bits, float(ends_bits[-1])
+
+    @property
+    def lacking_bits(self) -> float:
+        return self._whole_bits - self.filled_bits
+
+    def add(self, bits: float) -> None:
+        self.filled_bits = self._whole_bits if bits >= self.lacking_bits else self.filled_bits + bits
+
+    def cached_fraction(self) -> np.ndarray:
+        partly = ((self.filled_bits - self._starts_bits) / self._file_bits).clip(0, self._placed)
+        return np.where(self.filled_bits >= self._ends_bits, self._placed, partly)
+
+    def table(self) -> CacheTable:
+        return CacheTable(
+            file_bits=self._placement.file_bits, cached_fraction=self.cached_fraction().tolist()
+        )

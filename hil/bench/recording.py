@@ -25,7 +25,7 @@ from onboard.protocol.wire import encode
 def bench_world(scenario: Scenario) -> World:
     """At the paper's timing and with the shipped model, so that every machine gets the same messages."""
     run, frame, handover = (
-        replace(scenario.run, timing="paper", realtime=False),
+        replace(scenario.run, timing="paper", realtime=False, duration_s=None),
         scenario.frame,
         scenario.handover,
     )
@@ -62,7 +62,7 @@ def record_messages(
             requests.append(Raw(encode(SlotRequest(**request_fields(request)))))
 
     for each in range(len(contact_plan.contacts)):
-        testbed.satellite(each).on_request = partial(keep, each)
+        testbed.payload(each).on_request = partial(keep, each)
     flight, _ = prepare_flight(testbed, contact_plan, tell=tell)
     first = flight.satellites[0]
     assert first.held.cache

@@ -29,12 +29,20 @@ class Transmission:
     exchanges: int
 
 
-def slot_request(scenario: Scenario, slot: int, channel: SlotChannel, requests: np.ndarray) -> BenchSlot:
+def slot_request(
+    scenario: Scenario,
+    slot: int,
+    channel: SlotChannel,
+    requests: np.ndarray,
+    csi: bytes | None = None,
+    revision: int = 0,
+) -> BenchSlot:
+    """`csi` stands in for the channel's own estimate."""
     return BenchSlot(
         slot=slot,
-        revision=0,
+        revision=revision,
         efficiency=scenario.efficiency(0),
-        channels=channel.estimate.tobytes(),
+        channels=channel.estimate.tobytes() if csi is None else csi,
         requests=requests.tobytes(),
         beam_gains=channel.beam_gains.tobytes(),
         feeder_delay_s=channel.feeder_delay_s,

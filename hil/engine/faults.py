@@ -1,20 +1,16 @@
 """Injects the scenario's stalls, restarts and corrupt CSI. Those of the links are in `links`."""
 
-import math
-import time
 from collections import deque
 
 import numpy as np
 
+from hil.engine.pool import Pool
 from hil.engine.satellite import Satellite
-from hil.nodes.background import BackgroundTask
-from hil.nodes.testbed import Testbed
 from models.channel.fading import complex_normal
 from models.contacts import ContactPlan
 from models.randomness import stream
 from models.scenario import Scenario
 from models.scenario.faults import Fault
-from onboard.core.errors import FlareError
 
 
 def faults_in(contact_plan: ContactPlan) -> tuple[list[Fault], list[str]]:
@@ -33,29 +29,37 @@ def faults_in(contact_plan: ContactPlan) -> tuple[list[Fault], list[str]]:
 
 
 class Injector:
-    def __init__(self, scenario: Scenario, satellites: list[Satellite], testbed: Testbed) -> None:
-        self._scenario, self._satellites, self._testbed = scenario, satellites, testbed
+    """A stall or a restart hits whoever has its role as it begins. While nobody has, it waits."""
+
+    def __init__(self, scenario: Scenario, pool: Pool) -> None:
+        self._scenario, self._pool = scenario, pool
         self._coming = deque(scenario.faults.listed())
         self._active: list[Fault] = []
-        self._assumed = scenario.run.timing == "paper" and not scenario.run.realtime
-        self._restarts: dict[int, tuple[BackgroundTask, int, float]] = {}  # with its first slot and time
+        self._stalls: list[tuple[Fault, Satellite]] = []
         self._corrupt = False
 
-    def begin(self, slot: int) -> None:
-        slot_s, active = self._scenario.slot_s, self._active
+    def begin(self, slot: int, satellites: list[Satellite]) -> None:
+        slot_s = self._scenario.slot_s
         while self._coming and self._coming[0].first_slot(slot_s) <= slot:
-            active.append(self._coming.popleft())
-        now = {(fault.kind, fault.target) for fault in active if fault.touches(slot, slot_s)}
-        self._active = [fault for fault in active if fault.kind != "restart" and fault.touches(slot, slot_s)]
-        self._corrupt = ("corruption", "csi") in now
-        for satellite in self._satellites:
-            satellite.stalled = ("stall", satellite.key) in now
-            if satellite.restarting:
-                self._await_restart(satellite, slot)
-            elif ("restart", satellite.key) in now:
-                self._restarts[satellite.id] = self._testbed.restart(satellite.id), slot, time.monotonic()
-                satellite.restarting = True
-                satellite.node.lost = f"{satellite.node.name} was restarted"
+            self._active.append(self._coming.popleft())
+        begun, self._active = [fault for fault in self._active if fault.touches(slot, slot_s)], []
+        for fault in begun:
+            victim = next((each for each in satellites if each.role == fault.target), None)
+            if victim is None:
+                self._active.append(fault)
+            elif fault.kind == "stall":
+                self._stalls.append((fault, victim))
+            elif not victim.restarting:
+                victim.payload.lose(f"{victim.node.name} was restarted", injected=True)
+                self._pool.restart(victim.payload, slot)
+        self._corrupt = any(fault.kind == "corruption" for fault in self._active)
+        self._stalls = [
+            (fault, each)
+            for fault, each in self._stalls
+            if fault.touches(slot, slot_s) and each in satellites
+        ]
+        for satellite in satellites:
+            satellite.stalled = any(each is satellite for _, each in self._stalls)
 
     def csi(self, estimate: np.ndarray, slot: int, key: str) -> np.ndarray:
         """What the satellite with this key is told."""
@@ -65,22 +69,3 @@ class Injector:
             return np.full_like(estimate, np.nan)
         random = stream(self._scenario.run.seed, f"corrupt CSI, {key}", slot)
         return np.abs(estimate) * complex_normal(random, *estimate.shape)
-
-    def _await_restart(self, satellite: Satellite, slot: int) -> None:
-        task, first_slot, began_s = self._restarts[satellite.id]
-        down_s = (slot - first_slot) * self._scenario.slot_s
-        if self._assumed:
-            assumed_s = self._scenario.faults.restart_s
-            if down_s < assumed_s and not math.isclose(down_s, assumed_s):
-                return
-        else:
-            if not self._scenario.run.realtime:  # or lock-step would race through the pass meanwhile
-                time.sleep(max(began_s + down_s - time.monotonic(), 0.0))
-            if not task.done:
-                return
-        try:
-            task.result()
-        except FlareError as error:
-            raise FlareError(f"{satellite.node.name} could not be restarted: {error}") from None
-        satellite.restarting = False
-        satellite.rejoin()

@@ -1,8 +1,9 @@
-"""The first entry of a recording."""
+"""The entries that open a recording, and each satellite's part of it."""
 
 import numpy as np
 
-from hil.recording.entries import Partner, Place, RunStart, Terminal, TrackPoint
+from hil.engine.satellite import Satellite
+from hil.recording.entries import ContactRecord, Partner, Place, RunStart, Terminal, TrackPoint
 from models.contacts import Contact, ContactPlan
 from models.scenario import scenario_toml
 from onboard import __version__
@@ -20,9 +21,10 @@ def describe_run(contact_plan: ContactPlan, machines: list[Machine], notes: list
             satellite=second.track.satellite.name,
             satellite_number=second.track.satellite.number,
             track=_points(second, scenario.slot_s),
-            machine=machines[1],
+            machine=machines[1 % len(machines)],
         )
     places = zip(terminals.lat_deg.tolist(), terminals.lon_deg.tolist(), terminals.ids, strict=True)
+    first = contact_plan.contacts[0] if contact_plan.contacts else None
     return RunStart(
         version=__version__,
         scenario=_storable(scenario_toml(scenario)),
@@ -42,10 +44,27 @@ def describe_run(contact_plan: ContactPlan, machines: list[Machine], notes: list
         radius_km=scenario.area.radius_km,
         gateway=Place(*world.gateway_deg),
         terminals=[Terminal(*place) for place in places],
-        track=_points(contact_plan.contacts[0], scenario.slot_s),
+        track=_points(first, scenario.slot_s) if first else [],
         machine=machines[0],
         real_time=None,
         notes=list(map(_storable, notes)),
+        duration_s=scenario.run.duration_s,
+    )
+
+
+def describe_contact(satellite: Satellite, slot: int, slot_s: float, machine: Machine) -> ContactRecord:
+    elements = satellite.contact.track.satellite
+    return ContactRecord(
+        slot=slot,
+        satellite_id=satellite.id,
+        satellite=elements.name,
+        satellite_number=elements.number,
+        payload=satellite.payload.place,
+        board=satellite.payload.board,
+        rises_slot=satellite.in_view.start,
+        sets_slot=satellite.in_view.stop,
+        track=_points(satellite.contact, slot_s),
+        machine=machine,
     )
 
 

@@ -10,7 +10,7 @@ from onboard.protocol.plugins import PluginId
 
 @dataclass(frozen=True)
 class Pair:
-    """A satellite that has no successor departs with no `entering` one, and no `handover`."""
+    """`handover` is None where there is no successor, and `entering` also while that has no payload."""
 
     departing: Satellite
     entering: Satellite | None = None

@@ -7,10 +7,10 @@ from ground.gateway.models import checked_model
 from hil.engine.faults import faults_in
 from hil.engine.flight import Flight
 from hil.engine.opening import describe_run
+from hil.engine.pool import pool_size
 from hil.nodes.testbed import Testbed
 from hil.recording.entries import RunStart
 from models.contacts import ContactPlan
-from models.satellite_keys import satellite_key
 from models.world import payload_settings
 from onboard.core.console import note
 from onboard.core.errors import InputError
@@ -26,7 +26,7 @@ def prepare_flight(
 ) -> tuple[Flight, RunStart]:
     """The testbed may have flown before. `make_flight` takes what `Flight` takes."""
     world, scenario = contact_plan.world, contact_plan.world.scenario
-    ids = range(len(contact_plan.contacts))
+    places = range(pool_size(contact_plan))
     notes: list[str] = []
 
     def remark(*lines: str) -> None:
@@ -34,7 +34,7 @@ def prepare_flight(
             notes.append(line)
             tell(f"note: {line}")
 
-    for each in ids:
+    for each in places:
         testbed.start(each)
     model_file = scenario.handover.model_file
     own_model = checked_model(model_file) if model_file else None
@@ -42,19 +42,19 @@ def prepare_flight(
     assert design.beams
     faults, fault_notes = faults_in(contact_plan)
     remark(*world.notes, *coverage_notes(design.beams, world.terminals.ids), *fault_notes)
-    if unused := testbed.board_of(len(ids)):
+    if unused := testbed.board_of(len(places)):
         remark(f"{unused} is not used: no second satellite comes into view in these slots")
     remark(*_plugin_notes(testbed, contact_plan))
     model = _prepare_model(contact_plan, testbed, own_model, tell)
-    machines = [testbed.uplink_design(each).machine for each in ids]
-    in_use = [testbed.uplink_model(each) for each in ids] if model else []
+    machines = [testbed.uplink_design(each).machine for each in places]
+    in_use = [testbed.uplink_model(each) for each in places] if model else []
     for each, answer in enumerate(in_use):
         if model_file and answer.reason.startswith(REFUSED):
-            raise InputError(f"{model_file}: on {testbed.satellite(each).name}, {answer.reason}")
+            raise InputError(f"{model_file}: on {testbed.payload(each).name}, {answer.reason}")
     for reason in dict.fromkeys(each.reason for each in in_use if each.source == "linear"):
         remark(f"the linear CSI predictor serves: {reason}")
     may_centralize = contact_plan.scheme == "centralized" or scenario.handover.trigger == "command"
-    if contact_plan.handovers and may_centralize:
+    if len(places) > 1 and may_centralize:
         testbed.prepare_solver()
     flight = make_flight(contact_plan, testbed, design, model)
     for satellite in flight.satellites:
@@ -62,7 +62,7 @@ def prepare_flight(
             remark(f"{satellite.node.name} is in safe mode, and is silent until `safe_mode on=false`")
     start = describe_run(contact_plan, machines, notes)
     start.faults, start.plugin = faults, testbed.plugin.id if testbed.plugin else None
-    start.boards = {satellite_key(each): board for each in ids if (board := testbed.board_of(each))}
+    start.boards = {each.key: each.payload.board for each in flight.satellites if each.payload.board}
     return flight, start
 
 

@@ -1,17 +1,18 @@
 """A satellite as the rig knows it: where it is, what it has in effect, and its part in the handover."""
 
 import numpy as np
+from msgspec.structs import replace
 
-from hil.nodes.node import Node
+from hil.engine.pool import PooledPayload, is_continuous
 from hil.recording.entries import Entry, OfSatellite, Recorded
-from models.channel import open_channel
+from models.channel import Channel, open_channel
 from models.contacts import ContactPlan
 from models.satellite_keys import satellite_key
 from onboard.core.errors import FlareError
 from onboard.links.client import refusal_error
 from onboard.protocol.control import Configure, Refusal
 from onboard.protocol.handover import InEffect, Pairing, Role, Stage, UseModel
-from onboard.protocol.planning import Message
+from onboard.protocol.planning import BeamTable, Message
 
 
 def require_plugin(pairing: Pairing, answer: InEffect, name: str) -> None:
@@ -22,13 +23,21 @@ def require_plugin(pairing: Pairing, answer: InEffect, name: str) -> None:
         )
 
 
+def _channel_of(satellite_id: int, contact_plan: ContactPlan, beams: BeamTable) -> Channel:
+    world, contact = contact_plan.world, contact_plan.contacts[satellite_id]
+    if not (satellite_id and is_continuous(contact_plan)):
+        return open_channel(world, beams, contact.track)
+    # One that comes round again has other draws. Draw 1 is the one that the predictor is trained on.
+    return open_channel(world, beams, contact.track, satellite_id + 1, contact.in_view.start)
+
+
 class Satellite:
     """Call `pair` before its first slot. `log` takes whatever a replay of this satellite would need."""
 
     def __init__(
         self,
         satellite_id: int,
-        node: Node,
+        payload: PooledPayload,
         contact_plan: ContactPlan,
         design: Configure,
         log: list[Entry],
@@ -36,25 +45,31 @@ class Satellite:
     ) -> None:
         assert design.settings
         assert design.beams
-        contact = contact_plan.contacts[satellite_id]
-        self.id, self.key, self.node = satellite_id, satellite_key(satellite_id), node
-        self.in_view = contact.in_view
+        self.id, self.key = satellite_id, satellite_key(satellite_id)
+        self.payload, self.node, self.log = payload, payload.node, log
+        self.contact = contact_plan.contacts[satellite_id]
+        self.in_view = self.contact.in_view
         self.stage: Stage = "standby"  # as it last reported
         self.revision = -1
-        self.stalled = self.restarting = False  # by an injected fault
+        self.stalled = self.was_stalled = False  # by an injected fault: in this slot, and in the last
+        self.silent_slots = 0  # in a row, in which it was due to answer
         self.misinformed = False  # it is sent CSI that it is right to refuse
         self.held, self.settings, self.beams = design, design.settings, design.beams
         self.user_beam = np.array(design.beams.user_beam, np.int64)
-        self.channel = open_channel(contact_plan.world, design.beams, contact.track)
+        self.channel = _channel_of(satellite_id, contact_plan, design.beams)
         self.channel.slot(self.in_view.start)  # the fading is run up to there now, and not in mid-flight
         self._pairing: Pairing | None = None
-        self._model, self._log = model, log
+        self._model, self._unanswered = model, 0
 
     @property
     def role(self) -> Role:
         """In its latest handover."""
         assert self._pairing
         return self._pairing.role
+
+    @property
+    def restarting(self) -> bool:
+        return self.payload.restart is not None
 
     @property
     def runs_plugin(self) -> bool:
@@ -64,23 +79,38 @@ class Satellite:
         return slot in self.in_view and not self.node.lost
 
     def record(self, entry: Recorded) -> None:
-        self._log.append(OfSatellite(self.id, entry))
+        self.log.append(OfSatellite(self.id, entry))
+
+    def count_silence(self, slot: int) -> None:
+        """After each slot."""
+        withheld = self.stalled and slot in self.in_view and self.stage not in ("standby", "released")
+        # A plug-in may take as long as its own watchdog allows.
+        unheard = self.node.unanswered > self._unanswered and not self.runs_plugin
+        self.silent_slots = self.silent_slots + 1 if withheld or unheard else 0
+        self._unanswered, self.was_stalled = self.node.unanswered, self.stalled
 
     def pair(self, pairing: Pairing) -> None:
         """Give it its part in a handover, from the beginning."""
         self._pairing, self.stage = pairing, "standby" if pairing.role == "entering" else "alone"
-        if not self.node.lost and isinstance(answer := self._call(pairing), InEffect):
+        if not self.node.lost and isinstance(answer := self.call(pairing), InEffect):
             require_plugin(pairing, answer, self.node.name)
-            self.adopt(answer)
+            if not pairing.continues or answer.revision != self.revision:
+                self.adopt(answer)
             self.record(pairing)
-            if self._model:
+            if self._model and not pairing.continues:
                 self.record(self._model)
+
+    def set_up(self, pairing: Pairing) -> None:
+        """Give its payload all that this satellite holds, and then its part."""
+        if self.call(self.held) and self._model:
+            self.call(self._model)
+        self.pair(pairing)
 
     def rejoin(self) -> None:
         """Set up one that was restarted, as it last was."""
-        self.node.lost = ""
-        if self._call(self.held) and (self._model is None or self._call(self._model)) and self._pairing:
-            self.pair(self._pairing)
+        assert self._pairing
+        self.node.lost, self.silent_slots = "", 0
+        self.set_up(replace(self._pairing, continues=False, succeeds=False))
 
     def adopt(self, in_effect: InEffect) -> None:
         """Follow what was commanded or uplinked since the last slot."""
@@ -97,7 +127,8 @@ class Satellite:
         self.held, self.settings, self.beams = held, held.settings, held.beams
         self.record(held)
 
-    def _call(self, request: Message) -> Message | None:
+    def call(self, request: Message) -> Message | None:
+        """Outside a slot. None if it is lost."""
         answer = self.node.call(request)
         if isinstance(answer, Refusal):
             raise refusal_error(answer, self.node.name)

@@ -21,33 +21,32 @@ from onboard.radio.rates import in_outage, waiting_terminals
 class FlownSlot:
     slot: int
     outcome: Outcome
-    leader: Satellite
+    leader: Satellite | None  # None while no satellite in play is in view
+    user_beam: NDArray[np.int64]  # [terminals]
     miss: Miss
     on_air: list[Transmission]  # the plans in force, which after a miss are old ones
     rates_bps: NDArray[np.float64]  # [terminals]
     efficiency: float
+    in_view: bool = True  # False in a gap
 
 
 def slot_score(
     flown: FlownSlot,
-    pair: Pair,
+    pair: Pair | None,
     traffic: Traffic,
     lateness_s: float | None,
     files_delivered: int,
 ) -> SlotScore:
-    slot, outcome, on_air = flown.slot, flown.outcome, flown.on_air
+    slot, outcome, on_air, leader = flown.slot, flown.outcome, flown.on_air, flown.leader
     plan = on_air[-1].plan if on_air else None
-    waiting = waiting_terminals(flown.leader.user_beam, outcome.user_file)
+    waiting = waiting_terminals(flown.user_beam, outcome.user_file)
     rates_bps = flown.rates_bps[waiting]
     min_rates_bps = plan.min_rates_bps[on_air[-1].satellite.user_beam[waiting]] if plan else 0.0
     fresh = outcome.on_air[-1] if outcome.on_air else None
-    departing, entering, planned = pair.departing, pair.entering, pair.handover
-    scheduled = planned is not None and slot in planned.joint_period and departing.stage != "released"
-    leads_jointly = entering is not None and entering.stage == "joint" and not entering.node.lost
     return SlotScore(
         slot=slot,
         time_s=round(slot * outcome.scenario.slot_s, 9),
-        elevation_deg=float(flown.leader.channel.slot(slot).elevation_deg),
+        elevation_deg=float(leader.channel.slot(slot).elevation_deg) if leader else 0.0,
         mean_rate_bps=float(rates_bps.sum()) / max(len(rates_bps), 1),
         min_rate_bps=float(rates_bps.min()) if len(rates_bps) else 0.0,
         terminals=len(rates_bps),
@@ -63,16 +62,17 @@ def slot_score(
         plan_slot=plan.slot if plan else None,
         files_delivered=files_delivered,
         serving="both" if len(on_air) > 1 else on_air[0].satellite.key if on_air else "",
-        in_handover=scheduled or leads_jointly,
+        in_handover=pair is not None and _in_handover(pair, slot),
         wait_s=fresh.wait_s if fresh else None,
         exchanges=fresh.exchanges if fresh else 0,
         predictor=outcome.prediction.predictor if outcome.prediction else "",
-        prediction_error=_prediction_error(outcome.prediction, departing, slot)
-        if outcome.prediction
+        prediction_error=_prediction_error(outcome.prediction, pair.departing, slot)
+        if outcome.prediction and pair
         else None,
         prepare_s=outcome.prepare_s,
         unprepared=outcome.unprepared,
-        leader_id=flown.leader.id,
+        leader_id=leader.id if leader else None,
+        in_view=flown.in_view,
         **vars(traffic),
     )
 
@@ -86,6 +86,12 @@ def ledger_of(book: RequestBook) -> Ledger:
         sent_bits=book.sent_bits,
         longest_wait_s=book.longest_wait_s,
     )
+
+
+def _in_handover(pair: Pair, slot: int) -> bool:
+    entering, planned = pair.entering, pair.handover
+    scheduled = planned is not None and slot in planned.joint_period and pair.departing.stage != "released"
+    return scheduled or (entering is not None and entering.stage == "joint" and not entering.node.lost)
 
 
 def _prediction_error(turn: Turn, departing: Satellite, slot: int) -> float | None:

@@ -1,7 +1,8 @@
-"""Deployed boards in the satellites' places."""
+"""Deployed boards in the payloads' places."""
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 from ground.boards import Board, find_board
@@ -11,20 +12,19 @@ from hil.nodes.processes import Address
 from onboard.core.errors import FlareError, InputError
 from onboard.plugins.files import PluginFile
 
-_MOST_BOARDS = 2
-
 
 def board_addresses(names: Sequence[str], plugin: PluginFile | None = None) -> dict[int, Address]:
-    """By the id of the satellite that each plays. Each has answered, and holds the plug-in."""
-    if len(names) > _MOST_BOARDS:
-        raise InputError(f"a run has two satellites, so it takes at most two boards, not {len(names)}")
+    """By their places in the pool. Each has answered, and holds the plug-in."""
     boards = [find_board(name) for name in names]
-    if len({board.url for board in boards}) < len(boards):
-        which = (
-            f"{names[0]} is given twice" if names[0] == names[1] else f"{' and '.join(names)} are one board"
-        )
-        raise InputError(f"{which}, and a board can fly only one satellite: name another, or give it once")
-    return {satellite_id: _reach(board, plugin) for satellite_id, board in enumerate(boards)}
+    for (name, board), (other_name, other) in combinations(zip(names, boards, strict=True), 2):
+        if board.url == other.url:
+            which = (
+                f"{name} is given twice" if name == other_name else f"{name} and {other_name} are one board"
+            )
+            raise InputError(
+                f"{which}, and a board can fly only one satellite at a time: name another, or give it once"
+            )
+    return {place: _reach(board, plugin) for place, board in enumerate(boards)}
 
 
 def _reach(board: Board, plugin: PluginFile | None) -> Address:

@@ -6,7 +6,8 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import onboard
@@ -20,6 +21,7 @@ from onboard.runtime.startup import COMPILING
 _START_TIMEOUT_S = 900.0  # compiling on a small, busy processor
 _STOP_TIMEOUT_S = 1.0
 _TICK_S = 0.1
+_CORES = os.sched_getaffinity(0) if sys.platform == "linux" else set()  # before any pinning
 
 
 class Child:
@@ -38,17 +40,22 @@ class Child:
         self._last_line = ""
         self._settled = threading.Event()
         # `-m` puts the working folder first on the path: there, a user's own `models` cannot shadow ours.
-        self._process = subprocess.Popen(
-            [sys.executable, "-m", *command, "--bind", url, "--parent", str(os.getpid())],
-            cwd=Path(onboard.__file__).parents[1],
-            env={**os.environ, "OMP_NUM_THREADS": "1", PLACE_VARIABLE: str(plugin.path) if plugin else ""},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            start_new_session=True,  # Ctrl-C is the rig's to handle
-        )
+        with _ordinary_scheduling():
+            self._process = subprocess.Popen(
+                [sys.executable, "-m", *command, "--bind", url, "--parent", str(os.getpid())],
+                cwd=Path(onboard.__file__).parents[1],
+                env={
+                    **os.environ,
+                    "OMP_NUM_THREADS": "1",
+                    PLACE_VARIABLE: str(plugin.path) if plugin else "",
+                },
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                errors="replace",
+                start_new_session=True,  # Ctrl-C is the rig's to handle
+            )
         self._reader = threading.Thread(target=self._read_output, daemon=True)
         self._reader.start()
 
@@ -109,6 +116,22 @@ class Child:
             return FlareError(f"{self.name} died on signal {-code} ({signal.strsignal(-code)})")
         last_words = f": {self._last_line.removeprefix('error: ')}" if self._last_line else ""
         return FlareError(f"{self.name} stopped with exit code {code}{last_words}")
+
+
+@contextmanager
+def _ordinary_scheduling() -> Iterator[None]:
+    """A child inherits a real-time rig's core and priority, and would keep it from its slots as it loads."""
+    if not _CORES or (cores := os.sched_getaffinity(0)) == _CORES:
+        yield
+        return
+    policy, parameters = os.sched_getscheduler(0), os.sched_getparam(0)
+    os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+    os.sched_setaffinity(0, _CORES)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+        os.sched_setscheduler(0, policy, parameters)
 
 
 def stop_together(children: Collection[Child]) -> None:

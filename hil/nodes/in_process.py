@@ -23,7 +23,7 @@ Reply = TypeVar("Reply", bound=Message)
 class InProcessNode:
     """`on_request` sees each request before the service does."""
 
-    url = ""
+    url, unanswered = "", 0
 
     def __init__(self, name: str, service: Service, codec: Codec) -> None:
         self.name, self.service, self._codec = name, service, codec
@@ -49,13 +49,10 @@ class InProcessNode:
     def look_up(self) -> bool:
         return False
 
-    def give_up_after(self, patience_s: float) -> None:
-        """It is never silent."""
-
 
 class InProcessTestbed(Testbed[InProcessNode]):
     def __init__(self, plugin: PluginFile | None = None) -> None:
-        self.satellites, self.plugin = {}, plugin
+        self.payloads, self.plugin = {}, plugin
         warm_payload()
         self._plugin_place = plugin.path if plugin else None
         gateway = Gateway(self._carry_uplink, self._plugin_place)
@@ -64,14 +61,17 @@ class InProcessTestbed(Testbed[InProcessNode]):
     def gateway(self) -> InProcessNode:
         return self._gateway
 
-    def satellite(self, satellite_id: int) -> InProcessNode:
-        if satellite_id not in self.satellites:
-            node = InProcessNode(satellite_title(satellite_id), Payload(self._plugin_place), PAYLOAD_LINK)
-            self.satellites[satellite_id] = node
-        return self.satellites[satellite_id]
+    def payload(self, place: int) -> InProcessNode:
+        if place not in self.payloads:
+            node = InProcessNode(satellite_title(place), Payload(self._plugin_place), PAYLOAD_LINK)
+            self.payloads[place] = node
+        return self.payloads[place]
 
-    def restart(self, satellite_id: int) -> BackgroundTask[object]:
-        self.satellites[satellite_id].service = Payload(self._plugin_place)
+    def cast(self, place: int, satellite_id: int) -> None:
+        self.payload(place).name = satellite_title(satellite_id)
+
+    def restart(self, place: int) -> BackgroundTask[object]:
+        self.payloads[place].service = Payload(self._plugin_place)
         return BackgroundTask.finished(None)
 
     def _in_background(self, work: Callable[[], Reply]) -> BackgroundTask[Reply]:
@@ -80,8 +80,8 @@ class InProcessTestbed(Testbed[InProcessNode]):
     def _ask_gateway(self, request: Message, expected: type[Reply], aside: bool = False) -> Reply:
         return accepted(self._gateway.call(request), expected, self._gateway.name)
 
-    def _uplink_to(self, satellite_id: int) -> Uplink:
-        return Uplink(name=self.satellite(satellite_id).name, url=str(satellite_id), timeout_s=0.0)
+    def _uplink_to(self, place: int) -> Uplink:
+        return Uplink(name=self.payload(place).name, url=str(place), timeout_s=0.0)
 
     def _carry_uplink(self, order: Uplink, load: Message, expected: type[Reply]) -> Reply:
-        return accepted(self.satellites[int(order.url)].call(load), expected, order.name)
+        return accepted(self.payloads[int(order.url)].call(load), expected, order.name)

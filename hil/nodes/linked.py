@@ -31,6 +31,7 @@ class LinkedNode:
         self.process = process
         self.lost = ""
         self.late: list[Message] = []
+        self.unanswered = 0
         self._heartbeat, self._patience_s = heartbeat, patience_s
         self._next_heartbeat_s = 0.0
         self._silent_s = 0.0  # counted, not read from the clock, so that suspending the rig blames no one
@@ -64,6 +65,7 @@ class LinkedNode:
                     self.late.append(answer[1])
         except FlareError as error:
             self.lost = str(error)
+        self.unanswered += 1
         self._count_silence(max(deadline_s - sent_s, 0.0))
         return None
 
@@ -85,15 +87,13 @@ class LinkedNode:
         self.client.send(self._heartbeat)
         return answered and bool(self.lost)
 
-    def give_up_after(self, patience_s: float) -> None:
-        if self._silent_s > patience_s:
-            self.lost = self.lost or str(self.client.silence(patience_s))
-
     def _heard(self) -> None:
+        self.unanswered = 0
         self._silent_s, self._next_heartbeat_s = 0.0, time.monotonic() + _HEARTBEAT_S
 
     def _count_silence(self, seconds: float) -> None:
-        self.give_up_after(self._patience_s)
+        if self._silent_s > self._patience_s:
+            self.lost = self.lost or str(self.client.silence(self._patience_s))
         self._silent_s += seconds
 
     def _check_process(self) -> None:

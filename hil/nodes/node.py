@@ -8,6 +8,7 @@ from onboard.protocol.planning import Message
 class Node(Protocol):
     lost: str  # the cause, or "" while it answers
     late: list[Message]  # answers that came after their deadlines
+    unanswered: int  # the asks since it was last heard
 
     @property
     def name(self) -> str: ...
@@ -24,6 +25,3 @@ class Node(Protocol):
 
     def look_up(self) -> bool:
         """Notice a death or a hang, without waiting. Returns whether a lost node has answered again."""
-
-    def give_up_after(self, patience_s: float) -> None:
-        """Count it as lost if it has been silent for longer than this."""

@@ -1,11 +1,11 @@
-"""A testbed of real processes: the gateway and the satellites as subprocesses, or satellites on boards."""
+"""A testbed of real processes: the gateway and the payloads as subprocesses, or payloads on boards."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ground.gateway.messages import GATEWAY_LINK, Heartbeat, Uplink
 from hil.nodes.background import BackgroundTask
@@ -13,10 +13,11 @@ from hil.nodes.child import Child, stop_together
 from hil.nodes.linked import LinkedNode
 from hil.nodes.testbed import Testbed
 from models.satellite_keys import satellite_title
+from onboard.core.realtime import Granted
 from onboard.links.client import Client
 from onboard.links.keys import Keys
 from onboard.plugins.files import PluginFile
-from onboard.protocol.control import GetStatus
+from onboard.protocol.control import GetStatus, SetRealTime, Status
 from onboard.protocol.planning import Message
 from onboard.protocol.wire import PAYLOAD_LINK, Codec
 
@@ -38,9 +39,9 @@ class Address:
 
 
 class ProcessTestbed(Testbed[LinkedNode]):
-    """Starts the gateway and the first satellite at once. A satellite with an address is not started.
+    """Starts the gateway and the first payload at once. A payload with an address is not started.
 
-    A satellite keeps its state in its folder among `states`. One with none starts each life afresh.
+    A payload keeps its state in its folder among `states`. One with none starts each life afresh.
     """
 
     def __init__(
@@ -53,18 +54,20 @@ class ProcessTestbed(Testbed[LinkedNode]):
         plugin: PluginFile | None,
     ) -> None:
         self.patience_s, self.check_interrupted = patience_s, check_interrupted
-        self.satellites, self.plugin = {}, plugin
+        self.payloads, self.plugin = {}, plugin
         self.children: dict[int, Child] = {}
         self._cleanup, self._addresses, self._states = cleanup, addresses, dict(states)
         self._gateway: LinkedNode | None = None
+        self._in_real_time: set[int] = set()
+        self._scratch_states: dict[int, TemporaryDirectory[str]] = {}
         self.gateway_child = Child("the gateway", ["ground.gateway"], plugin=plugin)
-        cleanup.callback(lambda: stop_together([self.gateway_child, *self.children.values()]))
+        cleanup.callback(self._stop)
         self.start(0)
 
-    def start(self, satellite_id: int) -> None:
-        if satellite_id not in self._addresses and satellite_id not in self.children:
-            command = self._serve_command(self._states.get(satellite_id))
-            self.children[satellite_id] = Child(self._name_of(satellite_id), command, plugin=self.plugin)
+    def start(self, place: int) -> None:
+        if place not in self._addresses and place not in self.children:
+            command = self._serve_command(self._states.get(place))
+            self.children[place] = Child(self._name_of(place, place), command, plugin=self.plugin)
 
     def gateway(self) -> LinkedNode:
         if self._gateway is None:
@@ -73,39 +76,62 @@ class ProcessTestbed(Testbed[LinkedNode]):
             self._gateway = self._connect(child.name, address, GATEWAY_LINK, Heartbeat(), child)
         return self._gateway
 
-    def satellite(self, satellite_id: int) -> LinkedNode:
-        if satellite_id not in self.satellites:
-            self.start(satellite_id)
-            child = self.children.get(satellite_id)
-            address = Address(child.wait_until_ready()) if child else self._addresses[satellite_id]
-            name = self._name_of(satellite_id)
-            self.satellites[satellite_id] = self._connect(name, address, PAYLOAD_LINK, GetStatus(), child)
-        return self.satellites[satellite_id]
+    def payload(self, place: int) -> LinkedNode:
+        if place not in self.payloads:
+            self.start(place)
+            child = self.children.get(place)
+            address = Address(child.wait_until_ready()) if child else self._addresses[place]
+            name = self._name_of(place, place)
+            self.payloads[place] = self._connect(name, address, PAYLOAD_LINK, GetStatus(), child)
+        return self.payloads[place]
 
-    def board_of(self, satellite_id: int) -> str:
-        return self._addresses.get(satellite_id, Address("")).board
+    def board_of(self, place: int) -> str:
+        return self._addresses.get(place, Address("")).board
 
-    def restart(self, satellite_id: int) -> BackgroundTask[object]:
-        if address := self._addresses.get(satellite_id):
-            assert address.restart
-            return BackgroundTask(address.restart, self.check_interrupted)
-        self.children[satellite_id].kill()
-        # With no folder named, a runtime on a fixed port would read and write one in the user's home.
-        state = self._states.get(satellite_id) or Path(
-            self._cleanup.enter_context(TemporaryDirectory(prefix="flare-"))
-        )
-        node = self.satellites[satellite_id]
+    def cast(self, place: int, satellite_id: int) -> None:
+        name = self.payload(place).client.peer = self._name_of(place, satellite_id)
+        if child := self.children.get(place):
+            child.name = name
+
+    def enter_real_time(self, place: int) -> Granted:
+        """It does so again after each restart."""
+        self._in_real_time.add(place)
+        status = self.payloads[place].client.call(SetRealTime(enabled=True), Status, self.patience_s)
+        return status.real_time or Granted()
+
+    def can_restart(self, place: int) -> bool:
+        return place not in self._addresses or self._addresses[place].restart is not None
+
+    def restart(self, place: int) -> BackgroundTask[object]:
+        address = self._addresses.get(place)
+        until_serving = address.restart if address else self._respawn(place).wait_until_ready
+
+        def come_back() -> None:
+            assert until_serving
+            until_serving()
+            if place in self._in_real_time:
+                self.enter_real_time(place)
+
+        return BackgroundTask(come_back, self.check_interrupted)
+
+    def _stop(self) -> None:
+        stop_together([self.gateway_child, *self.children.values()])
+        for state in self._scratch_states.values():
+            state.cleanup()
+
+    def _respawn(self, place: int) -> Child:
+        self.children[place].kill()
+        node, state = self.payloads[place], self._states.get(place) or self._empty_state(place)
         child = Child(node.name, self._serve_command(state), node.client.url, self.plugin)
-        node.process = self.children[satellite_id] = child
-        return BackgroundTask(child.wait_until_ready, self.check_interrupted)
+        node.process = self.children[place] = child
+        return child
 
-    def swap_satellites(self) -> None:
-        """Between two passes: the process that took over plays the next first satellite."""
-        by_id: list[dict[int, Any]] = [self.satellites, self.children, self._states]
-        for held in by_id:
-            held[0], held[1] = held[1], held[0]
-        for each in (0, 1):
-            self.satellites[each].client.peer = self.children[each].name = self._name_of(each)
+    def _empty_state(self, place: int) -> Path:
+        """With no folder named, a runtime on a fixed port would read and write one in the user's home."""
+        if earlier := self._scratch_states.get(place):
+            earlier.cleanup()
+        self._scratch_states[place] = TemporaryDirectory(prefix="flare-")
+        return Path(self._scratch_states[place].name)
 
     def _in_background(self, work: Callable[[], Reply]) -> BackgroundTask[Reply]:
         return BackgroundTask(work, self.check_interrupted)
@@ -117,14 +143,14 @@ class ProcessTestbed(Testbed[LinkedNode]):
         with closing(Client(client.url, client.peer, GATEWAY_LINK, self.gateway_child.check_alive)) as own:
             return own.call(request, expected, _REDESIGN_TIMEOUT_S)
 
-    def _uplink_to(self, satellite_id: int) -> Uplink:
-        node, keys = self.satellite(satellite_id), self._addresses.get(satellite_id, Address("")).keys
+    def _uplink_to(self, place: int) -> Uplink:
+        node, keys = self.payload(place), self._addresses.get(place, Address("")).keys
         folder = str(keys.absolute()) if keys else None
         return Uplink(name=node.name, url=node.client.url, timeout_s=_UPLINK_TIMEOUT_S, keys=folder)
 
-    def _name_of(self, satellite_id: int) -> str:
+    def _name_of(self, place: int, satellite_id: int) -> str:
         """An error then names the user's file too, however its process died."""
-        facts = [f"board {board}"] if (board := self.board_of(satellite_id)) else []
+        facts = [f"board {board}"] if (board := self.board_of(place)) else []
         facts += [f"running {self.plugin.id.name}"] if self.plugin else []
         return satellite_title(satellite_id) + (f" ({', '.join(facts)})" if facts else "")
 

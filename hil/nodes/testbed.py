@@ -1,4 +1,4 @@
-"""A gateway and any number of satellites, and what the rig asks of them outside a slot."""
+"""A gateway and any number of payloads, and what the rig asks of them outside a slot."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -33,7 +33,7 @@ _MODEL_TIMEOUT_S = 120.0  # a satellite tries ONNX Runtime, and then a foreign m
 
 
 class Testbed(ABC, Generic[AnyNode]):
-    satellites: dict[int, AnyNode]  # by id: those that have been asked for
+    payloads: dict[int, AnyNode]  # by their places in the pool: those that have been asked for
     plugin: PluginFile | None  # the user's code, which each of its nodes can load
 
     @abstractmethod
@@ -41,18 +41,25 @@ class Testbed(ABC, Generic[AnyNode]):
         """Waits until it is ready."""
 
     @abstractmethod
-    def satellite(self, satellite_id: int) -> AnyNode:
+    def payload(self, place: int) -> AnyNode:
         """Starts it if need be, and waits until it is ready."""
 
     @abstractmethod
-    def restart(self, satellite_id: int) -> BackgroundTask[object]:
+    def cast(self, place: int, satellite_id: int) -> None:
+        """Name it after the satellite that it now plays. At first, that is the one with its own number."""
+
+    @abstractmethod
+    def restart(self, place: int) -> BackgroundTask[object]:
         """Kill its runtime and start another. The task is done when that one serves."""
 
-    def start(self, satellite_id: int) -> None:
-        """Let a satellite that will be needed get ready meanwhile."""
+    def can_restart(self, place: int) -> bool:
+        return True
 
-    def board_of(self, satellite_id: int) -> str:
-        """The name of the deployed board that plays it, if one does."""
+    def start(self, place: int) -> None:
+        """Let a payload that will be needed get ready meanwhile."""
+
+    def board_of(self, place: int) -> str:
+        """The name of the deployed board in this place, if there is one."""
         return ""
 
     def design(self, world: "World", payload: Settings) -> Configure:
@@ -65,25 +72,25 @@ class Testbed(ABC, Generic[AnyNode]):
         solver = self.plugin.id if self.plugin and self.plugin.id.kind == "solver" else None
         self._ask_gateway(PrepareSolver(plugin=solver), Heartbeat)
 
-    def uplink_design(self, satellite_id: int) -> Status:
-        return self._ask_gateway(self._order(satellite_id, "design"), Status)
+    def uplink_design(self, place: int) -> Status:
+        return self._ask_gateway(self._order(place, "design"), Status)
 
-    def uplink_model(self, satellite_id: int) -> PredictorInUse:
-        order = replace(self._order(satellite_id, "model"), timeout_s=_MODEL_TIMEOUT_S)
+    def uplink_model(self, place: int) -> PredictorInUse:
+        order = replace(self._order(place, "model"), timeout_s=_MODEL_TIMEOUT_S)
         return self._ask_gateway(order, PredictorInUse)
 
     def redesign(self, request: Redesign) -> BackgroundTask[Redesigned]:
         return self._in_background(lambda: self._ask_gateway(request, Redesigned, aside=True))
 
-    def uplink_beams(self, satellite_ids: list[int]) -> BackgroundTask[Status]:
+    def uplink_beams(self, places: list[int]) -> BackgroundTask[Status]:
         def uplink() -> Status:
-            orders = [self._order(each, "beams") for each in satellite_ids]
+            orders = [self._order(each, "beams") for each in places]
             return [self._ask_gateway(order, Status, aside=True) for order in orders][-1]
 
         return self._in_background(uplink)
 
-    def _order(self, satellite_id: int, load: Literal["design", "model", "beams"]) -> Uplink:
-        return replace(self._uplink_to(satellite_id), load=load)
+    def _order(self, place: int, load: Literal["design", "model", "beams"]) -> Uplink:
+        return replace(self._uplink_to(place), load=load)
 
     @abstractmethod
     def _in_background(self, work: Callable[[], Reply]) -> BackgroundTask[Reply]: ...
@@ -93,8 +100,8 @@ class Testbed(ABC, Generic[AnyNode]):
         """`aside` is for a request in the background, while the slots go on using the gateway's link."""
 
     @abstractmethod
-    def _uplink_to(self, satellite_id: int) -> Uplink:
-        """How the gateway reaches this satellite."""
+    def _uplink_to(self, place: int) -> Uplink:
+        """How the gateway reaches this payload."""
 
 
 def _survey(world: "World", payload: Settings) -> Survey:

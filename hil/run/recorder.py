@@ -31,6 +31,8 @@ class Run:
 def record_flight(flight: Flight, testbed: ProcessTestbed, folder: Path, start: RunStart) -> Run:
     """Fly every slot into the folder, which is left readable however the flight ends."""
     names = " and then ".join(printable(each.satellite) for each in (start, start.entering) if each)
+    if start.duration_s is not None:
+        names = counted(len(flight.contact_plan.contacts), "contact")
     note(
         f"Flying {names} from {iso_time(start.start)}: "
         f"{counted(start.slots, 'slot')}, {start.slots * start.slot_s:.1f} s, into {folder}"
@@ -39,14 +41,14 @@ def record_flight(flight: Flight, testbed: ProcessTestbed, folder: Path, start: 
     for entry in flight.log:
         stats.add(entry)
     flight.log.clear()
-    urls = {each.key: testbed.satellites[each.id].client.url for each in flight.satellites}
-    writer.announce(urls)
-    note("Links: " + ", ".join(f"{key} {url}" for key, url in urls.items()))
+    _announce(flight, writer)
+    if flight.satellites:
+        note("Links: " + ", ".join(f"{each.role} {each.node.url}" for each in flight.satellites))
     stopped_by: FlareError | Interrupted | None = None
     began_s = time.monotonic()
     try:
         _fly_slots(flight, testbed, writer, stats)
-        end = RunEnd(outcome="complete", reason="; ".join(flight.losses()))
+        end = RunEnd(outcome="complete", reason="; ".join(flight.pool.losses()))
         if end.reason:
             stopped_by = FlareError(f"{end.reason}; the run was flown to its end")
     except Interrupted as signal:
@@ -76,11 +78,15 @@ def _fly_slots(flight: Flight, testbed: ProcessTestbed, writer: RunWriter, stats
         writer.write(time_s, entries)
 
     looked_up_s = flushed_s = -math.inf
+    announced = flight.pair
     with progress("slot", stats.start.slots) as show:
         try:
             for slot, entries in enumerate(flight.slots()):
                 record(entries)
                 _tell_losses(slot, entries)
+                if flight.pair is not announced:
+                    announced = flight.pair
+                    _announce(flight, writer)
                 if (now_s := time.monotonic()) >= looked_up_s + _LOOK_UP_S:
                     looked_up_s = now_s
                     testbed.check_interrupted()
@@ -94,6 +100,11 @@ def _fly_slots(flight: Flight, testbed: ProcessTestbed, writer: RunWriter, stats
             if flight.log:
                 record(flight.log)
     testbed.check_interrupted()
+
+
+def _announce(flight: Flight, writer: RunWriter) -> None:
+    urls: dict[str, str] = {each.role: each.node.url for each in flight.satellites}
+    writer.announce(urls, [each.node.url for each in flight.pool.payloads])
 
 
 def _tell_losses(slot: int, entries: list[Entry]) -> None:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from hil.nodes.processes import Address, ProcessTestbed, running_testbed
 from hil.recording.folder import check_vacant, claim
 from hil.terminal.interruption import interruptions
-from models.satellite_keys import satellite_key
 from models.scenario import Scenario
 from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.core.realtime import Granted, real_time, usable_cores
 from onboard.plugins.files import LOAD_FACTOR, PluginFile
-from onboard.protocol.control import SetRealTime, Status
+from onboard.protocol.control import SetRealTime
+from onboard.protocol.handover import ROLES
 
 if TYPE_CHECKING:
     from hil.run.recorder import Run
@@ -31,13 +31,11 @@ def fly_pass(
 ) -> "Run":
     """What goes wrong before the first slot is raised, and leaves no folder. Anything later is returned.
 
-    A satellite with an address is the runtime that serves there. The others are started on this machine.
+    A payload with an address is the runtime that serves there. The others are started on this machine.
     """
     check_vacant(out)
     addresses = addresses or {}
-    for satellite_id, address in addresses.items():
-        if not address.restart and getattr(scenario.faults, f"{satellite_key(satellite_id)}_restarts"):
-            raise InputError(f"the runtime at {address.url} is no deployed board, so it cannot be restarted")
+    _check_addresses(scenario, addresses)
     if plugin:  # its own watchdog speaks first: a slot calls it for each beam, and again for the bridge
         patience_s += plugin.id.hang_s * max(2 * scenario.beams.count, LOAD_FACTOR)
     with (
@@ -53,19 +51,34 @@ def fly_pass(
         flight, start = prepare_flight(testbed, plan_contacts(build_world(scenario)))
         with ExitStack() as undo:
             if scenario.run.realtime:
-                start.real_time = _enter_real_time(testbed, len(flight.satellites), undo)
+                start.real_time = _enter_real_time(testbed, undo)
             interruption.deferred = True
             return record_flight(flight, testbed, claim(out), start)
 
 
-def _enter_real_time(testbed: ProcessTestbed, satellites: int, undo: ExitStack) -> dict[str, Granted]:
-    granted = {}
-    for each in range(satellites):
-        client = testbed.satellites[each].client
-        granted[f"{satellite_key(each)} satellite"] = (
-            client.call(SetRealTime(enabled=True), Status, testbed.patience_s).real_time or Granted()
+def _check_addresses(scenario: Scenario, addresses: Mapping[int, Address]) -> None:
+    duration_s, payloads = scenario.run.duration_s, scenario.run.payloads
+    if duration_s is None and len(addresses) > len(ROLES):
+        raise InputError(
+            f"a run without a duration takes at most two boards, not {len(addresses)}"
         )
-        undo.callback(client.send, SetRealTime(enabled=False))  # a board's runtime outlives the run
+    if duration_s is not None and len(addresses) > payloads:
+        raise InputError(
+            f"{len(addresses)} boards are too many for a pool of {payloads}: set payloads={len(addresses)}"
+        )
+    restarted = {fault.target for fault in scenario.faults.listed() if fault.kind == "restart"}
+    for place, address in addresses.items():
+        # With a duration, every payload comes to have both roles.
+        if not address.restart and restarted and (duration_s is not None or ROLES[place] in restarted):
+            raise InputError(f"the runtime at {address.url} is no deployed board, so it cannot be restarted")
+
+
+def _enter_real_time(testbed: ProcessTestbed, undo: ExitStack) -> dict[str, Granted]:
+    granted = {}
+    for place, node in sorted(testbed.payloads.items()):
+        process = f"{ROLES[place]} satellite" if place < len(ROLES) else f"spare payload {place}"
+        granted[process] = testbed.enter_real_time(place)
+        undo.callback(node.client.send, SetRealTime(enabled=False))  # a board's runtime outlives the run
     # The satellites, which are asked in turn, take the last core, and the rig the one before it.
     granted["rig"] = undo.enter_context(real_time(next(iter(usable_cores()[-2:]), None)))
     for process, measures in granted.items():

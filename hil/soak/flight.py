@@ -139,13 +139,13 @@ class SoakedFlight(Flight):
             who = "two satellites" if score.serving == "both" else "one satellite"
             findings.compute["commanded to OSQP" if self._operator.on_osqp else who].add(score.compute_s)
         with self._checking("flight", slot):
-            if losses := self.losses():  # now, or a planned restart could cover up a crash
+            if losses := self.pool.losses():  # now, or a planned restart could cover up a crash
                 raise Violation("; ".join(losses))
         with self._checking("plans", slot):
             for sending in filter(None, (*outcome.on_air, outcome.bridge)):
                 self._budgets.check(slot, sending)
         with self._checking("recovery", slot):
-            waiting = waiting_terminals(self.flown.leader.user_beam, outcome.user_file)
+            waiting = waiting_terminals(self.flown.user_beam, outcome.user_file)
             self._recovery.check(
                 score, self.satellites[0].stage, self.flown.rates_bps[waiting], is_new[waiting]
             )

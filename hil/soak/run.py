@@ -124,5 +124,4 @@ def _fly_passes(running: Soak, slots: int, number: int, began_s: float) -> None:
             note(f"That pass is kept in {place}")
         if not whole:
             return
-        running.testbed.swap_satellites()
         number += 1

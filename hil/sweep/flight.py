@@ -66,7 +66,7 @@ def fly_scenario(
                 unserved_slots += entry.unserved
                 handovers = max(handovers, entry.leader_id or 0)  # ids count the satellites in turn
 
-    book, beams = flight.book, flight.flown.leader.beams
+    book, beams = flight.book, flight.beams
     delivered, ages_s = len(times), book.requests(np.zeros(len(world.terminals)))["waited_s"]
     for terminal in np.flatnonzero(ages_s > 0).tolist():
         times.add(terminal, float(ages_s[terminal]))

@@ -10,6 +10,10 @@ from onboard.protocol.planning import BeamTable
 __all__ = ["Channel", "FadingChannel", "SlotChannel", "TraceChannel", "open_channel"]
 
 
-def open_channel(world: World, beams: BeamTable, track: Track | None = None, draw: int = 0) -> Channel:
+def open_channel(
+    world: World, beams: BeamTable, track: Track | None = None, draw: int = 0, first_slot: int = 0
+) -> Channel:
     """The scenario's downlink from the satellite on `track`, or else from the world's own."""
-    return (TraceChannel if world.trace else FadingChannel)(world, beams, track, draw)
+    if world.trace:
+        return TraceChannel(world, beams, track, draw)
+    return FadingChannel(world, beams, track, draw, first_slot)

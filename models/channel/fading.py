@@ -15,7 +15,11 @@ def complex_normal(random: np.random.Generator, *shape: int) -> np.ndarray:
 
 
 def jakes(
-    random: np.random.Generator, terminals: int, block_slots: int, cycles_per_slot: float
+    random: np.random.Generator,
+    terminals: int,
+    block_slots: int,
+    cycles_per_slot: float,
+    first_block: int = 0,
 ) -> Iterator[np.ndarray]:
     """Blocks [block_slots, terminals] from a ring of P equal scatterers, at angles a_p and with phases phi_p:
 
@@ -28,7 +32,7 @@ def jakes(
     step_rad = 2 * np.pi * cycles_per_slot * np.cos(arrival_rad)
     phase_rad = random.uniform(0, 2 * np.pi, (terminals, _JAKES_PATHS))
     within_block = np.exp(1j * np.multiply.outer(np.arange(block_slots), step_rad)) / np.sqrt(_JAKES_PATHS)
-    for first_slot in itertools.count(0, block_slots):
+    for first_slot in itertools.count(first_block * block_slots, block_slots):
         yield np.einsum("stp,tp->st", within_block, np.exp(1j * (phase_rad + step_rad * first_slot)))
 
 

@@ -1,7 +1,5 @@
 """The fading model of one satellite's channels to every terminal: h = sqrt(beta) g v(AoD)."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from models import geo
@@ -13,15 +11,21 @@ from onboard.protocol.planning import BeamTable
 
 
 class FadingChannel(BlockChannel):
-    """The fading depends on the seed, the satellite and `draw` alone. Slots are cheapest in rising order."""
+    """The fading depends on the seed, the satellite and `draw`. Slots are cheapest in rising order.
 
-    def __init__(self, world: World, beams: BeamTable, track: Track | None = None, draw: int = 0) -> None:
+    Autoregressive fading cannot skip slots, so it begins near `first_slot`, and depends on that too.
+    """
+
+    def __init__(
+        self, world: World, beams: BeamTable, track: Track | None = None, draw: int = 0, first_slot: int = 0
+    ) -> None:
         super().__init__(world, beams, track, draw)
+        self._first_block = max(first_slot, 0) // self._block_slots
         limit_rad = self._scenario.channel.max_aod_rad
         self._drawn_sines = np.sin(
             self._stream("angles").uniform(-limit_rad, limit_rad, len(world.terminals))
         )
-        self._rewind()
+        self._start_at(self._first_block)
 
     def aged(self, slot: int, wait_s: float) -> np.ndarray:
         """[terminals, antennas], with the scattered part drawn given its values in this slot and the next."""
@@ -53,19 +57,18 @@ class FadingChannel(BlockChannel):
             return fading.jakes_correlation(channel.doppler_hz * self._scenario.slot_s, lag_slots)
         return channel.rho ** (lag_slots / 2)
 
-    def _rewind(self) -> None:
+    def _start_at(self, block: int) -> None:
         channel = self._scenario.channel
         shape = (self._stream("fading"), len(self._world.terminals), self._block_slots)
-        self._process: Iterator[np.ndarray] = (
-            fading.jakes(*shape, channel.doppler_hz * self._scenario.slot_s)
-            if channel.fading == "jakes"
-            else fading.autoregressive(*shape, channel.rho)
-        )
-        self._block, self._scattered, self._upcoming = 0, next(self._process), next(self._process)
+        if channel.fading == "jakes":
+            self._process = fading.jakes(*shape, channel.doppler_hz * self._scenario.slot_s, block)
+        else:
+            self._process, block = fading.autoregressive(*shape, channel.rho), min(block, self._first_block)
+        self._block, self._scattered, self._upcoming = block, next(self._process), next(self._process)
 
     def _fade_to(self, block: int) -> None:
-        if block < self._block:
-            self._rewind()
+        if block < self._block or (block > self._block + 1 and self._scenario.channel.fading == "jakes"):
+            self._start_at(block)
         while self._block < block:
             self._block, self._scattered, self._upcoming = (
                 self._block + 1,

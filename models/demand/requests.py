@@ -1,7 +1,7 @@
 """Every terminal's request, from the slot that asks for a file to the moment that its last bit lands."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,7 @@ from models.scenario import Scenario
 from onboard.protocol.records import IDLE, REQUEST
 
 
-@dataclass(frozen=True, slots=True)
-class Delivery:
+class Delivery(NamedTuple):
     terminal: int
     file: int
     bits: float
@@ -57,9 +56,10 @@ class RequestBook:
         self._remaining_bits = self._book["remaining_bits"]
         self._waited_s = self._book["waited_s"]
         self._uncached_bits = np.zeros(terminals)
-        self._cut_s = np.zeros(terminals)  # for which an outage of the feeder link has held each fetch up
+        self._cut_s = np.zeros(terminals)  # of each request's wait, in which its fetch made no headway
         self._asked_slot = np.zeros(terminals)
         self._asked_fraction = np.zeros(terminals)
+        self._held_fraction = np.zeros(terminals)  # of each file, by the satellite that began its fetch
         self._region, self._idle_s = region, scenario.demand.idle_s
         self._pauses = [
             stream(scenario.run.seed, "pauses", draw, terminal)
@@ -81,6 +81,34 @@ class RequestBook:
     def set_cache(self, cached_fraction: ArrayLike) -> None:
         """Another placement, for the requests that are made from now on."""
         self._cached_fraction = np.asarray(cached_fraction, dtype=float)
+
+    def change_satellite(self, cached_fraction: ArrayLike) -> None:
+        """Another serves from now on. A fetch starts again if that one holds another share of the file."""
+        self.set_cache(cached_fraction)
+        files = self._book["file"]
+        held = self._cached_fraction[files]
+        differs = (files != IDLE) & (held != self._held_fraction)
+        lacking_bits = np.minimum(self._remaining_bits, self._file_bits[files] * (1 - held))
+        self._uncached_bits[differs], self._cut_s[differs] = lacking_bits[differs], self._waited_s[differs]
+        self._held_fraction[differs] = held[differs]
+
+    def share_backhaul(self, feeder_delay_s: float, fills_bits: Sequence[float]) -> list[float]:
+        """Before `advance`: share this slot's backhaul among the open fetches and these fills of caches.
+
+        The requests for one file are one fetch. Returns the bits that each fill gets.
+        """
+        rate_bps, files = self._backhaul_bps, self._book["file"]
+        fetched_s = self._waited_s - self._cut_s - feeder_delay_s
+        fetching_s = (fetched_s + self._slot_s).clip(0, self._slot_s)
+        on_ground_bits = self._uncached_bits - rate_bps * fetched_s.clip(0)
+        wanted_bits = np.minimum(on_ground_bits, rate_bps * fetching_s).clip(0) * (files != IDLE)
+        fetches, fetch_of = np.unique(files, return_inverse=True)
+        fetch_bits = np.zeros(len(fetches))
+        np.maximum.at(fetch_bits, fetch_of, wanted_bits)
+        share_bits = _fair_share(rate_bps * self._slot_s, np.concatenate([fetch_bits, fills_bits]))
+        short = wanted_bits > share_bits
+        self._cut_s[short] += fetching_s[short] - share_bits / rate_bps
+        return [min(each, share_bits) for each in fills_bits]
 
     def requests(self, propagation_s: np.ndarray) -> np.ndarray:
         """This slot's REQUEST [terminals], which later slots leave as it is."""
@@ -159,7 +187,17 @@ class RequestBook:
         self._book[terminal] = (file, bits, 0.0, 0.0)
         self._uncached_bits[terminal], self._cut_s[terminal] = bits * (1 - cached_fraction), 0.0
         self._asked_slot[terminal], self._asked_fraction[terminal] = self.slots, cached_fraction
+        self._held_fraction[terminal] = cached_fraction
         self.asked += 1
         self.cache_hits += cached_fraction == 1
         self.asked_bits += bits
         self.cached_bits += bits * cached_fraction
+
+
+def _fair_share(capacity: float, demands: np.ndarray) -> float:
+    """The level at which the sum of min(demand, level) is the capacity; infinite if all demands fit."""
+    if demands.sum() <= capacity:
+        return np.inf
+    rising = np.sort(demands)
+    # With the k smallest met in full, the others share what is left. The best k gives the highest level.
+    return float(((capacity - (rising.cumsum() - rising)) / np.arange(len(rising), 0, -1)).max())

@@ -54,15 +54,15 @@ class Faults(Section):
     )
     added_delay_s: float = setting(0.02, "What a delay adds to each message.", 0, 10)
     departing_stalls: str | None = setting(
-        None, "When the first satellite hears and answers nothing.", example="20-20.5"
+        None, "When the departing satellite hears and answers nothing.", example="20-20.5"
     )
     entering_stalls: str | None = setting(
-        None, "When the second satellite hears and answers nothing.", example="280-281"
+        None, "When the entering satellite hears and answers nothing.", example="280-281"
     )
     departing_restarts: str | None = setting(
-        None, "When the first satellite's runtime is restarted.", example="30, 90.5"
+        None, "When the departing satellite's runtime is restarted.", example="30, 90.5"
     )
-    entering_restarts: str | None = setting(None, "Likewise for the second.", example="272")
+    entering_restarts: str | None = setting(None, "Likewise for the entering one.", example="272")
     restart_s: float = setting(
         2.0, 'What a restart is charged when timing is "paper". Otherwise it is measured.', 0, 3600
     )

@@ -15,6 +15,7 @@ from ground.beams import design_beams
 from ground.cache import place_cache
 from ground.gateway.messages import GATEWAY_LINK, Heartbeat
 from hil.engine.flight import Flight
+from hil.engine.pool import pool_size
 from hil.nodes.in_process import InProcessTestbed
 from hil.nodes.linked import LinkedNode
 from hil.recording.entries import OfSatellite, SlotScore
@@ -103,12 +104,15 @@ def _planned(settings):
 
 
 class Rig:
-    """`nodes` are by key. `before_message(key, message)` is called ahead of each one that the rig sends."""
+    """`nodes` are the payloads, by the key of the satellite with the same number, and the gateway.
+
+    `before_message(key, message)` is called ahead of each one that the rig sends.
+    """
 
     def __init__(self, testbed, contact_plan, design):
         self.contact_plan, self.design, self.slot = contact_plan, design, 0
         self.before_message = lambda key, message: None
-        satellites = {satellite_key(n): testbed.satellite(n) for n in range(len(contact_plan.contacts))}
+        satellites = {satellite_key(n): testbed.payload(n) for n in range(pool_size(contact_plan))}
         self.nodes = satellites | {"gateway": testbed.gateway()}
         model = UseModel(model=default_model())
         for node in satellites.values():
@@ -145,7 +149,12 @@ class ProcessRig(Rig):
         self.processes = {key: serve(key) for key in (*ROLES, "gateway")}
         nodes = {key: self._connect(key) for key in self.processes}
         testbed = SimpleNamespace(
-            plugin=None, satellite=lambda n: nodes[satellite_key(n)], gateway=lambda: nodes["gateway"]
+            plugin=None,
+            payload=lambda place: nodes[satellite_key(place)],
+            gateway=lambda: nodes["gateway"],
+            board_of=lambda _: "",
+            can_restart=lambda _: False,
+            cast=lambda *_: None,
         )
         super().__init__(testbed, contact_plan, design)
 

@@ -48,7 +48,6 @@ def test_boards_that_cannot_fly_are_refused_with_the_cause(deployed_board, monke
         "jetson": "no board is named 'jetson'; the boards are alias, pi",
         "pi pi": "pi is given twice",
         "pi alias": "pi and alias are one board",
-        "pi alias other": "at most two boards",
     }.items():
         with pytest.raises(InputError, match=cause):
             board_addresses(names.split())

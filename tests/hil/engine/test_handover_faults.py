@@ -185,7 +185,7 @@ def test_in_real_time_a_hung_satellite_is_soon_relieved_by_its_partner(process_r
     while flown.column("serving")[-1] != "entering":
         flown.fly(until=flown.slot + 1)
     (loss,) = (each for each in flown.entries(Event) if each.kind == "lost")
-    assert (loss.node, loss.text.endswith("for 1 s")) == ("departing", True)
+    assert (loss.node, loss.text.endswith("for 5 slots")) == ("departing", True)
     assert flown.slot < SETS
 
 
