@@ -59,9 +59,7 @@ def fly_pass(
 def _check_addresses(scenario: Scenario, addresses: Mapping[int, Address]) -> None:
     duration_s, payloads = scenario.run.duration_s, scenario.run.payloads
     if duration_s is None and len(addresses) > len(ROLES):
-        raise InputError(
-            f"a run without a duration takes at most two boards, not {len(addresses)}"
-        )
+        raise InputError(f"a run without a duration takes at most two boards, not {len(addresses)}")
     if duration_s is not None and len(addresses) > payloads:
         raise InputError(
             f"{len(addresses)} boards are too many for a pool of {payloads}: set payloads={len(addresses)}"
