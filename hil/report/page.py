@@ -72,6 +72,7 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         duration=units.duration,
         long_duration=units.long_duration,
         availability=units.availability,
+        clock=units.clock,
         counted=counted,
         rate=units.rate,
         channel_uses=units.channel_uses,

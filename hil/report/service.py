@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from hil.report.drawing import BLUE, INK, PALE_BLUE, PALE_GREEN, RED, RULE, legend_above, time_axis
 from hil.summary.statistics import RunStatistics
-from hil.summary.units import long_duration
 from models.satellite_keys import satellite_id_of
 
 _MOST_ROWS = 48
@@ -17,7 +16,7 @@ _WIDTH_IN, _LEFT_IN, _RIGHT_IN, _ABOVE_IN, _BELOW_IN = 12.6, 1.3, 0.2, 0.35, 0.4
 _NAME_LETTERS, _NAME_PT, _LETTER_IN = 18, 7, 0.058
 _SATELLITES_IN_A_ROW = 12
 _ROW_LENGTHS_S = (60, 300, 600, 1800, 3600, 2 * 3600, 6 * 3600, 12 * 3600, 24 * 3600)
-_GAP = "#aab3bd"
+_GAP = "#f0b97f"
 
 _Bar = tuple[float, float, float, float]  # left, right, top and bottom
 
@@ -92,7 +91,7 @@ def _by_time(stats: RunStatistics, turns: list[tuple[int, range]]) -> Figure:
     _mark_losses(axes, [divmod(slot * slot_s, row_s)[::-1] for slot, _ in _losses(stats)])
     axes.set_yticks(range(rows), [f"from {_row_start(row * row_s, row_s)}" for row in range(rows)], size=8)
     axes.set_xlim(0, row_s)
-    time_axis(axes, row_s, f"time into the row of {long_duration(row_s)}")
+    time_axis(axes, row_s, "time into the row")
     legend_above(axes)
     return figure
 

@@ -17,6 +17,12 @@ def long_duration(seconds: float) -> str:
     return duration(seconds) if name == "s" else _scaled(seconds, {name: size_s})
 
 
+def clock(seconds: float) -> str:
+    """As hours:minutes:seconds."""
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
 def time_unit(seconds: float, least: float) -> tuple[str, int]:
     """The name and length of the greatest unit of which this time has at least `least`."""
     return next((unit for unit in (("h", 3600), ("min", 60)) if seconds >= least * unit[1]), ("s", 1))
