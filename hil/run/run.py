@@ -44,11 +44,13 @@ def fly_pass(
     ):
         # These take as long to import as the other processes take to start.
         from hil.engine.preflight import prepare_flight
+        from hil.recording.thinning import choose_thinning
         from hil.run.recorder import record_flight
         from models.contacts import plan_contacts
         from models.world import build_world
 
         flight, start = prepare_flight(testbed, plan_contacts(build_world(scenario)))
+        choose_thinning(start, scenario)
         with ExitStack() as undo:
             if scenario.run.realtime:
                 start.real_time = _enter_real_time(testbed, undo)
