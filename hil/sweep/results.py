@@ -29,7 +29,12 @@ _SHOWN = {
     "mean_rate_bps": ("Mean rate (Mbit/s)", 1e-6),
     "outage_fraction": ("Outage (%)", 100.0),
 }
-_SHOWN_WITH_A_DURATION = {"availability": ("Availability (%)", 100.0), "handovers": ("Handovers", 1.0)}
+_SHOWN_WITH_A_DURATION = {
+    "availability": ("Availability (%)", 100.0),
+    "unserved_slots": ("Unserved slots", 1.0),
+    "handovers": ("Handovers", 1.0),
+}
+_NOT_PLOTTED = "unserved_slots"  # it shows a loss that the availability rounds away
 _MOST_LINES = 2 * len(COLOURS)
 _LOG_SPAN = 100
 
@@ -85,6 +90,8 @@ class Means:
         names = [dict(zip(each, _labels(axis, each), strict=True)) for axis, each in others]
         panels = []
         for name, (label, _) in self._shown.items():
+            if name == _NOT_PLOTTED:
+                continue
             lines = [
                 Line(
                     ", ".join(f"{others[at][0]} = {names[at][each]}" for at, each in enumerate(rest)),

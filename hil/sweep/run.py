@@ -21,6 +21,7 @@ from onboard.plugins.code import UserCode
 from onboard.runtime.startup import warm_payload
 
 _MOST_FAILURES_TOLD = 10
+_MOST_NOTES_TOLD = 30  # each place or day may have its own
 _PLAIN_SECTIONS = {section: getattr(Scenario(), section) for section in RUN_SECTIONS}
 
 
@@ -71,9 +72,9 @@ def _fly(
             return
         journal.add(index, outcome.figures)
         for text in outcome.notes:
-            if text not in told:
+            if text not in told and len(told) <= _MOST_NOTES_TOLD:
                 told.add(text)
-                note(text)
+                note(text if len(told) <= _MOST_NOTES_TOLD else "note: further notes are left out")
 
     tasks = {}
     for index, (_, scenario) in enumerate(grid.points):

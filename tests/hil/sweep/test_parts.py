@@ -12,6 +12,8 @@ from hil.sweep.deliveries import DeliveryTimes
 from hil.sweep.flight import fly_scenario, in_second_beam
 from hil.sweep.grid import make_grid
 from hil.sweep.journal import manifest_of
+from models.coverage import plan_chain
+from models.orbits import scenario_catalog
 from models.population import Users
 from models.scenario import load_scenario
 from onboard.protocol.planning import BeamTable
@@ -57,6 +59,16 @@ def test_delivery_times_are_exact_while_few_and_close_when_many(monkeypatch, mos
         (samples_s.mean(), np.percentile(samples_s, 95)), tolerance
     )
     assert times.worst_terminal_mean_s() == pytest.approx(samples_s.reshape(-1, 2).mean(axis=0).max())
+
+
+def test_a_point_with_a_duration_flies_its_chain_and_counts_its_gaps():
+    small = "slot_uses=100000", "predictor=linear", "beams=2", "terminals=4"
+    scenario = load_scenario(None, [*small, "duration=12m", "walker=53:300/20/1", "area.lat_deg=0"])
+    chain, _ = plan_chain(scenario, scenario_catalog(scenario))
+    figures = fly_scenario(scenario).figures
+    assert figures.unserved_slots == sum(map(len, chain.gaps)) > 0
+    assert (figures.availability, figures.handovers) == (chain.availability, len(chain.handovers))
+    assert figures.handovers >= 2
 
 
 def test_a_terminal_is_in_a_second_beam_only_inside_another_beams_circle():
