@@ -1,6 +1,7 @@
 """The gateway's part in the centralized scheme: it solves for both satellites, and returns each its half."""
 
 from contextlib import suppress
+from functools import partial
 
 from onboard.core.errors import InputError
 from onboard.handover.compound import CompoundPlanner
@@ -32,7 +33,7 @@ class Coordinator:
             if isinstance(message, Csi) and wake.slot <= message.slot <= wake.slot + 2:
                 self._csi = {slot: each for slot, each in self._csi.items() if slot >= wake.slot}
                 self._csi.setdefault(message.slot, message)
-            elif isinstance(message, CentralSlot) and message.request.slot == wake.slot:
+            elif isinstance(message, CentralSlot) and message.request.slot == wake.slot + message.ahead:
                 self._problem = message
                 self._configure(message)
             return self._solve(wake.slot)
@@ -44,18 +45,19 @@ class Coordinator:
             self._planner = problem.revision, held, CompoundPlanner(held, solver=self.solver)
 
     def _solve(self, slot: int) -> list[Frame]:
-        problem, csi = self._problem, self._csi.get(slot)
-        if (
-            not (problem and csi and self._planner)
-            or problem.request.slot != slot
-            or slot == self._solved_slot
-        ):
+        problem = self._problem
+        slot += bool(problem and problem.ahead)
+        csi = self._csi.get(slot)
+        if not (problem and csi and self._planner) or not self._solved_slot < slot == problem.request.slot:
             return []
         if csi.table != problem.table or self._planner[0] != problem.revision:
             return []
         self._solved_slot = slot
-        *halves, plan_id = self._planner[2].halves(problem.request, csi, 0.0, problem.csi_ageing)
-        return [
-            Frame(role, encode(Half(plan=plan, plan_id=plan_id, table=problem.table, exchanges=2)))
-            for role, plan in zip(ROLES, halves, strict=True)
-        ]
+        planner, request = self._planner[2], problem.request
+        *plans, plan_id = (
+            planner.draft(request, csi)
+            if problem.ahead
+            else planner.halves(request, csi, 0.0, problem.csi_ageing)
+        )
+        half = partial(Half, plan_id=plan_id, table=problem.table, exchanges=2, ahead=problem.ahead)
+        return [Frame(role, encode(half(plan=plan))) for role, plan in zip(ROLES, plans, strict=True)]

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from models.randomness import stream
 from models.scenario import Scenario
 from models.scenario.faults import Kind
+from onboard.links.delay_line import arrival_delays_s
+from onboard.protocol.handover import DelayLine
 
 LINKS = ("isl", "feeder")
 
@@ -36,21 +38,27 @@ class Links:
         """Whether it has such a fault at any time between these."""
         return any(start_s <= until_s and from_s < end_s for start_s, end_s in self._spans_s[link, kind])
 
+    def line(self, link: str, from_s: float, until_s: float, light_s: float) -> DelayLine:
+        """The link for a frame that is sent between these times of the run. It is "isl" or "feeder"."""
+        quality = self.quality[link]
+        delay_s = light_s + self._added_s * self.suffers(link, "delay", from_s, until_s)
+        cut = self.suffers(link, "outage", from_s, until_s + delay_s)
+        return DelayLine(
+            delay_s=delay_s, jitter_s=quality.jitter_s, loss=quality.loss, repeats=quality.repeats, cut=cut
+        )
+
     def carry(self, link: str, size: int, sent_s: float, light_s: float) -> list[float]:
-        """The delay of each copy that arrives. `link` is "isl" or "feeder"; `sent_s` is the run's time."""
-        traffic, settings, random = self.traffic, self.quality[link], self._random[link]
+        """The delay of each copy that arrives."""
+        delays_s = arrival_delays_s(self.line(link, sent_s, sent_s, light_s), self._random[link])
+        self.count(link, size, lost=not delays_s)
+        return delays_s
+
+    def count(self, link: str, size: int, lost: bool) -> None:
+        traffic = self.traffic
+        traffic.messages_lost += lost
         if link == "isl":
-            traffic.isl_messages, traffic.isl_bytes = traffic.isl_messages + 1, traffic.isl_bytes + size
+            traffic.isl_messages += 1
+            traffic.isl_bytes += size
         else:
-            traffic.feeder_messages, traffic.feeder_bytes = (
-                traffic.feeder_messages + 1,
-                traffic.feeder_bytes + size,
-            )
-        if self.suffers(link, "delay", sent_s, sent_s):
-            light_s += self._added_s
-        cut = self.suffers(link, "outage", sent_s, sent_s + light_s)
-        if cut or random.random() < settings.loss:
-            traffic.messages_lost += 1
-            return []
-        copies = 1 + (random.random() < settings.repeats)
-        return [light_s + random.exponential(settings.jitter_s) for _ in range(copies)]
+            traffic.feeder_messages += 1
+            traffic.feeder_bytes += size

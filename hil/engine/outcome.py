@@ -22,7 +22,7 @@ class Outcome:
     bridge: Transmission | None = None  # until the first of those
     leader: Satellite | None = None
     second_pilots: bool = False
-    compute_s: float | None = None  # of the last plan, even a late one
+    compute_s: float | None = None  # the longer of the plans', even a late one's
     prediction: Turn | None = None
     prepare_s: float | None = None  # the longer of the satellites'
     unprepared: bool = False
@@ -50,7 +50,7 @@ class Outcome:
         scenario = self.scenario
         assumed_s = scenario.paper_processing_s if scenario.run.timing == "paper" else 0.0
         if turn.plan:
-            self.compute_s = compute_s
+            self.compute_s = max(self.compute_s or 0.0, compute_s)
             if sending := self._checked(
                 satellite, turn, turn.plan, done_s + turn.hold_s + assumed_s, compute_s
             ):

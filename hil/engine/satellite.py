@@ -50,7 +50,7 @@ class Satellite:
         self.contact = contact_plan.contacts[satellite_id]
         self.in_view = self.contact.in_view
         self.stage: Stage = "standby"  # as it last reported
-        self.revision = -1
+        self.revision, self.opens_isl = -1, False
         self.stalled = self.was_stalled = False  # by an injected fault: in this slot, and in the last
         self.silent_slots = 0  # in a row, in which it was due to answer
         self.misinformed = False  # it is sent CSI that it is right to refuse
@@ -123,7 +123,7 @@ class Satellite:
         if held.beams != self.beams:
             self.channel.set_beams(held.beams)
             self.user_beam = np.array(held.beams.user_beam, np.int64)
-        self.revision = in_effect.revision
+        self.revision, self.opens_isl = in_effect.revision, in_effect.opens_isl
         self.held, self.settings, self.beams = held, held.settings, held.beams
         self.record(held)
 

@@ -45,6 +45,7 @@ def command_actions(
             raise InputError(f"there is no beam {beam}: the table has {count}")
         others = [row for row in in_effect.beams_off or () if row != beam - 1]
         payload.amend(Configure(beams_off=others if on else [*others, beam - 1]))
+        handover.commanded.switched_on[beam - 1] = on
 
     def safe_mode(on: bool | None = None) -> None:
         payload.amend(Configure(safe_mode=on is not False))

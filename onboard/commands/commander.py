@@ -41,6 +41,10 @@ class _Job:
         return self.command.at_slot is not None or self.command.at_uptime_s is not None
 
 
+def _first_slot(command: Command, next_slot: int | None) -> int:
+    return next_slot or 0 if command.at_slot is None else command.at_slot
+
+
 class Commander:
     """Runs each command once, however often it is sent. `boot` tells this process from those before it."""
 
@@ -50,7 +54,7 @@ class Commander:
         self.actions: dict[str, Action] = {
             **actions,
             "ping": lambda: None,
-            "cancel_scheduled": self._cancel_scheduled,
+            "cancel_scheduled": lambda: self.cancel_scheduled("it was cancelled"),
         }
         self.completed = self.refused = 0
         self.done: deque[str] = deque(maxlen=REMEMBERED_ON_DISK)  # the ids that are saved with the state
@@ -102,13 +106,19 @@ class Commander:
             job.run = action
         return _ACCEPTED
 
-    def run_due(self, next_slot: int | None, uptime_s: float, tagged_only: bool = False) -> None:
-        """Run the commands that are due in the order of arrival, so that of two for a slot the later wins."""
-        for job in list(self.jobs.values()):
+    def run_due(
+        self, next_slot: int | None, uptime_s: float, tagged_only: bool = False, sat_out: bool = False
+    ) -> None:
+        """Run the commands that are due in the order of their slots. Of two for one slot, the later wins.
+
+        A satellite that `sat_out` the slots before this one did nothing in them, so a command that was tagged
+        for one of those holds from that very slot.
+        """
+        for job in sorted(self.jobs.values(), key=lambda job: _first_slot(job.command, next_slot)):
             slot, time_s = job.command.at_slot, job.command.at_uptime_s
             early = (slot is not None and (next_slot is None or next_slot < slot)) or uptime_s < (time_s or 0)
             if job.run and not early and (job.tagged or not tagged_only):
-                self._run(job, job.run, next_slot)
+                self._run(job, job.run, slot if sat_out and slot is not None else next_slot)
 
     def next_due(self) -> tuple[float, float]:
         """The first slot that a command waits for, and the first time."""
@@ -117,10 +127,10 @@ class Commander:
         times_s = (each.at_uptime_s or 0.0 for each in ready if each.at_slot is None)
         return min(slots, default=math.inf), min(times_s, default=math.inf)
 
-    def _cancel_scheduled(self) -> None:
+    def cancel_scheduled(self, reason: str) -> None:
         for job in [job for job in self.jobs.values() if job.tagged and not job.started]:
             job.run = None
-            self._end(job.command.id, job.text, InputError("it was cancelled"))
+            self._end(job.command.id, job.text, InputError(reason))
 
     def _check_room_and_tag(self, job: _Job, next_slot: int | None, uptime_s: float) -> None:
         slot, time_s = job.command.at_slot, job.command.at_uptime_s

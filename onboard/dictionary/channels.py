@@ -98,6 +98,7 @@ SUBJECTS: dict[str, tuple[Field, ...]] = {
         ),
         Field("handover_scheme", str, "The handover's scheme", choices=SCHEMES),
         Field("isl", str, "The inter-satellite link", choices=_LINK_STATES),
+        Field("partners_lost", int, "Handovers in which the other satellite fell silent", high=0),
     ),
     "Links": (
         Field("secured", bool, "The ZeroMQ link uses CURVE"),

@@ -40,7 +40,7 @@ class Side:
     def __init__(
         self, beams: np.ndarray, groups: np.ndarray, channels: np.ndarray, budgets_w: np.ndarray
     ) -> None:
-        self._beams, self._groups = beams, groups
+        self.beams, self._groups = beams, groups
         self._budgets_w = np.ascontiguousarray(budgets_w)
         self._directions = np.zeros((len(groups), channels.shape[1]), complex)
         self._costs = np.zeros(len(groups))  # alpha
@@ -55,9 +55,9 @@ class Side:
 
     def open(self) -> np.ndarray:
         """Take the feasible start, of equal power for each group. Return equal bandwidths, [groups]."""
-        counts = self._beams["groups"]
+        counts = self.beams["groups"]
         self.amplitudes = np.sqrt(np.repeat(self._budgets_w / counts, counts) / self._costs) * (1 - 1e-12)
-        subbands = self._groups["subband"][self._beams["first_group"] + counts - 1] + 1
+        subbands = self._groups["subband"][self.beams["first_group"] + counts - 1] + 1
         return np.repeat(1 / subbands, counts)
 
     def respond(self, other: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
@@ -65,9 +65,20 @@ class Side:
 
         All are [groups]. The search starts from `bandwidths`, which are shares of the band.
         """
-        bandwidths = np.array(bandwidths)
-        arrays = self._costs, self._budgets_w, np.array(other), self.amplitudes, bandwidths
-        kernels()[1](self._beams, self._groups, *arrays)
+        return self._respond(self._costs, np.array(other), np.array(bandwidths))
+
+    def respond_to_shares(self, shares: np.ndarray) -> np.ndarray:
+        """As `respond`, where the other satellite is to give these `shares` [groups] of each amplitude.
+
+        Shares outlast a change of schedule, which amplitudes do not, so they carry a round to the next slot.
+        """
+        bandwidths = self._respond(self._costs * (1 - shares) ** 2, np.zeros(len(shares)), self.open())
+        self.amplitudes *= 1 - shares
+        return bandwidths
+
+    def _respond(self, costs: np.ndarray, other: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+        arrays = costs, self._budgets_w, other, self.amplitudes, bandwidths
+        kernels()[1](self.beams, self._groups, *arrays)
         return bandwidths
 
 

@@ -75,9 +75,19 @@ class CompoundPlanner:
             self.settings, self._made_for = self.planner.settings, (held, distributed)
         return True
 
-    def pose(self, request: SlotRequest, csi: Csi, lost_share: float) -> tuple[Packed, Solution]:
+    def pose(
+        self, request: SlotRequest, csi: Csi, lost_share: float, foreseen: bool = False
+    ) -> tuple[Packed, Solution]:
         """The slot's problem, for a plan that will lose this share of the slot to link delay."""
-        return self.planner.pose(self._compound_request(request, csi, lost_share))
+        return self.planner.pose(self._compound_request(request, csi, lost_share), foreseen)
+
+    def draft(self, foreseen: SlotRequest, csi: Csi) -> tuple[SlotPlan, SlotPlan, int]:
+        """As `halves`, for a later slot. Each satellite will fit its own half to that slot's pilots.
+
+        That cannot raise a rate that falls short, so both predictions' errors are allowed for in full.
+        """
+        foreseen = replace(foreseen, csi_error_variance=max(foreseen.csi_error_variance, csi.error_variance))
+        return self.split(self.planner.draft(self._compound_request(foreseen, csi, 0.0)), csi.power_w)
 
     def prepare(
         self, foreseen: SlotRequest, latest: SlotRequest, csi: Csi, lost_share: float, ageing: float

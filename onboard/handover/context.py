@@ -7,26 +7,22 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from onboard.core.errors import InputError
-from onboard.handover.compound import shared_parts, table_checksum
+from onboard.handover.commanded_beams import CommandedBeams
+from onboard.handover.drafter import Drafter
 from onboard.handover.follower import Follower
 from onboard.handover.leader import Leader
+from onboard.handover.signalling import Signalling
 from onboard.handover.slot_state import PEER_LINK, Host, SlotState
 from onboard.handover.stages import UNDER_WAY, Stages
 from onboard.planner import SlotPlanner
 from onboard.prediction.forecaster import LEARNING_SLOTS, TUNING_SLOTS, Forecaster
-from onboard.protocol.control import Configure
 from onboard.protocol.handover import (
-    Abort,
-    Accept,
     BenchSlot,
     Csi,
     Half,
     MeasurementReport,
-    Offer,
     Pairing,
     Powers,
-    Recipient,
-    Release,
     Scheme,
     Signal,
     Turn,
@@ -38,21 +34,20 @@ _JOINT_MARGIN = 0.9  # minimum rates are aimed at in this share of the time, sin
 
 
 class HandoverContext:
-    def __init__(self, host: Host, pairing: Pairing, forecaster: Forecaster) -> None:
+    def __init__(
+        self, host: Host, pairing: Pairing, forecaster: Forecaster, commanded: CommandedBeams
+    ) -> None:
         self.state = SlotState(host, pairing)
         self.stages = Stages(pairing.role, "alone" if pairing.role == "departing" else "standby")
+        self.signalling = Signalling(self.state, self.stages, commanded)
         self.frames_received = self.frames_ignored = 0
-        self.requests = b""  # as the terminals last reported them, or as the partner passed them on
-        self.inherited = b""
+        self.owed: BenchSlot | None = None  # the slot in whose idle part the next one's frames are to be sent
         self._host, self._pairing, self._forecaster = host, pairing, forecaster
-        self._partner: Recipient = "entering" if pairing.role == "departing" else "departing"
         self._leader, self._follower = Leader(self.state), Follower(self.state, forecaster)
+        self._drafter = Drafter(self.state, self._leader)
         self._revision = -1
-        self._shared: tuple = ()
-        self._scheduled = True
         self._served = False  # this slot, alone
         self._early: deque[Half | Powers] = deque(maxlen=4)  # for a slot whose request has yet to come
-        self.owed: BenchSlot | None = None  # the slot in whose idle part the next one's CSI is to be sent
 
     @property
     def scheme(self) -> Scheme:
@@ -67,11 +62,16 @@ class HandoverContext:
         """Whether this slot has work left that comes before the next one's preparation."""
         return self.owed is not None or self._leader.busy
 
+    def carry_on_from(self, earlier: "HandoverContext") -> None:
+        """The same satellite's last pairing."""
+        self.stages.slot, self._served = earlier.stages.slot, earlier.may_plan_next()
+        self.signalling.requests = earlier.signalling.requests
+
     def take_slot(self, request: BenchSlot) -> Turn:
         if request.requests:
-            self.requests = request.requests
+            self.signalling.requests = request.requests
         else:  # the terminals have yet to report to this satellite
-            request = replace(request, requests=self.requests)
+            request = replace(request, requests=self.signalling.requests)
         self._begin(request)
         if self._pairing.role == "entering":
             self._enter(request)
@@ -90,11 +90,14 @@ class HandoverContext:
         None unless that slot only carries on from this one.
         """
         stages, slot, departing = self.stages, turn.slot, self._pairing.role == "departing"
+        shares = (
+            stages.stage == "joint" and (self.scheme == "joint" or self._ahead) and stages.shares(slot + 1)
+        )
         if (
             (slot, self._revision) != (stages.slot + 1, self._host.revision)
             or (self.busy or self._follower.waiting or self._early or not self._in_view(slot))
-            or (stages.stage != "alone" and (stages.stage, self.scheme) != ("joint", "joint"))
-            or self._offer_is_due(slot, partner)
+            or not (stages.stage == "alone" or shares)
+            or self.signalling.offer_is_due(slot, partner)
             or not stages.is_steady(slot, partner, True)
             or (
                 departing
@@ -107,13 +110,13 @@ class HandoverContext:
         if stages.stage == "alone":
             action = self._serve_alone if not departing or partner in ("absent", "idle") else None
         elif departing:
-            action = self._follow if stages.shares(slot + 1) and not self._pairing.pilots_from_both else None
+            action = None if self._pairing.pilots_from_both else self._follow
         else:
-            action = self._lead if self._leader.has_heard(slot) else None
-        turn.stage, state = stages.stage, self.state
+            action = self._lead if self._has_heard(slot) else None
+        turn.stage, state, signalling = stages.stage, self.state, self.signalling
 
         def serve(request: BenchSlot) -> None:
-            state.turn, stages.slot, self.requests = turn, slot, request.requests
+            state.turn, stages.slot, signalling.requests = turn, slot, request.requests
             action(request)  # type: ignore[misc]
 
         return action and serve
@@ -126,12 +129,11 @@ class HandoverContext:
                 self.frames_ignored += not self._take(PEER_LINK.decode(wake.body), wake)
             except InputError:
                 self.frames_ignored += 1
-        elif wake.slot == self.stages.slot and self.owed:
-            self._forecaster.study()
-            self._follower.send_ahead(self.owed, self.scheme)
+        elif wake.slot == self.stages.slot and (request := self.owed):
             self.owed, self.state.turn.preparing = None, True
+            self._send_ahead(request, wake.elapsed_s)
         elif wake.slot == self.stages.slot:
-            self._leader.time_out(wake.partner)
+            self._leader.time_out(wake)
         return self._finish()
 
     def build_joint_planner(self) -> None:
@@ -156,22 +158,29 @@ class HandoverContext:
         )
 
     def prepare_joint(self, foreseen: SlotRequest, latest: SlotRequest) -> None:
-        if self._pairing.role == "entering" and self.scheme == "joint" and self.stages.shares(foreseen.slot):
+        """For a plan that is to be corrected and sent within its slot."""
+        leads = self._pairing.role == "entering" and self.stages.shares(foreseen.slot)
+        if leads and self.scheme == "joint" and not self._drafts(foreseen.slot):
             with suppress(InputError):  # it is found again in the slot, which is then planned alone
                 self._leader.prepare(foreseen, latest)
 
+    @property
+    def _ahead(self) -> bool:
+        return bool(self.stages.terms and self.stages.terms.ahead and self.state.settings.pipeline)
+
+    def _drafts(self, slot: int) -> bool:
+        """Once a draft has gone out, the partner may transmit no other plan's half, whatever is commanded."""
+        return self._drafter.slot == slot or self._ahead
+
+    def _has_heard(self, slot: int) -> bool:
+        return self.scheme == "centralized" or self._leader.has_heard(slot)
+
     def _refresh(self) -> None:
         self.state.turn = Turn()
-        if self._revision == self._host.revision or not (held := self._host.in_effect).beams:
-            return
-        self._revision, before = self._host.revision, self.state.table
-        if (shared := shared_parts(held)) == self._shared:
-            return  # most commands change none of it, and so cost the slot nothing
-        self._shared, self.state.table = shared, table_checksum(held)
-        if held.safe_mode:
-            self.stages.abort("safe mode")
-        if self._pairing.role == "departing" and self.state.table != before:
-            self.stages.on("beam table changed")
+        if self._revision != self._host.revision:
+            self._revision = self._host.revision
+            if self.signalling.follow_configuration():
+                self._drafter.forget()
 
     def _in_view(self, slot: int) -> bool:
         rises, sets = self._pairing.partner_from_slot, self._pairing.sets_at_slot
@@ -180,45 +189,26 @@ class HandoverContext:
         return sets is None or slot < sets
 
     def _begin(self, request: BenchSlot) -> None:
-        stages, pairing, slot = self.stages, self._pairing, request.slot
         self._refresh()
         self.owed, self._served = None, False
         self._leader.end_slot()
-        stages.unanswered += self._follower.waiting and self.scheme != "centralized"
+        self.stages.unanswered += self._follower.waiting and self.scheme != "centralized"
         self._follower.end_slot()
-        self._scheduled |= request.partner == "absent"  # so that a partner that comes back gets an offer
-        if self._offer_is_due(slot, request.partner):
-            assert pairing.sets_at_slot is not None
-            self._scheduled, stages.slot = False, slot
-            first_slot = max(slot + pairing.lead_slots, pairing.sets_at_slot - pairing.joint_slots)
-            stages.start(pairing.scheme, min(first_slot, pairing.sets_at_slot), pairing.sets_at_slot)
-        if kind := stages.begin_slot(slot, request.partner, self._in_view(slot)):
-            self.state.send(self._partner, self._signal(kind))
-
-    def _signal(self, kind: type[Signal]) -> Signal:
-        stages, terms = self.stages, self.stages.terms
-        assert terms
-        if kind is Abort:
-            return stages.abort_signal()
-        if kind is Release:
-            return Release(stamp=stages.stamp(), handover=terms.handover, requests=self.requests)
-        return Offer(
-            stamp=stages.stamp(), configuration=self._host.in_effect, requests=self.requests, **vars(terms)
-        )
+        self.signalling.begin_slot(request, self._in_view(request.slot))
 
     def _enter(self, request: BenchSlot) -> None:
         stage, in_view = self.stages.stage, self._in_view(request.slot)
         if stage in ("ready", "joint"):
             self._watch(request)
         if in_view and stage == "joint":
-            self.stages.unanswered += self.scheme != "centralized" and not self._leader.has_heard(
-                request.slot
-            )
-            self._lead(request, self.scheme)
+            self.stages.unanswered += not self._has_heard(request.slot)
+            self._lead(request)
         elif in_view and stage == "alone":
             self._serve_alone(request)
         elif stage == "ready":  # the first joint slot is prepared from this request
-            self._allow_for_ageing(request, self.scheme)
+            self._allow_for_ageing(request)
+            if self._ahead and self.stages.shares(request.slot + 1):
+                self._owe(request)
 
     def _depart(self, request: BenchSlot) -> None:
         stages, slot = self.stages, request.slot
@@ -237,41 +227,50 @@ class HandoverContext:
             early, self._early = self._early, deque(maxlen=self._early.maxlen)
             for message in early:
                 self._take(message, Wake(slot=slot, elapsed_s=request.elapsed_s, partner=request.partner))
-        if stages.shares(slot + 1) and not self._pairing.pilots_from_both:
+        sends = stages.shares(slot + 1) or (self._ahead and stages.shares(slot + 2))
+        if sends and not self._pairing.pilots_from_both:
             if self.state.settings.pipeline:
-                self.owed = request
+                self._owe(request)
             else:
-                self._follower.send_ahead(request, self.scheme)
+                self._follower.send_ahead(request, stages)
 
     def _serve_alone(self, request: BenchSlot) -> None:
         turn, self._served = self.state.turn, True
         turn.leading, turn.plan = True, self._host.planner.plan(request)  # type: ignore[union-attr]
 
-    def _lead(self, request: BenchSlot, scheme: Scheme = "joint") -> None:
+    def _lead(self, request: BenchSlot) -> None:
         self.state.turn.leading = True
-        self._allow_for_ageing(request, scheme)
-        self._leader.lead(request, scheme)
+        self._allow_for_ageing(request)
+        if not self._drafts(request.slot):
+            self._leader.lead(request, self.scheme)
+            return
+        self._drafter.lead(request)
+        if self.stages.shares(request.slot + 1):
+            self._owe(request)
 
     def _follow(self, request: BenchSlot) -> None:
-        self._follower.follow(request, "joint")
+        self._follower.follow(request, self.scheme)
+        self._owe(request)
+
+    def _owe(self, request: BenchSlot) -> None:
+        """Ask to be woken as soon as the answer has gone."""
         self.owed, self.state.turn.wake_s = request, request.elapsed_s
 
-    def _allow_for_ageing(self, request: BenchSlot, scheme: Scheme) -> None:
-        if slot_s := self._pairing.slot_s:
-            wait_s = 2 * max(request.feeder_delays_s) if scheme == "centralized" else request.isl_delay_s
-            request.csi_ageing = self._forecaster.ageing(wait_s / slot_s)
-            request.efficiency *= _JOINT_MARGIN
+    def _send_ahead(self, request: BenchSlot, elapsed_s: float) -> None:
+        if self._pairing.role == "departing":
+            self._forecaster.study()
+            self._follower.send_ahead(request, self.stages)
+        elif self.stages.shares(request.slot + 1):
+            with suppress(InputError):  # the partner's share is unsound, so that slot is planned alone
+                self._drafter.begin(self.scheme, elapsed_s)
 
-    def _offer_is_due(self, slot: int, partner: MeasurementReport) -> bool:
-        pairing = self._pairing
-        return (
-            self._scheduled
-            and (pairing.role, self.stages.stage, partner) == ("departing", "alone", "idle")
-            and pairing.offer_slot is not None
-            and pairing.sets_at_slot is not None
-            and pairing.offer_slot <= slot < pairing.sets_at_slot
-            and not self._host.in_effect.safe_mode
-        )
+    def _allow_for_ageing(self, request: BenchSlot) -> None:
+        if slot_s := self._pairing.slot_s:
+            request.efficiency *= _JOINT_MARGIN
+            if not self._ahead:
+                central = self.scheme == "centralized"
+                wait_s = 2 * max(request.feeder_delays_s) if central else request.isl_delay_s
+                request.csi_ageing = self._forecaster.ageing(wait_s / slot_s)
 
     def _learns(self, slot: int) -> bool:
         """A handover can be commanded whenever the partner is in view, and needs a history of CSI."""
@@ -289,60 +288,44 @@ class HandoverContext:
 
     def _take(self, message: Message, wake: Wake) -> bool:
         """Whether the frame was of any use."""
-        stages, entering = self.stages, self._pairing.role == "entering"
-        used = False
-        if type(message) is Half and (entering or message.plan.slot <= stages.slot):
-            used = (
-                self._leader.take_half(message, stages.slot)
-                if entering
-                else self._follower.take_half(message, wake.partner)
-            )
-        elif isinstance(message, Signal):
-            return self._take_signal(message)
-        elif isinstance(message, Csi) and entering:
-            used = self._leader.keep(message, max(stages.slot, wake.slot))
-            self.state.turn.preparing = message.slot > wake.slot and self.state.settings.pipeline
-        elif isinstance(message, Powers) and entering:
-            used = self._leader.take_powers(message, wake.elapsed_s)
-        elif isinstance(message, Powers) and message.slot <= stages.slot:
-            used = self._follower.take_powers(message)
-        elif isinstance(message, Half | Powers):
-            self._early.append(message)
-            used = True
-        if used:
-            stages.unanswered = 0
+        if isinstance(message, Signal):
+            return self.signalling.take(message)
+        take = self._take_as_leader if self._pairing.role == "entering" else self._take_as_follower
+        if used := take(message, wake):
+            self.stages.unanswered = 0
         return used
 
-    def _take_signal(self, signal: Signal) -> bool:
-        stages = self.stages
-        if not stages.is_news(signal):
+    def _take_as_leader(self, message: Message, wake: Wake) -> bool:
+        if isinstance(message, Half) and message.ahead:
+            self.state.turn.preparing = True
+            return self._drafter.take_half(message)
+        if isinstance(message, Half):
+            return self._leader.take_half(message, self.stages.slot)
+        if isinstance(message, Powers):
+            return self._leader.take_powers(message, wake.elapsed_s)
+        if not isinstance(message, Csi):
             return False
-        stages.unanswered = 0
-        answer = stages.receive(signal)
-        if isinstance(signal, Offer) and isinstance(answer, Accept) and stages.stage in UNDER_WAY:
-            try:
-                self._adopt(signal.configuration)
-            except InputError as error:
-                stages.abort(str(error))
-                answer = stages.abort_signal()
-        if isinstance(signal, Offer | Release) and self._pairing.role == "entering":
-            self.inherited = signal.requests
-            if signal.stamp[0] >= stages.slot or not self.requests:
-                self.requests = signal.requests
-        if answer:
-            self.state.send(self._partner, answer)
-        return True
+        self.state.turn.preparing = message.slot > wake.slot and self.state.settings.pipeline
+        if kept := self._leader.keep(message, max(self.stages.slot, wake.slot)):
+            self._drafter.carry_on(wake.slot, wake.elapsed_s)
+        return kept
 
-    def _adopt(self, offered: Configure) -> None:
-        """Take the partner's beams. This satellite's own settings and cache stand, if it has any."""
-        held = self._host.in_effect
-        if held.safe_mode:
-            raise InputError("it is in safe mode")
-        if self._host.planner is None:
-            if offered.beams:
-                self._host.configure(replace(offered, safe_mode=None))
-        elif offered.beams and (offered.beams, offered.beams_off) != (held.beams, held.beams_off):
-            self._host.configure(Configure(beams=offered.beams, beams_off=offered.beams_off))
+    def _take_as_follower(self, message: Message, wake: Wake) -> bool:
+        follower, slot = self._follower, self.stages.slot
+        if isinstance(message, Half) and message.ahead:
+            self.state.turn.preparing = message.plan.slot > slot
+            return follower.take_agreed(message, slot, wake.partner)
+        if isinstance(message, Powers) and message.draft:
+            self.state.turn.preparing = True
+            return follower.take_draft(message, slot)
+        if isinstance(message, Half) and message.plan.slot <= slot:
+            return follower.take_half(message, wake.partner)
+        if isinstance(message, Powers) and message.slot <= slot:
+            return follower.take_powers(message)
+        if isinstance(message, Half | Powers):
+            self._early.append(message)
+            return True
+        return False
 
     def _finish(self) -> Turn:
         turn, stages = self.state.turn, self.stages

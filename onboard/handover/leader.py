@@ -1,8 +1,10 @@
-"""The entering satellite's part in a slot of the joint period.
+"""The entering satellite's part in a joint slot whose plan is agreed after its pilots.
 
 It plans alone whenever the partner's share is missing or overdue. Once it has sent a `Half`, it transmits
 the other half of that plan, and no other, from the moment that the partner can have it.
 """
+
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -12,7 +14,7 @@ from onboard.handover.alternation import TOLERANCE, Side, planned_rates_bps
 from onboard.handover.compound import CompoundPlanner
 from onboard.handover.layout import own_channels, reals
 from onboard.handover.slot_state import SlotState
-from onboard.protocol.handover import BenchSlot, CentralSlot, Csi, Half, MeasurementReport, Powers, Scheme
+from onboard.protocol.handover import BenchSlot, CentralSlot, Csi, Half, Powers, Scheme, Wake
 from onboard.protocol.planning import SlotPlan, SlotRequest, request_fields
 
 _LAST_CALL = 0.85  # of the window: a wait that ends later leaves too little to serve in
@@ -27,6 +29,7 @@ class Leader:
         self._ahead: dict[int, Csi] = {}
         self.compound: CompoundPlanner | None = None
         self._waiting: BenchSlot | None = None  # the slot that has no plan yet
+        self._due_s = 0.0  # when it stops waiting
         self._to_bridge: BenchSlot | None = None
         self._gateway_revision = -1  # the one that it has answered under
         self._asked_revision = -1
@@ -58,6 +61,13 @@ class Leader:
             return False
         self._ahead = {each: kept for each, kept in self._ahead.items() if each >= slot} | {csi.slot: csi}
         return True
+
+    def csi_for(self, slot: int) -> Csi | None:
+        return self._ahead.get(slot)
+
+    @property
+    def latest_csi(self) -> Csi | None:
+        return self._ahead[max(self._ahead)] if self._ahead else None
 
     def has_heard(self, slot: int) -> bool:
         return slot in self._ahead
@@ -95,11 +105,13 @@ class Leader:
             self._state.turn.plan = planner.plan(request)
         self._waiting = None
 
-    def time_out(self, partner: MeasurementReport) -> None:
+    def time_out(self, wake: Wake) -> None:
         planner = self._state.host.planner
         if self._to_bridge and planner:
             self._state.turn.bridge, self._to_bridge = planner.plan(self._to_bridge), None
-        elif partner != "sending half":  # the gateway reached it, so a plan of our own would jam it
+        elif self._waiting and wake.elapsed_s < self._due_s:  # a later turn has set a later time
+            self._state.turn.wake_s = self._due_s
+        elif wake.partner != "sending half":  # the gateway reached it, so a plan of our own would jam it
             self.go_alone()
 
     def take_half(self, half: Half, slot: int) -> bool:
@@ -107,12 +119,30 @@ class Leader:
         state, request = self._state, self._waiting
         if half.plan.slot != slot or half.table != state.table:
             return False
-        self._gateway_silent_slots, self._gateway_revision = 0, self._asked_revision
+        self.gateway_answered()
         if request is None or self._exchange:
             return False
         departing_s, own_s = request.feeder_delays_s
         self._transmit(half.plan, half.plan_id, max(departing_s - own_s, 0.0), half.exchanges)
         return True
+
+    def gateway_answered(self) -> None:
+        self._gateway_silent_slots, self._gateway_revision = 0, self._asked_revision
+
+    def send_to_gateway(self, request: BenchSlot, efficiency: float, ahead: bool = False) -> None:
+        host, plain = self._state.host, SlotRequest(**request_fields(request))
+        plain.efficiency = efficiency
+        configuration = None if self._gateway_revision == host.revision else host.in_effect
+        self._asked_revision, self._gateway_revision = host.revision, -1
+        problem = CentralSlot(
+            request=plain,
+            table=self._state.table,
+            revision=host.revision,
+            configuration=configuration,
+            csi_ageing=request.csi_ageing,
+            ahead=ahead,
+        )
+        self._state.send("gateway", problem)
 
     def take_powers(self, powers: Powers, elapsed_s: float) -> bool:
         request = self._waiting
@@ -174,7 +204,8 @@ class Leader:
 
     def _wait(self, elapsed_s: float, due_s: float) -> None:
         pairing = self._state.pairing
-        self._state.turn.wake_s = min(elapsed_s + due_s + pairing.patience_s, _LAST_CALL * pairing.window_s)
+        self._due_s = min(elapsed_s + due_s + pairing.patience_s, _LAST_CALL * pairing.window_s)
+        self._state.turn.wake_s = self._due_s
 
     def _commit(self, departing: SlotPlan, own: SlotPlan, plan_id: int, exchanges: int) -> None:
         assert self._waiting
@@ -189,23 +220,10 @@ class Leader:
         self._waiting = None
 
     def _ask_gateway(self, request: BenchSlot) -> None:
-        state, host = self._state, self._state.host
+        state = self._state
         slowest_s = max(request.feeder_delays_s)
         due_s = slowest_s + (slowest_s if state.pairing.pilots_from_both else request.feeder_delays_s[1])
-        plain = SlotRequest(**request_fields(request))
-        plain.efficiency = max(request.efficiency - self._share(due_s), request.efficiency / 20)
-        configuration = None if self._gateway_revision == host.revision else host.in_effect
-        self._asked_revision, self._gateway_revision = host.revision, -1
-        state.send(
-            "gateway",
-            CentralSlot(
-                request=plain,
-                table=state.table,
-                revision=host.revision,
-                configuration=configuration,
-                csi_ageing=request.csi_ageing,
-            ),
-        )
+        self.send_to_gateway(request, max(request.efficiency - self._share(due_s), request.efficiency / 20))
         self._gateway_silent_slots += 1
         late = request.elapsed_s + due_s >= _LAST_CALL * state.pairing.window_s
         if late or self._gateway_silent_slots > _SILENT_GATEWAY_SLOTS:
@@ -228,7 +246,7 @@ class Leader:
         layout = {"user_group": user_group, "beams": beams.tobytes(), "groups": groups.tobytes()}
         self._send_powers(request, request.elapsed_s, self._side.open(), **layout)
 
-    def _send_powers(self, request: BenchSlot, elapsed_s: float, widths: np.ndarray, **layout: bytes) -> None:
+    def _send_powers(self, request: BenchSlot, elapsed_s: float, widths: np.ndarray, **layout: Any) -> None:
         powers = Powers(
             slot=request.slot,
             exchange=self._exchange,

@@ -1,13 +1,17 @@
 """The handover as a payload sees it: messages and slots to answer, two commands, and a status."""
 
 from collections.abc import Callable
+from time import perf_counter
 from typing import TypeVar
 
 from onboard.core.errors import InputError
 from onboard.handover.alternation import kernels
 from onboard.handover.command_log import CommandLog
+from onboard.handover.commanded_beams import CommandedBeams
 from onboard.handover.context import HandoverContext
-from onboard.handover.isl import Dialler, DirectLink, Listener
+from onboard.handover.crosslinked import Untold, open_crosslink
+from onboard.handover.half import fitter
+from onboard.handover.isl import AskingDialler, DirectLink, Listener
 from onboard.handover.layout import power_check
 from onboard.handover.slot_state import Host
 from onboard.handover.stages import UNDER_WAY
@@ -43,6 +47,7 @@ _LINK_DOWN_SLOTS = 5
 def warm_up() -> None:
     kernels()
     power_check()
+    fitter()
     Forecaster()
 
 
@@ -51,7 +56,11 @@ class Handover:
         self.predictor = Forecaster()
         self.on_event: Callable[[str], None] = lambda _: None
         self.orders = CommandLog()
+        self.commanded = CommandedBeams()
+        self.crosslink: DirectLink | None = None  # a benched pairing's direct ISL
+        self.untold = Untold()
         self._host = host
+        self._partners_lost = 0
         self._context: HandoverContext | None = None
         self._standalone: StandalonePair | None = None
         self.benched: HandoverContext | None = None  # the same, where a bench carries its frames
@@ -82,7 +91,7 @@ class Handover:
         if partner_url:
             if scheme == "centralized":
                 raise InputError("the centralized scheme needs a gateway, which a standalone pair has not")
-            self._pair_alone("departing", Dialler(partner_url, self._host.keys))
+            self._pair_alone("departing", AskingDialler(partner_url, self._host.keys))
         elif self._context is None or self._standalone:
             raise InputError("it has no partner: give the URL of the other satellite's runtime")
         assert self._context
@@ -99,7 +108,8 @@ class Handover:
         first_slot = stages.slot + 1 + pairing.lead_slots
         end_slot = first_slot + (0 if scheme == "none" else pairing.joint_slots if slots is None else slots)
         end_slot = end_slot if pairing.sets_at_slot is None else min(end_slot, pairing.sets_at_slot)
-        stages.start(scheme, min(first_slot, end_slot), end_slot)
+        self._context.signalling.start(scheme, first_slot, end_slot)
+        self.commanded.clear()  # what it was commanded goes with the offer
         self.orders.add(StartHandover(scheme=scheme, slots=slots))
 
     def abort(self, reason: str = "commanded") -> None:
@@ -110,9 +120,7 @@ class Handover:
         self.orders.add(AbortHandover(reason=reason))
 
     def status(self) -> HandoverStatus:
-        context = self._context or HandoverContext(
-            self._host, standalone_pairing("departing"), self.predictor
-        )
+        context = self._context or self._new_context(standalone_pairing("departing"))
         link: LinkState = "down" if context.stages.unanswered > _LINK_DOWN_SLOTS else "up"
         linked = context.stages.terms and (self._standalone is None or self._standalone.open)
         return HandoverStatus(
@@ -124,17 +132,38 @@ class Handover:
             frames_received=context.frames_received,
             frames_ignored=context.frames_ignored,
             joint_slots=context.state.joint_slots,
-            requests_inherited=len(context.inherited) // REQUEST.itemsize,
+            requests_inherited=len(context.signalling.inherited) // REQUEST.itemsize,
+            partners_lost=self._partners_lost + context.stages.partner_lost,
         )
+
+    def reset_counters(self) -> None:
+        self._partners_lost = 0
+        if self._context:
+            self._context.stages.partner_lost = False
+
+    def note_uplinked(self, table: BeamTable) -> None:
+        """Under a bench, the table of a satellite that waits to enter was meant for this very handover."""
+        if self.benched and self.benched.stages.role == "entering":
+            self.commanded.table = table
+
+    def continues(self, pairing: Pairing) -> bool:
+        """False too where it has restarted since its last pairing."""
+        return pairing.continues and self.benched is not None
+
+    def is_tick(self, wake: Wake) -> bool:
+        """Whether it only tells of a slot that this satellite has no part in."""
+        return bool(self.benched and not wake.body and wake.slot > self.benched.stages.slot)
 
     def handle(self, request: Message) -> Message:
         """Answer one of `HANDOVER_REQUESTS`, but for a `Wake` that is meant for a benched context."""
         if isinstance(request, Pairing):
+            self._pair_on_bench(request)
+        elif isinstance(request, OpenIsl) and request.benched:
+            if self.benched is None:
+                raise InputError("it is paired with nobody")
             self.close()
-            self._context, self._standalone = HandoverContext(self._host, request, self.predictor), None
-            self.benched = self._context
-            self.orders.waiting.clear()
-            self.predictor.unfit()
+            self.crosslink, answer = open_crosslink(request, self._host.keys)
+            return answer
         elif isinstance(request, StartHandover):
             self.start(request.scheme, slots=request.slots)
         elif isinstance(request, AbortHandover):
@@ -162,7 +191,23 @@ class Handover:
         return self._turn(self.benched.take_slot, request)
 
     def wake(self, request: Wake) -> Turn:
-        return self._turn(self.benched.wake, request)  # type: ignore[union-attr]
+        assert self.benched
+        if not request.direct:
+            return self._turn(self.benched.wake, request)
+        # A replay repeats it among the orders, which keeps its place between the commands.
+        waiting, began_s = list(self.orders.waiting), perf_counter()
+        turn = self._answer(self.benched.wake, request)
+        turn.compute_s = perf_counter() - began_s
+        self.orders.waiting.clear()
+        self.orders.waiting += (*waiting, request)
+        self.untold.add(turn)
+        return turn
+
+    def send_directly(self, turn: Turn, request: BenchSlot | Wake) -> None:
+        if link := self.crosslink:
+            link.line = request.isl or link.line
+            if link.heard_s is not None:  # until then the bench carries its frames
+                link.carry(turn)
 
     def answer_slot(self, request: SlotRequest) -> SlotPlan | None:
         """For a slot from no bench. None where it is the planner's alone."""
@@ -176,7 +221,8 @@ class Handover:
         )
         if self._standalone.open or released:
             return self._standalone.answer_slot(request)
-        self._context = self._standalone = None
+        self._replace_context(None)
+        self._standalone = None
         return None
 
     def between_slots(self) -> float:
@@ -193,6 +239,28 @@ class Handover:
     def close(self) -> None:
         if self._standalone:
             self._standalone.close()
+        if self.crosslink:
+            self.crosslink.close()
+            self.crosslink = None
+
+    def _new_context(self, pairing: Pairing) -> HandoverContext:
+        return HandoverContext(self._host, pairing, self.predictor, self.commanded)
+
+    def _replace_context(self, context: HandoverContext | None) -> None:
+        self._partners_lost += bool(self._context and self._context.stages.partner_lost)
+        self._context = context
+
+    def _pair_on_bench(self, pairing: Pairing) -> None:
+        self.close()
+        self._replace_context(context := self._new_context(pairing))
+        self.commanded.clear()
+        if self.benched and self.continues(pairing):
+            context.carry_on_from(self.benched)
+        else:
+            self._partners_lost, self.untold = 0, Untold()
+            self.orders.waiting.clear()
+            self.predictor.unfit()
+        self.benched, self._standalone = context, None
 
     def _require_idle(self) -> None:
         if self._context and self._context.stages.stage in (*UNDER_WAY, "releasing"):
@@ -200,28 +268,36 @@ class Handover:
 
     def _pair_alone(self, role: Role, link: DirectLink) -> None:
         self.close()
-        self._context = HandoverContext(self._host, standalone_pairing(role), self.predictor)
-        self._standalone, self.benched = StandalonePair(self._context, link), None
-        if self._last_request:
-            self._context.stages.slot, self._context.requests = (
-                self._last_request.slot,
-                self._last_request.requests,
-            )
+        self._replace_context(context := self._new_context(standalone_pairing(role)))
+        self._standalone, self.benched = StandalonePair(context, link), None
+        if last := self._last_request:
+            context.stages.slot, context.signalling.requests = last.slot, last.requests
             self._standalone.expect_slots()
 
     def _in_effect(self) -> InEffect:
         host, paired = self._host, self.benched is not None
         return InEffect(
-            configuration=host.in_effect, revision=host.revision, paired=paired, plugin=host.algorithms.plugin
+            configuration=host.in_effect,
+            revision=host.revision,
+            paired=paired,
+            plugin=host.algorithms.plugin,
+            opens_isl=True,
         )
 
     def _turn(self, take: Callable[[Asked], Turn], request: Asked) -> Turn:
         orders = list(self.orders.waiting) if self.orders.waiting else None
-        turn = take(request)
-        turn.slot, turn.elapsed_s = request.slot, request.elapsed_s
+        turn = self._answer(take, request)
         if self.orders.waiting:
             self.orders.waiting.clear()  # what the turn itself changed is no order
             turn.orders = orders or []
+        if self.untold:
+            self.untold.tell(turn)
+        return turn
+
+    def _answer(self, take: Callable[[Asked], Turn], request: Asked) -> Turn:
+        turn = take(request)
+        turn.slot, turn.elapsed_s = request.slot, request.elapsed_s
+        self.send_directly(turn, request)
         for event in turn.events:
             self.on_event(event)
         return turn

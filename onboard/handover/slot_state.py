@@ -8,7 +8,7 @@ from onboard.planner import Planner
 from onboard.plugins.loading import Algorithms
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import Frame, Pairing, PeerMessage, Recipient, Turn
-from onboard.protocol.planning import Message, Settings
+from onboard.protocol.planning import Message, Settings, SlotRequest
 from onboard.protocol.wire import Codec, encode
 
 PEER_LINK = Codec(PeerMessage)
@@ -24,6 +24,9 @@ class Host(Protocol):
     keys: Keys | None
 
     def configure(self, change: Configure) -> None: ...
+
+    def foresee(self) -> SlotRequest | None:
+        """The next slot's request, with predicted CSI."""
 
 
 @dataclass

@@ -56,6 +56,7 @@ class Terms:
     scheme: Scheme
     first_slot: int
     end_slot: int
+    ahead: bool = False
 
 
 @dataclass
@@ -66,6 +67,7 @@ class Stages:
     terms: Terms | None = None  # of the latest attempt
     unanswered: int = 0  # slots in a row that brought nothing of what was due
     events: list[str] = field(default_factory=list)
+    partner_lost: bool = False  # it fell silent while a handover was under way
     accepted: bool = False  # the latest attempt, at any time
     newest: Stamp = (-2, 0)  # of the signals heard
     _sent: Stamp = (-1, 0)
@@ -80,6 +82,7 @@ class Stages:
         sources, target = TRANSITIONS[self.role][cause]
         if self.stage not in sources:
             return False
+        self.partner_lost |= cause in ("partner lost", "partner gone") and self.stage != "standby"
         self.stage = target
         self.events.append(f"{target}: {cause}" + (f" ({detail})" if detail else ""))
         return True
@@ -89,13 +92,24 @@ class Stages:
         terms = self.terms
         return self.stage in UNDER_WAY and terms is not None and terms.first_slot <= slot < terms.end_slot
 
-    def start(self, scheme: Scheme, first_slot: int, end_slot: int) -> None:
-        self.terms = Terms(self.stamp(), scheme, end_slot if scheme == "none" else first_slot, end_slot)
+    def start(self, scheme: Scheme, first_slot: int, end_slot: int, ahead: bool = False) -> None:
+        first_slot = end_slot if scheme == "none" else first_slot
+        self.terms = Terms(self.stamp(), scheme, first_slot, end_slot, ahead)
         self.unanswered, self._repeats_left, self.accepted = 0, 0, False
         self.on("started", scheme)
 
     def abort(self, reason: str) -> None:
-        if self.terms and self.on("aborted", reason):
+        self._end_attempt("aborted", reason)
+
+    def give_partner_up(self) -> None:
+        """With no terminals to say so. The departing satellite tells it, in case it has only hung."""
+        if self.role == "departing":
+            self._end_attempt("partner lost", "it fell silent")
+        else:
+            self.on("partner gone", "it fell silent")
+
+    def _end_attempt(self, cause: str, reason: str) -> None:
+        if self.terms and self.on(cause, reason):
             self._aborted = Abort(stamp=self.stamp(), handover=self.terms.handover, reason=reason)
             self._repeats_left = MOST_REPEATS
 
@@ -157,7 +171,7 @@ class Stages:
             return None
         if self._aborted and self._aborted.handover == offer.handover:
             return self.abort_signal()
-        self.terms = Terms(offer.handover, offer.scheme, offer.first_slot, offer.end_slot)
+        self.terms = Terms(offer.handover, offer.scheme, offer.first_slot, offer.end_slot, offer.ahead)
         self._repeats_left = 0
         self.on("offer received", offer.scheme)
         return Accept(stamp=self.stamp(), handover=offer.handover)

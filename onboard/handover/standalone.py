@@ -7,7 +7,7 @@ import numpy as np
 from onboard.core.errors import FlareError
 from onboard.core.limits import SLOT_S
 from onboard.handover.context import HandoverContext
-from onboard.handover.isl import DirectLink
+from onboard.handover.isl import KEEP_ALIVE_S, DirectLink
 from onboard.handover.stages import MOST_REPEATS, UNDER_WAY
 from onboard.protocol.handover import BenchSlot, MeasurementReport, Pairing, Role, Turn, Wake
 from onboard.protocol.planning import SlotPlan, SlotRequest, request_fields
@@ -19,6 +19,7 @@ _QUIET_S = 0.5  # with no request for this long, slots are counted by the clock
 _LINGER_SLOTS = 2 * MOST_REPEATS  # to answer a partner whose acknowledgements were lost
 _OFFER_SLOTS = 150
 _MOST_FRAMES = 64
+_SILENT_S, _SILENT_SLOTS = 3 * KEEP_ALIVE_S, 2  # a partner that owes frames is lost after both
 
 
 def standalone_pairing(role: Role) -> Pairing:
@@ -47,6 +48,7 @@ class StandalonePair:
         began_s = time.monotonic()
         self.expect_slots()
         self._drain()
+        self._watch_partner()
         turn = self._carry(self.context.take_slot(self._slot(request)))
         self._count_slot()
         stages, pairing = self.context.stages, self.context.state.pairing
@@ -68,6 +70,7 @@ class StandalonePair:
         if self.context.owed:
             self._carry(self.context.wake(Wake(slot=self.context.stages.slot, elapsed_s=0.0)))
         self._drain()
+        self._watch_partner()
         if (now_s := time.monotonic()) >= self._next_tick_s:
             self._next_tick_s = now_s + SLOT_S
             empty = SlotRequest(
@@ -84,6 +87,13 @@ class StandalonePair:
             "leading" if agreed and terms and request.slot >= terms.first_slot else "idle"
         )
         return BenchSlot(**request_fields(request), revision=0, partner=partner)
+
+    def _watch_partner(self) -> None:
+        stages, link = self.context.stages, self.link
+        if self.open and link.heard_s is not None and stages.stage in (*UNDER_WAY, "releasing"):
+            silent = stages.unanswered > _SILENT_SLOTS and time.monotonic() > link.heard_s + _SILENT_S
+            if silent or link.broken:
+                stages.give_partner_up()
 
     def _count_slot(self) -> None:
         stages = self.context.stages
@@ -113,8 +123,7 @@ class StandalonePair:
 
     def _carry(self, turn: Turn) -> Turn:
         self.events += turn.events
-        for frame in turn.frames if self.open else ():
-            self.link.send(frame.body)
+        self.link.carry(turn)
         return turn
 
     def _silence(self, slot: int) -> SlotPlan:

@@ -6,6 +6,7 @@ import stat
 from contextlib import suppress
 from itertools import permutations
 from pathlib import Path
+from typing import Protocol
 
 import zmq
 
@@ -18,6 +19,30 @@ SECRET_FILE, PUBLIC_FILE, ALLOWED_FOLDER = "own.key_secret", "own.key", "allowed
 PEER_NAME = re.compile(r"\w[\w.-]{0,99}")
 
 _Z85_KEY = r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}"
+
+
+class KeyRing(Protocol):
+    secret: str
+    public: str
+
+    def allowed(self) -> dict[str, str]: ...
+
+    def of_server(self, name: str | None) -> str: ...
+
+
+class SharedKey:
+    """One pair that both ends of a link hold, and which admits nobody else."""
+
+    def __init__(self, secret: str) -> None:
+        if not re.fullmatch(_Z85_KEY, secret):
+            raise InputError("a secret key is 40 characters of Z85")
+        self.secret, self.public = secret, zmq.curve_public(secret.encode()).decode()
+
+    def allowed(self) -> dict[str, str]:
+        return {"partner": self.public}
+
+    def of_server(self, name: str | None) -> str:
+        return self.public
 
 
 class Keys:

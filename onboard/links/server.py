@@ -61,8 +61,10 @@ class Server:
         if self._idle_since_s is None:  # the work that follows an answer is no pause between requests
             self._idle_since_s = time.monotonic()
         awake_until_s = self._idle_since_s + _AWAKE_S
-        self._stay_awake(min(awake_until_s, time.monotonic() + wait_s))
-        for source, _ in zmq.zmq_poll(self._sources, max(0, math.ceil(wait_s * 1e3))):
+        sources = self._sources + [(each, zmq.POLLIN) for each in service.own_sockets()]
+        until_s = time.monotonic() + wait_s
+        self._stay_awake(sources, min(awake_until_s, until_s))
+        for source, _ in zmq.zmq_poll(sources, max(0, math.ceil((until_s - time.monotonic()) * 1e3))):
             if source is self._socket:
                 self._in_quick_succession = time.monotonic() < awake_until_s
                 self._answer_backlog(service)
@@ -70,12 +72,12 @@ class Server:
             elif source is self._monitor:
                 self._monitor.recv_multipart()
                 self.rejected += 1
-            else:
+            elif source == self._bell.fileno():
                 self._bell.recv(4096)
                 for _ in range(len(self._posted)):
                     self._posted.popleft()()
 
-    def _stay_awake(self, until_s: float) -> None:
+    def _stay_awake(self, sources: list, until_s: float) -> None:
         """Poll rather than sleep while requests follow closely: a core that sleeps answers far slower."""
         # A real-time thread would not yield to ZeroMQ's own.
         if (
@@ -83,7 +85,7 @@ class Server:
             and sys.platform == "linux"
             and os.sched_getscheduler(0) == os.SCHED_OTHER
         ):
-            while time.monotonic() < until_s and not zmq.zmq_poll(self._sources, 0):
+            while time.monotonic() < until_s and not zmq.zmq_poll(sources, 0):
                 os.sched_yield()
 
     def _answer_backlog(self, service: Service) -> None:

@@ -12,6 +12,8 @@ from onboard.protocol.planning import Message
 from onboard.protocol.wire import HEADER, MAGIC, MAX_MESSAGE_BYTES, VERSION, Codec, encode
 
 if TYPE_CHECKING:
+    import zmq
+
     from onboard.links.server import Server
 
 Send = Callable[[bytes], None]
@@ -43,6 +45,10 @@ class Service:
     def between_requests(self) -> float:
         """Do a little of its own work. Returns the seconds within which it wants to be called again."""
         return IDLE_WAIT_S
+
+    def own_sockets(self) -> list["zmq.Socket"]:
+        """Those whose input `between_requests` reads."""
+        return []
 
     def close(self) -> None:
         """Called once, after the last request."""

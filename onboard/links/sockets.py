@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import zmq
 
 from onboard.core.errors import InputError
-from onboard.links.keys import Keys
+from onboard.links.keys import KeyRing
 from onboard.protocol.wire import MAX_MESSAGE_BYTES
 
 if TYPE_CHECKING:
@@ -44,7 +44,11 @@ def checked_url(url: str, secured: bool = False) -> tuple[str, str | None]:
     return f"tcp://{host}:{parts['port']}", parts["peer"]
 
 
-def listen(url: str, keys: Keys | None = None) -> zmq.Socket:
+def host_of(url: str) -> str:
+    return checked_url(url, secured=True)[0].removeprefix("tcp://").rpartition(":")[0]
+
+
+def listen(url: str, keys: KeyRing | None = None) -> zmq.Socket:
     """With keys, only the peers that they allow can connect."""
     address, _ = checked_url(url, keys is not None)
     socket = _bounded(zmq.ROUTER, address)
@@ -61,7 +65,7 @@ def listen(url: str, keys: Keys | None = None) -> zmq.Socket:
     return socket
 
 
-def connect(url: str, keys: Keys | None = None) -> zmq.Socket:
+def connect(url: str, keys: KeyRing | None = None) -> zmq.Socket:
     address, peer = checked_url(url, keys is not None)
     server_key = keys.of_server(peer) if keys else ""
     socket = _bounded(zmq.DEALER, address)
@@ -76,7 +80,7 @@ def connect(url: str, keys: Keys | None = None) -> zmq.Socket:
 
 
 class _AllowList:
-    def __init__(self, keys: Keys) -> None:
+    def __init__(self, keys: KeyRing) -> None:
         self._keys = keys
 
     def callback(self, _domain: str, key: bytes) -> bool:

@@ -141,6 +141,11 @@ class SlotPlanner:
         self.corrector.warm_up(latest)
         self._stages_s["plan"] += perf_counter() - solved_s
 
+    def draft(self, foreseen: SlotRequest) -> SlotPlan:
+        """Plan a slot on its predicted CSI and requests, for another to correct."""
+        self._solve(foreseen, self._files + len(self._rows))
+        return self.finish(foreseen.slot)
+
     def correct(self, request: SlotRequest, efficiency: float, csi_error: float) -> SlotPlan:
         began_s = perf_counter()
         plan = self.corrector.correct(request, efficiency, csi_error)

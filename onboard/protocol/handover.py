@@ -36,6 +36,7 @@ class Offer(Signal, kw_only=True):
     end_slot: int  # the first that the entering satellite serves alone
     configuration: Configure  # the beam table; the rest is for a satellite that has none
     requests: bytes  # REQUEST [terminals]
+    ahead: bool = False  # it takes plans that are agreed a slot ahead
 
 
 class Accept(Signal, kw_only=True):
@@ -73,6 +74,7 @@ class CentralSlot(Message, kw_only=True):
     revision: int
     configuration: Configure | None  # until the gateway has answered under this revision
     csi_ageing: float = 0.0
+    ahead: bool = False  # the request is the next slot's, as foreseen
 
 
 class Powers(Message, kw_only=True):
@@ -85,6 +87,8 @@ class Powers(Message, kw_only=True):
     user_group: bytes = b""
     beams: bytes = b""  # of the packed problem
     groups: bytes = b""
+    draft: SlotPlan | None = None  # for a later slot: the plan but for its precoders, widths and rates
+    table: int = 0  # likewise
 
 
 class Half(Message, kw_only=True):
@@ -93,7 +97,9 @@ class Half(Message, kw_only=True):
     plan: SlotPlan  # with the receiver's precoders; in the distributed scheme it has them already
     plan_id: int
     table: int
-    exchanges: int  # the link crossings that the plan waited for
+    exchanges: int  # the link crossings that the plan took
+    ahead: bool = False  # it was made on predictions, and is to be fitted to the slot's pilots and requests
+    amplitudes: bytes = b""  # REAL [groups]: the sender's, where this ends a round of the distributed scheme
 
 
 PeerMessage = Offer | Accept | Release | Abort | Done | Csi | CentralSlot | Powers | Half
@@ -104,6 +110,18 @@ class Frame(Struct):
 
     to: Recipient
     body: bytes
+    sent_bytes: int = 0  # one that went by the direct ISL has this in place of its body
+    lost: bool = False  # there
+
+
+class DelayLine(Struct, kw_only=True):
+    """A link as it is just now."""
+
+    delay_s: float = 0.0
+    jitter_s: float = 0.0  # the mean of a further, exponential delay
+    loss: float = 0.0  # this and the next are shares of the frames
+    repeats: float = 0.0
+    cut: bool = False
 
 
 class Pairing(Message, kw_only=True):
@@ -149,15 +167,18 @@ class BenchSlot(SlotRequest, kw_only=True):
     feeder_delays_s: tuple[float, float] = (0.0, 0.0)  # by role
     csi_ageing: float = 0.0  # the relative error variance that CSI gains while a joint plan crosses its links
     by_clock: ByClock | None = None  # a replay imposes the run's
+    isl: DelayLine | None = None  # for a direct ISL
 
 
 class Wake(Message, kw_only=True):
-    """A frame has arrived; with none, the time that the last `Turn` asked for has come."""
+    """A frame has arrived. With none it tells the time, such as that which the last `Turn` asked for."""
 
     slot: int
     elapsed_s: float
     partner: MeasurementReport = "absent"
     body: bytes = b""
+    isl: DelayLine | None = None
+    direct: bool = False  # the frame came by the direct ISL, so what comes of it is told in the next turn
 
 
 class UseModel(Message, kw_only=True):
@@ -180,7 +201,7 @@ class AbortHandover(Message, kw_only=True):
     reason: str
 
 
-Order = Configure | UseModel | StartHandover | AbortHandover
+Order = Configure | UseModel | StartHandover | AbortHandover | Wake
 
 
 class Turn(Message, kw_only=True):
@@ -202,6 +223,7 @@ class Turn(Message, kw_only=True):
     by_clock: ByClock | None = None  # in the answer to a slot
     prepare_s: float | None = None  # likewise, with the pipeline on: spent on the slot before its pilots
     preparing: bool = False  # this turn's own time is the next slot's preparation
+    planned_s: tuple[float, float] | None = None  # the `elapsed_s` and `compute_s` of a plan made before it
     slot: int = 0  # this and the next repeat the request's, so that a late turn can be placed
     elapsed_s: float = 0.0
     compute_s: float = 0.0  # stays last, to be stamped after encoding
@@ -214,13 +236,19 @@ class InEffect(Message, kw_only=True):
     revision: int
     paired: bool
     plugin: PluginId | None = None  # so that the rig knows that its pairing's was understood
+    opens_isl: bool = False  # it understands an `OpenIsl` that is `benched`
 
 
 class OpenIsl(Message, kw_only=True):
-    """Asks a standalone satellite to listen for its partner on `host`, and is answered with the `port`."""
+    """Asks a satellite to listen for its partner on `host`, and is answered with the `port`.
+
+    A bench, which introduces the two, then gives the other satellite that host and port to dial.
+    """
 
     host: str
     port: int = 0
+    benched: bool = False  # for the bench's pairing; otherwise it begins one with no bench
+    secret: str = ""  # from a bench: a CURVE key that both ends hold, for a link that leaves the machine
 
 
 class PredictorInUse(Message, kw_only=True):
@@ -240,7 +268,8 @@ class HandoverStatus(Struct, kw_only=True):
     frames_ignored: int  # late, repeated or malformed
     joint_slots: int
     requests_inherited: int
+    partners_lost: int = 0
 
 
-HandoverMessage = Pairing | BenchSlot | Wake | Turn | InEffect | OpenIsl | Order | PredictorInUse
+HandoverMessage = Pairing | BenchSlot | Turn | InEffect | OpenIsl | Order | PredictorInUse
 HANDOVER_REQUESTS = (Pairing, Wake, OpenIsl, UseModel, StartHandover, AbortHandover)

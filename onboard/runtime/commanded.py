@@ -21,7 +21,7 @@ from onboard.core.worker import Worker
 from onboard.links.server import Server
 from onboard.links.service import IDLE_WAIT_S
 from onboard.protocol.control import Configure
-from onboard.protocol.handover import BenchSlot, UseModel
+from onboard.protocol.handover import BenchSlot, Pairing, UseModel
 from onboard.protocol.operations import (
     Chunk,
     Command,
@@ -150,22 +150,28 @@ class CommandedPayload(Payload):
         if isinstance(request, UseModel) and request.model and self.handover.predictor.status.model:
             self.library.adopt("model", "gateway", request.model)
             self.store.save()
+        elif isinstance(request, Pairing) and request.succeeds:
+            self.commander.cancel_scheduled("its satellite has set, and the payload now plays another")
+            self.library.keep_only_active()
+            self.store.save()
         return reply
 
     def before_slot(self, slot: int) -> None:
-        self.commander.run_due(slot, self.uptime_s(), tagged_only=True)
+        self.commander.run_due(slot, self.uptime_s(), tagged_only=True, sat_out=self.ticked is not None)
         self._follow_changes()
 
     def between_requests(self) -> float:
         self._count_slots("rig")
         wait_s = super().between_requests()
+        self._count_slots("rig")  # a plan that a direct frame completed
         if self.uptime_s() >= self.test_source.due_s:
             self._plan_synthetic_slot()
         self._follow_changes()
         now_s = self.uptime_s()
         if self.commander.jobs:
+            busy = self._idle_window.first_free_s(now_s) > now_s
             self.commander.run_due(
-                self._next_slot(), now_s, tagged_only=self._idle_window.first_free_s(now_s) > now_s
+                self._next_slot(), now_s, tagged_only=busy, sat_out=self.ticked is not None
             )
             self._follow_changes()
         self.due_slot, command_due_s = (
@@ -197,6 +203,7 @@ class CommandedPayload(Payload):
     def _reset_counters(self) -> None:
         self.figures.reset()
         self.links.reset_counters()
+        self.handover.reset_counters()
         self.refused = self.commander.completed = self.commander.refused = self.events.suppressed = 0
 
     def _channel_values(self) -> dict[str, Value]:
@@ -222,6 +229,7 @@ class CommandedPayload(Payload):
             "handover_role": handover.role,
             "handover_scheme": handover.scheme,
             "isl": handover.link,
+            "partners_lost": handover.partners_lost,
             "messages_refused": self.refused,
             "events_suppressed": self.events.suppressed,
             "state": self.store.status,
@@ -231,6 +239,8 @@ class CommandedPayload(Payload):
         }
 
     def _next_slot(self) -> int | None:
+        if self.ticked and time.perf_counter() - self.ticked[1] < _SOURCE_GONE_S:
+            return self.ticked[0] + 1
         last = self.figures.last_slot
         return None if last is None or self.source == "none" else last + 1
 

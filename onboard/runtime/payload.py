@@ -5,7 +5,8 @@ import struct
 from collections import deque
 from contextlib import ExitStack
 from pathlib import Path
-from time import perf_counter
+from time import monotonic, perf_counter
+from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec.structs import replace
@@ -28,6 +29,9 @@ from onboard.protocol.records import IDLE, REQUEST
 from onboard.protocol.wire import PAYLOAD_LINK, encode, encode_into
 from onboard.runtime.pipeline import Pipeline
 
+if TYPE_CHECKING:
+    import zmq
+
 _stamp, _LAST_FLOAT = struct.Struct(">d").pack_into, -8  # as MessagePack has it
 _UNCOUNTED_SLOTS = 8
 
@@ -49,6 +53,7 @@ class Payload(Service):
         self.granted: Granted | None = None
         self.flown: deque[Flown] = deque(maxlen=_UNCOUNTED_SLOTS)  # to be counted after the plan has gone
         self._asked: SlotRequest | None = None  # the latest, as it came
+        self.ticked: tuple[int, float] | None = None  # the bench's slot and when it came, while it sits out
         self.due_slot = math.inf  # `before_slot` is called from this one on
         self._slots, self._body = 0, bytearray()
         self._unserved: np.ndarray | None = None  # by terminal, unless all are served
@@ -62,20 +67,41 @@ class Payload(Service):
             plain = request.slot < self.due_slot and self._unserved is None
             if plain and (turn := self.pipeline.take_routine(request, received_s)):
                 self._asked = request
+                if turn.frames:
+                    self.handover.send_directly(turn, request)
                 return self._timed(turn, turn.plan, received_s, request.slot)
             return self._handle_slot(request, received_s)
         if type(request) is Wake and self.handover.benched:
-            self.pipeline.routine, turn = None, self.handover.wake(request)
-            return self._timed(turn, turn.plan, received_s)
+            return self._handle_wake(request, received_s)
         if isinstance(request, SlotRequest):
             return self._handle_slot(request, received_s)
         handing_over = isinstance(request, HANDOVER_REQUESTS)
         return encode(self.reply_in_handover(request) if handing_over else self.reply_to(request))
 
+    def _handle_wake(self, wake: Wake, received_s: float) -> bytes:
+        if self.handover.is_tick(wake):
+            self.ticked = wake.slot, received_s
+            return encode(self.handover.wake(wake))
+        self.pipeline.routine, turn = None, self.handover.wake(wake)
+        return self._timed(turn, None if turn.planned_s else turn.plan, received_s)
+
+    def _take_direct_frames(self) -> float:
+        """Those of a benched pairing. Returns the seconds until the next is due."""
+        link, latest = self.handover.crosslink, self.pipeline.slot
+        if link is None:
+            return math.inf
+        while body := link.receive():
+            wake = Wake(slot=self.ticked[0] if self.ticked else -1, elapsed_s=0.0, body=body, direct=True)
+            if isinstance(asked := latest.request, BenchSlot) and not self.ticked:
+                wake.slot, wake.partner = asked.slot, asked.partner
+                wake.elapsed_s = asked.elapsed_s + perf_counter() - latest.received_s
+            self.answer(encode(wake))
+        return link.due_s - monotonic()
+
     def _handle_slot(self, request: SlotRequest, received_s: float) -> bytes:
         if request.slot >= self.due_slot:
             self.before_slot(request.slot)
-        self._asked = request
+        self._asked, self.ticked = request, None
         if self._unserved is not None:
             request = without_requests(request, self._unserved)
         if self.planner is None:
@@ -95,10 +121,17 @@ class Payload(Service):
 
     def between_requests(self) -> float:
         self.flown.clear()  # a subclass has counted them by now
-        wait_s = self.handover.between_slots()
+        wait_s = min(self._take_direct_frames(), self.handover.between_slots())
         if self.may_prepare():
             self.pipeline.prepare()
         return wait_s
+
+    def own_sockets(self) -> list["zmq.Socket"]:
+        link = self.handover.crosslink
+        return [link.socket] if link and link.socket else []
+
+    def foresee(self) -> SlotRequest | None:
+        return self.pipeline.foresee()
 
     def may_prepare(self) -> bool:
         return True
@@ -126,11 +159,13 @@ class Payload(Service):
         """The last chance for what must be in effect by this slot."""
 
     def reply_in_handover(self, request: Message) -> Message:
-        if isinstance(request, Pairing):
-            self._use_plugin(request.plugin)
+        afresh = request if isinstance(request, Pairing) and not self.handover.continues(request) else None
+        if afresh:
+            self._use_plugin(afresh.plugin)
         self.pipeline.routine, reply = None, self.handover.handle(request)
-        if isinstance(request, Pairing):
-            self.pipeline.restart(request)
+        if afresh:
+            self.ticked = None
+            self.pipeline.restart(afresh)
         return reply
 
     def reply_to(self, request: Message) -> Message:

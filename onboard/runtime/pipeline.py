@@ -156,6 +156,24 @@ class Pipeline:
         if self.routine:
             self.routine.slot.prepare_s = self.routine.turn.prepare_s = slot.spent_s
 
+    def foresee(self) -> SlotRequest | None:
+        """The next slot's request, for a joint plan that has to be agreed before the slot."""
+        self._forecaster.study()
+        return self._foreseen() if self._ahead else None
+
+    def _foreseen(self) -> SlotRequest | None:
+        planner, request = self._host.planner, self.slot.request
+        same_terminals = replace(self._host.in_effect, settings=None) == replace(self._held, settings=None)
+        if not (planner and request and same_terminals):
+            return None
+        forecast = self._forecaster.forecast(request.slot + 1)
+        requests = planner.foresee_requests(request, self._sent(request), self._slot_s)
+        if forecast is None or requests is None:
+            return None
+        return replace(
+            request, slot=request.slot + 1, channels=forecast.channels.tobytes(), requests=requests
+        )
+
     def _context(self) -> HandoverContext | None:
         return self._handover.context_for(self.slot.request)
 
@@ -215,18 +233,11 @@ class Pipeline:
             return False
         if slot.foreseen is None:
             self._discard()
-            same_terminals = replace(now, settings=None) == replace(self._held, settings=None)
-            if not (same_terminals and (context is None or context.may_plan_next())):
+            if context and not context.may_plan_next():
                 return False
-            forecast = self._forecaster.forecast(slot.request.slot + 1)
-            requests = planner.foresee_requests(slot.request, self._sent(slot.request), self._slot_s)
-            if forecast is None or requests is None:
+            slot.foreseen, slot.made_under = self._foreseen(), self._version()
+            if slot.foreseen is None:
                 return False
-            changes = {"slot": slot.request.slot + 1, "channels": forecast.channels.tobytes()}
-            slot.foreseen, slot.made_under = (
-                replace(slot.request, requests=requests, **changes),
-                self._version(),
-            )
             with suppress(InputError):  # the last request was unsound, and was refused
                 planner.prepare(slot.foreseen, slot.request)
         elif slot.made_under != self._version():
@@ -240,7 +251,7 @@ class Pipeline:
         usable = self.slot.after_pilots - (self._margins.assumed_share if self._margins else 0.0)
         aimed, sent, lost = max(request.efficiency, 1e-9), [], 0.0
         for turn, _ in self._turns():
-            if turn.plan:
+            if turn.plan and not turn.planned_s:
                 lost = turn.hold_s / self._window_s
                 sent.append(
                     (turn.plan, self._slot_s * max(usable - lost, 0.0) / max(aimed - lost, aimed / 20))

@@ -34,5 +34,6 @@ def warm_payload() -> "Payload":
 
         warm_up()
         manager.warm_up()
-        fly_small_handover()
+        for ahead in (False, True):
+            fly_small_handover(ahead)
     return Payload()

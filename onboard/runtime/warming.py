@@ -21,7 +21,7 @@ _SLOTS = 24
 
 
 @cache
-def fly_small_handover() -> int:
+def fly_small_handover(ahead: bool) -> int:
     """Returns the number of prepared plans that were halves of a joint one."""
     beams = BeamTable(lat_deg=[0.0], lon_deg=[0.0], radius_km=[100.0], user_beam=[0, 0])
     tables = Configure(beams=beams, cache=CacheTable(file_bits=[1e9, 1e9], cached_fraction=[1.0, 1.0]))
@@ -30,7 +30,7 @@ def fly_small_handover() -> int:
         payloads[role] = payload = Payload()
         payload.configure(tables)
         terms = Pairing(role=role, offer_slot=0, lead_slots=3, sets_at_slot=_SLOTS, fine_tune=False)
-        terms.slot_s, terms.assumed_s = SLOT_S, 0.0
+        terms.slot_s, terms.assumed_s, terms.ahead = SLOT_S, 0.0, ahead
         payload.answer(encode(terms))
 
     halves = 0

@@ -87,6 +87,10 @@ class Library:
                 adopted.append(kind)
         return adopted
 
+    def keep_only_active(self) -> None:
+        """For a payload that now plays another satellite, to which the others were never uplinked."""
+        self.banks = {kind: TableBank(active=bank.active) for kind, bank in self.banks.items()}
+
     def load_to_stage(self, kind: str, name: str, sha256: str) -> Callable[[], None]:
         sha256 = sha256.lower()
         if _PATH_LIKE.search(name):
@@ -192,6 +196,8 @@ class Library:
         self._payload.amend(Configure(**{kind: loaded}))
         self._tables[kind] = loaded
         self._files.pop(kind, None)
+        if isinstance(loaded, BeamTable):
+            self._handover.note_uplinked(loaded)
 
 
 def _shape(table: Table) -> str:

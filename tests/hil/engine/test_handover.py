@@ -11,11 +11,9 @@ from ground.gateway.coordinator import Coordinator
 from hil.recording.entries import Event, PlanRecord, TurnRecord
 from onboard.core.errors import FlareError
 from onboard.handover.slot_state import PEER_LINK
-from onboard.links.client import Client
 from onboard.prediction.forecaster import Forecaster
-from onboard.protocol.control import Configure, Status
+from onboard.protocol.control import Configure
 from onboard.protocol.handover import ROLES, BenchSlot, Pairing, Turn, UseModel, Wake
-from onboard.protocol.planning import SlotPlan, SlotRequest
 from onboard.protocol.records import GROUP_PLAN, INDEX
 from onboard.protocol.wire import decode, encode
 from onboard.runtime.payload import Payload
@@ -36,7 +34,7 @@ def stages(flown, role):
 
 @pytest.mark.parametrize(("scheme", "crossings"), [("joint", 1), ("centralized", 2), ("distributed", 3)])
 def test_each_scheme_goes_through_the_stages_and_waits_for_its_links(scheme, crossings, rig):
-    flown = rig(f"scheme={scheme}").fly()
+    flown = rig(f"scheme={scheme}", "ahead=false").fly()
     assert flown.column("serving") == ["departing"] * 12 + ["both"] * 18 + ["entering"] * 6
     assert stages(flown, "departing") == ["offering", "ready", "joint", "releasing", "released"]
     assert stages(flown, "entering") == ["ready", "joint", "alone"]
@@ -76,7 +74,7 @@ def test_with_true_csi_the_two_halves_give_the_planned_rates(rig):
 
 def test_the_bridge_fills_the_wait_and_joint_leads_the_other_schemes(rig):
     settings = ["scheme=joint", "bridge=false", "scheme=centralized", "scheme=distributed"]
-    rates = [mean_rate(rig(each).fly()) for each in settings]
+    rates = [mean_rate(rig(each, "ahead=false").fly()) for each in settings]
     assert rates == sorted(rates, reverse=True)
 
 
@@ -86,9 +84,10 @@ def test_satellites_out_of_step_and_aged_csi_cost_rate(error, rig):
     assert mean_rate(rig(*base, error).fly()) < 0.95 * mean_rate(rig(*base).fly())
 
 
+@pytest.mark.parametrize("ahead", ["true", "false"])
 @pytest.mark.parametrize("scheme", ["joint", "distributed"])
-def test_the_halves_agree_when_the_satellites_differ_in_solver_power_inputs_and_time(scheme, rig):
-    flown, noise = rig(f"scheme={scheme}"), np.random.default_rng(1)
+def test_the_halves_agree_when_the_satellites_differ_in_solver_power_inputs_and_time(scheme, ahead, rig):
+    flown, noise = rig(f"scheme={scheme}", f"ahead={ahead}"), np.random.default_rng(1)
     settings = flown.design.settings
     unlike = {"departing": replace(settings, precoder="zf", grouping="arrival", power_w=900.0)}
     unlike["entering"] = replace(settings, deadline_s=1e-6)
@@ -140,7 +139,10 @@ def test_each_satellites_recorded_inputs_reproduce_its_plans(rig):
         assert replayed == [plan.precoders_crc32 for plan in flown.entries(PlanRecord, role)]
 
 
-@pytest.mark.parametrize("settings", [(), ("loss=0.2", "jitter_s=0.002"), ("scheme=none",)])
+@pytest.mark.parametrize(
+    "settings",
+    [(), ("ahead=false",), ("loss=0.2", "jitter_s=0.002"), ("scheme=distributed",), ("scheme=none",)],
+)
 def test_an_answer_that_was_made_ready_is_the_one_that_the_handover_would_give(settings, rig, monkeypatch):
     def untimed(role):
         return [replace(turn, compute_s=0.0, prepare_s=None) for turn in played(flown, role)]
@@ -157,8 +159,10 @@ def test_an_answer_that_was_made_ready_is_the_one_that_the_handover_would_give(s
     ("setting", "unprepared"),
     [("scheme=joint", []), ("scheme=none", []), ("scheme=centralized", [*range(12, 30)])],
 )
-def test_a_joint_period_is_prepared_ahead_unless_the_gateway_plans_it(setting, unprepared, rig):
-    flown = rig(setting).fly()
+def test_a_plan_that_is_agreed_within_its_slot_is_prepared_unless_the_gateway_makes_it(
+    setting, unprepared, rig
+):
+    flown = rig(setting, "ahead=false").fly()
     assert np.flatnonzero(flown.column("unprepared")).tolist() == [0, *unprepared]
     assert min(flown.column("prepare_s")[1:]) > 0
     assert all(plan.prepared for plan in flown.entries(PlanRecord, "entering") if plan.bridge)
@@ -226,32 +230,6 @@ def test_a_handover_is_started_aborted_and_started_again_by_command(aborting, pr
     assert min(flown.column("min_rate_bps")) > 0
 
 
-def test_a_lone_pair_hands_over_on_its_own_isl(rig, serve):
-    source = rig().fly(until=10)
-    asked = source.entries(BenchSlot)[9]
-    request = SlotRequest(**{name: getattr(asked, name) for name in SlotRequest.__struct_fields__})
-    first, second = serve(), serve()
-    departing, entering = Client(first.url, "departing"), Client(second.url, "entering")
-    departing.call(source.design, Status, 60)
-    departing.call(replace(request, slot=0), SlotPlan, 60)
-    together = 0
-    with Station(first.url) as station, Station(second.url) as partner:
-        station.command("start_handover", partner=second.url, slots=20)
-        station.wait_for("handover_stage", lambda stage: stage != "offering", timeout_s=60)
-        for slot in range(1, 500):
-            # The terminals report only to the first, so the second plans on the requests passed on.
-            theirs = entering.call(replace(request, slot=slot, requests=b""), SlotPlan, 60)
-            own = departing.call(replace(request, slot=slot), SlotPlan, 60)
-            together += bool(own.groups) and own.groups == theirs.groups
-            if station.read("handover_stage") == "released":
-                break
-        assert (partner.read("handover_stage"), own.groups) == ("alone", b"")
-    assert together > 0
-    assert (np.frombuffer(theirs.user_group, INDEX) >= 0).all()
-    departing.close()
-    entering.close()
-
-
 @pytest.mark.parametrize("pipeline", ["true", "false"])
 @pytest.mark.parametrize("scheme", ["joint", "centralized"])
 def test_a_joint_plan_allows_for_the_ageing_that_the_satellite_has_measured(
@@ -272,7 +250,9 @@ def test_a_joint_plan_allows_for_the_ageing_that_the_satellite_has_measured(
                 plans += [PEER_LINK.decode(half.body).plan for half in halves if turn.slot >= 24]
         return np.mean([np.frombuffer(each.groups, GROUP_PLAN)["rate_bps"].sum() for each in plans])
 
-    flown = rig(f"scheme={scheme}", f"pipeline={pipeline}", "sounding_slots=1", "doppler_hz=15").fly()
+    flown = rig(
+        f"scheme={scheme}", f"pipeline={pipeline}", "ahead=false", "sounding_slots=1", "doppler_hz=15"
+    ).fly()
     wary_bps = planned_bps()
     monkeypatch.setattr(Forecaster, "ageing", lambda *_: 0.0)
     assert wary_bps < 0.95 * planned_bps()

@@ -15,6 +15,7 @@ from onboard.protocol.handover import BenchSlot, Wake
 from onboard.protocol.records import REQUEST
 
 SCHEMES = ("joint", "distributed", "centralized")
+IN_SLOT = tuple(f"{scheme} ahead=false" for scheme in SCHEMES)
 SETS = 30
 # A slot, and how many of its messages the rig has delivered.
 STAGES = {
@@ -78,18 +79,19 @@ def cases(*victims):
     """The stages outside the joint period are the same in every scheme."""
     each_stage = [("joint", stage) for stage in STAGES] + [("none", "ready"), ("none", "releasing")]
     each_stage += [(scheme, stage) for scheme in SCHEMES[1:] for stage in IN_THE_PERIOD]
+    each_stage += [(scheme, stage) for scheme in IN_SLOT for stage in IN_THE_PERIOD[2:]]
     # Only the centralized scheme hears from the gateway in flight.
     return [
         (victim, scheme, stage)
         for victim in victims
         for scheme, stage in each_stage
-        if victim != "gateway" or scheme in ("joint", "centralized")
+        if victim != "gateway" or scheme.startswith(("joint", "centralized"))
     ]
 
 
 @pytest.mark.parametrize(("victim", "scheme", "stage"), cases("departing", "entering", "gateway"))
 def test_whoever_is_left_and_in_view_serves_in_the_same_slot(victim, scheme, stage, rig):
-    assert_the_others_carry_on(rig(f"scheme={scheme}"), victim, scheme, stage)
+    assert_the_others_carry_on(rig(*f"scheme={scheme}".split()), victim, scheme, stage)
 
 
 @pytest.mark.parametrize("victim", ["departing", "entering", "gateway"])
@@ -120,10 +122,11 @@ def assert_the_others_carry_on(flown, victim, scheme, stage):
     [("joint", "isl", slot) for slot in (3, 6.1, 6.4, 9, 11.4, 20.1, 20.4, 30, 30.4)]
     + [("distributed", "isl", slot) for slot in (11.4, 20.1, 20.4, 20.7)]
     + [("centralized", link, slot) for link in ("isl", "feeder") for slot in (9, 20.05, 20.27)]
-    + [("none", "isl", 3)],
+    + [(scheme, "isl", slot) for scheme in IN_SLOT[:2] for slot in (20.1, 20.4)]
+    + [(IN_SLOT[2], "feeder", 20.27), ("none", "isl", 3)],
 )
 def test_a_cut_link_leaves_one_plan_on_the_air_in_every_slot(scheme, link, slot, rig):
-    flown = rig(f"scheme={scheme}", f"{link}_outages={slot * 0.02001:.6f}-").fly()
+    flown = rig(*f"scheme={scheme}".split(), f"{link}_outages={slot * 0.02001:.6f}-").fly()
     assert sum(flown.column("messages_lost")) > 0
     assert set(flown.column("serving")[SETS:]) == {"entering"}
     assert_every_slot_served(flown)
@@ -132,27 +135,33 @@ def test_a_cut_link_leaves_one_plan_on_the_air_in_every_slot(scheme, link, slot,
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_both_transmit_again_once_an_outage_is_over(scheme, rig):
-    serving = rig(f"scheme={scheme}", "isl_outages=0.3-0.4", "feeder_outages=0.3-0.4").fly().column("serving")
+    serving = (
+        rig(*f"scheme={scheme}".split(), "isl_outages=0.3-0.4", "feeder_outages=0.3-0.4")
+        .fly()
+        .column("serving")
+    )
     assert (
         serving[12:14] + serving[16:20] + serving[24:SETS] == ["both"] * 2 + ["entering"] * 4 + ["both"] * 6
     )
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", SCHEMES + IN_SLOT)
 @pytest.mark.parametrize("seed", [1, 2])
 def test_lossy_and_reordering_links_never_put_two_plans_on_the_air(scheme, seed, rig):
     """The rig ends a run in which they do."""
-    flown = rig(f"scheme={scheme}", f"seed={seed}", "loss=0.2", "repeats=0.3", "jitter_s=0.003").fly()
+    flown = rig(
+        *f"scheme={scheme}".split(), f"seed={seed}", "loss=0.2", "repeats=0.3", "jitter_s=0.003"
+    ).fly()
     assert sum(flown.column("messages_lost")) > 0
     assert "entering" in flown.column("serving")[12:SETS]  # it had to fall back on a plan of its own
     assert_every_slot_served(flown)
     assert_no_request_lost_or_doubled(flown)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", SCHEMES + IN_SLOT)
 def test_late_repeated_reordered_and_garbled_messages_change_nothing(scheme, rig):
-    clean = rig(f"scheme={scheme}").fly()
-    flown, heard, shuffler = rig(f"scheme={scheme}", "repeats=1"), [], random.Random(1)
+    clean = rig(*f"scheme={scheme}".split()).fly()
+    flown, heard, shuffler = rig(*f"scheme={scheme}".split(), "repeats=1"), [], random.Random(1)
     flown.before_message = lambda node, sent: (
         isinstance(sent, Wake) and sent.body and heard.append((node, sent))
     )

@@ -63,7 +63,7 @@ def test_a_stalled_satellite_misses_its_slots_and_keeps_its_last_plan(rig):
 @pytest.mark.parametrize("corrupt", ["noise", "nan"])
 @pytest.mark.parametrize(("first", "latest"), [(2, 5), (16, 30)])  # noise lingers in the predictor's history
 def test_corrupt_csi_spoils_the_rates_until_it_ends(rig, corrupt, first, latest):
-    flown = rig(f"csi_corruptions={span(first, first + 3)}", f"corrupt_csi={corrupt}").fly()
+    flown = rig(f"csi_corruptions={span(first, first + 3)}", f"corrupt_csi={corrupt}", "ahead=false").fly()
     outage, fault = flown.column("terminals_in_outage"), only_fault(flown)
     assert min(outage[first : first + 3]) > max(outage[:first])
     assert all(map(math.isfinite, flown.column("mean_rate_bps")))

@@ -192,4 +192,4 @@ def test_in_closed_loop_it_serves_nearly_as_well_as_planning_in_full(settings):
 
 
 def test_warming_up_goes_through_prepared_joint_slots():
-    assert fly_small_handover() > 20
+    assert min(fly_small_handover(ahead) for ahead in (False, True)) > 20
