@@ -20,7 +20,7 @@ from hil.engine.satellite import Satellite
 from hil.engine.score import FlownSlot, ledger_of, slot_score
 from hil.engine.succession import Succession
 from hil.nodes.testbed import Testbed
-from hil.recording.entries import Delivered, Entry, Miss
+from hil.recording.entries import Delivered, Entry, Miss, OfSatellite
 from hil.recording.turns import plan_records
 from models.contacts import ContactPlan
 from models.demand import Delivery, RequestBook, busy_region
@@ -66,6 +66,8 @@ class Flight:
         self._leader: Satellite | None = None
         self._slot, self._missed = 0, False
         self._follow_succession()
+        if not contact_plan.contacts:  # a recording's beams and settings are its satellites'
+            self.log.append(OfSatellite(0, design))
 
     @property
     def contact_plan(self) -> ContactPlan:

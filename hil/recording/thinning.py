@@ -25,7 +25,6 @@ from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, INDEX, REAL
 _BUDGET_BYTES = 300e6  # for the satellites' messages, however long the run
 _SLOT_OVERHEAD_BYTES = 500
 _JOINT_WEIGHT = 3  # a joint slot's messages, over those of a slot that one satellite serves
-_OPENING_WEIGHT = 2  # an opening is mostly one satellite's side of joint slots
 _SLOTS_AFTER_ENTRY = 250
 
 
@@ -59,7 +58,8 @@ def _fitting_interval(start: RunStart, scenario: Scenario) -> int:
     joint_share = min(scenario.handover.joint_slots * start.slot_s / 200, 1.0)
     weight = 1 + (_JOINT_WEIGHT - 1) * joint_share
     budgets = start.slots * slot_bytes / _BUDGET_BYTES
-    return 1 if budgets * weight <= 1 else math.ceil(budgets * (weight + _OPENING_WEIGHT))
+    # Samples weigh as the run does, and openings as joint slots.
+    return 1 if budgets * weight <= 1 else math.ceil(budgets * (weight + _JOINT_WEIGHT))
 
 
 class Thinning:

@@ -37,8 +37,12 @@ def export_problems(recording: Path, out: Path, first: int, every: int, count: i
     if start.record_every > 1:
         note(f"note: {thinning_text(start)}")
     poser, written, digits = _Poser(), 0, max(len(str(start.slots - 1)), 6)
+    due = first
     for slot, steps in _slots(recording, start):
-        if slot >= first and (slot - first) % every == 0 and (packed := poser.pose(steps)):
+        # A thinned recording may lack the slot that is due, and then the next that it has stands in.
+        wanted = slot >= due and ((slot - first) % every == 0 or start.record_every > 1)
+        if wanted and (packed := poser.pose(steps)):
+            due = slot + every - (slot - first) % every
             problem = Problem(unpack(packed), float(packed.beams["efficiency"][0]))
             problem.save(out / _PATTERN.replace("*", f"{slot:0{digits}}"))
             if (written := written + 1) == count:

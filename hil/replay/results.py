@@ -137,9 +137,7 @@ def _notes(replay: Replay) -> list[str]:
     elif flown and now and flown.sha256 != now.sha256:
         notes.append(f"this is another file than the run's {printable(flown.name)}, or it has been edited")
     if (csi := replay.changes.csi) and csi.satellites < len(replay.satellites):
-        notes.append(
-            f"the trace has {counted(csi.satellites, 'satellite')}, so any other kept its recorded CSI"
-        )
+        notes.append("the trace has one satellite's channels, so the other kept its recorded CSI")
     if replay.start.record_every > 1:
         notes.append(
             f"the recording was thinned, so only what it holds unbroken is replayed: the first slots of "

@@ -17,8 +17,8 @@ class Step:
 
     @property
     def is_tick(self) -> bool:
-        """It only told a satellite in standby the time."""
-        idle = self.turn is not None and self.turn.stage == "standby" and not self.plans
+        """It only told the time to a satellite that sat the slot out."""
+        idle = self.turn is not None and not (self.plans or self.turn.frames_to or self.turn.orders)
         return idle and isinstance(self.request, Wake) and not self.request.body
 
 

@@ -22,6 +22,8 @@ class TracedCsi:
     """The run's world is built again, since a trace of fading alone needs its link budget."""
 
     def __init__(self, start: RunStart, overrides: Sequence[str]) -> None:
+        if start.duration_s:
+            raise InputError("a trace holds one pass, and this run had a duration: leave out --channels")
         with TemporaryDirectory(prefix="flare-") as scratch:
             (path := Path(scratch, SCENARIO)).write_text(start.scenario, encoding="utf-8")
             scenario = load_scenario(path, [f"terminals.count={len(start.terminals)}", *overrides])

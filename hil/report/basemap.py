@@ -82,11 +82,13 @@ def draw_graticule(axes: Axes, plane: Plane, reach_km: float) -> None:
     axes.set_xticks(list(bottom_edge), list(bottom_edge.values()))
 
 
-def draw_scale(axes: Axes, reach_km: float) -> None:
+def draw_scale(axes: Axes, reach_km: float) -> tuple[float, float, float]:
+    """Returns the middle of its label, and half its length."""
     length_km = MaxNLocator(1, steps=[1, 2, 5, 10]).tick_values(0, reach_km / 5)[-1]
     right, bottom = 0.93 * reach_km, -0.93 * reach_km
     axes.plot([right - length_km, right], [bottom, bottom], color=INK, linewidth=1.2, marker="|", zorder=6)
     axes.text(right - length_km / 2, bottom + 0.02 * reach_km, f"{length_km:g} km", size=8, ha="center")
+    return right - length_km / 2, bottom + 0.02 * reach_km, length_km / 2
 
 
 def _crossings(across: Floats, along: Floats, reach_km: float, name: str) -> dict[float, str]:

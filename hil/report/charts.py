@@ -23,7 +23,7 @@ from hil.summary.units import channel_uses, duration, percent
 from onboard.core.limits import CHANNEL_USE_S
 
 _MOST_SHADED = 200
-_MOST_ELEVATIONS = 20  # more passes than these would hide the rates
+_MOST_ELEVATIONS = 8  # more passes than these would hide the rates
 _DURATIONS = FuncFormatter(lambda seconds, _: duration(seconds))
 
 

@@ -20,6 +20,10 @@ class Labeller:
     def avoid(self, x: ArrayLike, y: ArrayLike) -> None:
         self._avoided = np.vstack([self._avoided, np.column_stack([x, y])])
 
+    def reserve(self, x: float, y: float, half_width_km: float) -> None:
+        """Keep one line's height free."""
+        self._boxes.append((x, y, half_width_km))
+
     def place(self, text: str, x: float, y: float, color: str, clearance_km: float = 0.0) -> bool:
         """Write beside the point, unless every side is taken by another label or is off the map."""
         half_width = len(text) * _LETTER_PT / 2 * self._km_per_pt

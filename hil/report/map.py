@@ -43,6 +43,7 @@ def pass_map(stats: RunStatistics) -> Figure:
     draw_graticule(axes, plane, reach_km)
     axes.plot(*plane.project(*plane.circle(run.radius_km)), "--", color=MUTED, linewidth=1, label="footprint")
     labeller = Labeller(axes, reach_km)
+    labeller.reserve(*draw_scale(axes, reach_km))
     for line in lines[:_MAX_NAMED_TRACKS]:
         labeller.avoid(*line)
     _draw_terminals(axes, stats, plane, labeller)
@@ -57,7 +58,6 @@ def pass_map(stats: RunStatistics) -> Figure:
         for each, line, label, color in zip(tracks, lines, labels, (ORANGE, PURPLE), strict=False):
             assert each.track is not None
             _draw_track(axes, stats, each.track[:, 2], *line, labeller, label, color)
-    draw_scale(axes, reach_km)
     axes.set(xlim=(-reach_km, reach_km), ylim=(-reach_km, reach_km))
     axes.legend(
         loc="lower left",

@@ -99,7 +99,7 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         summary=summary,
         figures=figures,
         faults=summary["faults"][:_MAX_TABLE_ROWS],
-        events=stats.handover.events,
+        events=stats.handover.described_events(),
         predictors=PREDICTORS,
         interval_s=stats.series["time_s"].slots_per_interval * stats.start.slot_s,
         beams=_beam_rows(stats, summary)[:_MAX_TABLE_ROWS],

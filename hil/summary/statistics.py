@@ -54,7 +54,7 @@ class RunStatistics:
         self.end = RunEnd(outcome="cut short", reason="the recording stops without an end")
         self.ledger = Ledger()
         self.roster = Roster(start)
-        self.handover, self.succession = HandoverStatistics(start), Succession(self.roster)
+        self.handover, self.succession = HandoverStatistics(start, self.roster), Succession(self.roster)
         self.close_up, self.service = CloseUp(start), ServiceStatistics()
         self.faults = FaultStatistics(start)
         self.slots = self.terminal_slots = self.outage_slots = self.over_budget = 0

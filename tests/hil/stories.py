@@ -16,7 +16,7 @@ class Story:
     def __init__(self, folder):
         path = folder / "recording.mcap"
         start, design, self._score = (next(read_entries(path, [e])) for e in (RunStart, Configure, SlotScore))
-        self._start, self.slot = start, 0
+        self._start, self.slot = replace(start, slot_s=1.0), 0
         self.entries = [OfSatellite(0, design)]
 
     @property

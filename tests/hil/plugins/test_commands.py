@@ -31,6 +31,7 @@ def test_the_front_door_gives_the_summary_and_the_slots_of_its_folder(flown):
     assert flown.summary == json.loads((flown.folder / "summary.json").read_text())
     assert (flown.summary["plugin"]["name"], flown.summary["prepare_s"]["p50"]) == ("wmmse.py", None)
     assert list(flown.slots["serving"][7:9]) == ["departing", "both"]
+    assert list(flown.slots["leader_id"][7:9]) == [0, 1]
     assert np.isnan(flown.slots["lateness_s"]).all()
     assert flown.slots["mean_rate_bps"].mean() == pytest.approx(flown.summary["mean_rate_bps"])
     assert "the solver wmmse.py" in (flown.folder / "report.html").read_text()

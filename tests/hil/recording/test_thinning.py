@@ -45,8 +45,8 @@ def test_thinning_keeps_openings_and_samples_and_changes_no_figure(entries, whol
     [
         (None, 45, None, 1, 1),
         (120, 45, None, 1, 1),
-        (3600, 45, None, 8, 20),
-        (3600, 4500, None, 800, 2000),
+        (3600, 45, None, 10, 30),
+        (3600, 4500, None, 1000, 3000),
         (120, 45, 7, 7, 7),
         (3600, 45, 1, 1, 1),
     ],

@@ -15,8 +15,9 @@ from onboard.core.errors import FlareError
 from onboard.core.machine import describe_machine
 from onboard.prediction import default_model
 from onboard.protocol.control import Configure, Status
-from onboard.protocol.handover import ROLES, BenchSlot, UseModel
+from onboard.protocol.handover import ROLES, BenchSlot, UseModel, Wake
 from onboard.protocol.records import COMPLEX
+from tests.hil.engine.chains import THREE
 
 
 @pytest.fixture
@@ -24,9 +25,10 @@ def replay(serve, tmp_path_factory):
     """`edit` is given each entry, and returns what is recorded in its place."""
     address = Address(serve("departing").url)
 
-    def record_and_replay(flown, *overrides, edit=lambda entry: entry, **options):
+    def record_and_replay(flown, *overrides, edit=lambda entry: entry, record_every=1, **options):
         folder = tmp_path_factory.mktemp("run")
         start = describe_run(flown.contact_plan, [describe_machine()] * 2, [])
+        start.record_every = record_every
         log = [e._replace(entry=edit(e.entry)) if isinstance(e, OfSatellite) else e for e in flown.flight.log]
         RunWriter(folder, start, log).close()
         return replay_run(folder, address, overrides, **options)
@@ -60,6 +62,27 @@ def without_orders(entry):
 def test_an_unchanged_flight_repeats_bit_for_bit_over_lossy_links(scheme, timing, rig, replay):
     faults = ["loss=0.1", "csi_corruptions=0.04-0.08", "departing_stalls=0.4-0.44"]
     assert_the_same(replay(rig(f"scheme={scheme}", f"timing={timing}", *faults).fly()))
+
+
+def test_every_satellite_of_a_chain_repeats_and_a_thinned_one_as_far_as_it_is_whole(rig, replay):
+    flown = rig("cache.fill=feeder", change=THREE).fly()
+    whole, thinned = replay(flown), replay(flown, record_every=2)
+    assert list(whole.satellites) == ["departing", "entering", "satellite-2"]
+    assert (whole.slots, whole.satellites["entering"].extent.stop) == (80, 71)
+    assert [each.thinned_slot - each.extent.stop for each in thinned.satellites.values()] == [0, 0]
+    for each in (*whole.satellites.values(), *thinned.satellites.values()):
+        assert each.identical_slots == each.slots >= 20
+    assert thinned.slots < 80
+    assert "was thinned" in replay_text(thinned)
+    assert "Differs  " in replay_text(replay(flown, "precoder=zf", slots=50))
+
+
+def test_a_standby_satellites_ticks_are_no_slots(rig, replay):
+    flown = rig().fly(until=3)
+    assert flown.entries(Wake, "entering")
+    assert flown.entries(TurnRecord, "entering")
+    found = replay(flown)
+    assert (list(found.satellites), found.differs) == (["departing"], False)
 
 
 def test_another_precoder_differs_and_the_beams_are_named(rig, replay):

@@ -53,3 +53,8 @@ def test_a_life_begins_with_the_configuration_that_was_then_in_effect():
     first, changed, pairing = Configure(safe_mode=False), Configure(safe_mode=True), Pairing(role="departing")
     script = list(script_of([first, pairing, changed, asked(0), changed, pairing], real_time=False))
     assert script == [first, pairing, Step(asked(0), changed), changed, pairing]
+
+
+def test_a_pairing_that_continues_a_life_brings_no_configuration():
+    held, first, second = Configure(), Pairing(role="entering"), Pairing(role="departing", continues=True)
+    assert list(script_of([held, first, second], real_time=False)) == [held, first, second]

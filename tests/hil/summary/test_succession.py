@@ -88,7 +88,7 @@ def test_however_the_lead_moves_the_handovers_form_a_chain(story, moves):
 
 def test_a_run_with_no_satellite_says_so(story):
     text = summary_text(story.gap(50).stats())
-    assert "no satellite, 50 slots (1 s)" in text
+    assert "no satellite, 50 slots (50 s)" in text
     assert "availability 0%" in text
     assert "Compute" not in text
 
