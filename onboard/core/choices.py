@@ -10,6 +10,8 @@ FlightMethod = Literal["native", "osqp"]
 Grouping = Literal["channel", "arrival"]
 Schedule = Literal["weighted", "even"]
 PowerSharing = Literal["need", "groups"]
+Beamforming = Literal["precoded", "steered", "four-colour"]
+MarginRule = Literal["forecast", "fixed"]
 
 PRECODERS: tuple[Precoder, ...] = get_args(Precoder)
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -17,6 +19,7 @@ FLIGHT_METHODS: tuple[FlightMethod, ...] = get_args(FlightMethod)
 GROUPINGS: tuple[Grouping, ...] = get_args(Grouping)
 SCHEDULES: tuple[Schedule, ...] = get_args(Schedule)
 POWER_SHARINGS: tuple[PowerSharing, ...] = get_args(PowerSharing)
+BEAMFORMINGS: tuple[Beamforming, ...] = get_args(Beamforming)
 
 
 def index_of(kind: str, name: str, names: tuple[str, ...]) -> int:

@@ -8,7 +8,7 @@ from onboard.protocol.control import Configure
 from onboard.protocol.planning import Message, SlotPlan, SlotRequest
 from onboard.protocol.plugins import PluginId
 
-Scheme = Literal["none", "centralized", "distributed", "joint"]
+Scheme = Literal["none", "centralized", "distributed", "joint", "make-before-break"]
 Role = Literal["departing", "entering"]
 Recipient = Literal["departing", "entering", "gateway"]
 Stage = Literal["alone", "standby", "offering", "ready", "joint", "releasing", "released"]

@@ -43,6 +43,28 @@ BEAM_PLAN = np.dtype(
     align=True,
 )
 
+# One a terminal, in the physical world. A measurement that it did not make is NaN.
+REPORT = np.dtype(
+    [
+        ("position_km", "<f4", 3),  # Earth-fixed, as it believes it to be
+        # Of this satellite's beacon, scaled to the SNR of one stream with all the power and band, aimed at it.
+        ("beacon_snr_db", "<f4"),
+        ("sinr_db", "<f4"),  # of the stream that this satellite sent it
+        ("lost", "?"),  # that stream's frames
+        ("elsewhere", "?"),  # in this slot it is attached to the other satellite of a handover
+    ],
+    align=True,
+)
+
+# One a group, in the physical world.
+STREAM = np.dtype(
+    [
+        ("modcod", "<i4"),  # a row of `radio.modcods.MODCODS`, or IDLE where it carries only padding
+        ("sinr_db", "<f4"),  # that its weakest member is expected to have
+    ],
+    align=True,
+)
+
 
 def raw(array: np.ndarray) -> memoryview:
     """A view of its bytes."""
