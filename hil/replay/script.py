@@ -18,8 +18,10 @@ class Step:
     @property
     def is_tick(self) -> bool:
         """It only told the time to a satellite that sat the slot out."""
-        idle = self.turn is not None and not (self.plans or self.turn.frames_to or self.turn.orders)
-        return idle and isinstance(self.request, Wake) and not self.request.body
+        if self.turn is None or not isinstance(self.request, Wake):
+            return False
+        heard = self.request.body or any(isinstance(each, Wake) for each in self.turn.orders)
+        return not (heard or self.plans or self.turn.frames_to)
 
 
 Cue = Configure | Pairing | UseModel | Step | Thinned
