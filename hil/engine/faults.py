@@ -38,6 +38,10 @@ class Injector:
         self._stalls: list[tuple[Fault, Satellite]] = []
         self._corrupt = False
 
+    def add(self, fault: Fault) -> None:
+        """One that the scenario does not list, and that begins with the next slot."""
+        self._active.append(fault)
+
     def begin(self, slot: int, satellites: list[Satellite]) -> None:
         slot_s = self._scenario.slot_s
         while self._coming and self._coming[0].first_slot(slot_s) <= slot:

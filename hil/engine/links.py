@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from models.randomness import stream
 from models.scenario import Scenario
-from models.scenario.faults import Kind
+from models.scenario.faults import Fault, Kind
 from onboard.links.delay_line import arrival_delays_s
 from onboard.protocol.handover import DelayLine
 
@@ -32,7 +32,10 @@ class Links:
         self._random = {link: stream(scenario.run.seed, link) for link in LINKS}
         self._spans_s: dict[tuple[str, Kind], list[tuple[float, float]]] = defaultdict(list)
         for fault in scenario.faults.listed():
-            self._spans_s[fault.target, fault.kind].append((fault.start_s, fault.end_s or math.inf))
+            self.add(fault)
+
+    def add(self, fault: Fault) -> None:
+        self._spans_s[fault.target, fault.kind].append((fault.start_s, fault.end_s or math.inf))
 
     def suffers(self, link: str, kind: Kind, from_s: float, until_s: float) -> bool:
         """Whether it has such a fault at any time between these."""

@@ -1,7 +1,7 @@
 """The soak's commands. A procedure acts, yields while its episode lasts, and then takes that back."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from ground.station import CommandRefused, Station
+from hil.engine.flight import Flight
+from hil.engine.pair import Pair
 from hil.engine.satellite import Satellite
 from hil.soak.checks.plans import Budgets
 from hil.soak.faults import Episode
 from hil.soak.schedule import pick
-from models.contacts import ContactPlan
 from onboard.core.choices import GROUPINGS, POWER_SHARINGS, SCHEDULES
 from onboard.core.errors import FlareError
 from onboard.prediction import default_model
-from onboard.protocol.handover import Role
 
 Procedure = Iterator[None]
 
@@ -37,26 +37,33 @@ _TO_BE_REFUSED: tuple[tuple[str, dict[str, Any]], ...] = (
 )
 
 
+def _is_played(satellite: Satellite) -> bool:
+    return satellite.payload.key == satellite.key
+
+
 class Operator:
-    """Commands one pass. It raises FlareError if a command does not do what its receipt says."""
+    """Commands one chain. It raises FlareError if a command does not do what its receipt says.
+
+    `stations` are by the payloads' places. Nothing is taken back from a payload that has gone on to another
+    satellite, since it must have forgotten it.
+    """
 
     def __init__(
         self,
-        stations: Mapping[Role, Station],
-        contact_plan: ContactPlan,
-        satellites: list[Satellite],
+        stations: Sequence[Station],
+        flight: Flight,
         budgets: Budgets,
         random: np.random.Generator,
         folder: Path,
     ) -> None:
         self.on_osqp = False
-        self._stations, self._contact_plan, self._budgets = stations, contact_plan, budgets
-        self._departing, self._entering = satellites
+        self._stations, self._flight, self._budgets = stations, flight, budgets
         self._random, self._folder = random, folder
-        self._owes_handover = contact_plan.world.scenario.handover.trigger == "command"
+        self._on_command = flight.contact_plan.world.scenario.handover.trigger == "command"
+        self._owes_handover: Satellite | None = None
 
-    def procedure(self, episode: Episode) -> Procedure:
-        procedures: dict[str, Callable[[Role, Episode], Procedure]] = {
+    def procedure(self, satellite: Satellite, episode: Episode) -> Procedure:
+        procedures: dict[str, Callable[[Satellite, Episode], Procedure]] = {
             "setting": self._setting,
             "OSQP": self._osqp,
             "power": self._power,
@@ -70,121 +77,130 @@ class Operator:
             "refused": self._refused,
             "restart": self._across_restart,
         }
-        return procedures[episode.kind.name](episode.roles[0], episode)
+        return procedures[episode.kind.name](satellite, episode)
 
-    def see_to_handover(self, slot: int) -> None:
+    def see_to_handover(self, slot: int, pair: Pair) -> None:
         """Start one that waits for its command, or that a command has ended."""
-        contact_plan = self._contact_plan
-        due = contact_plan.handovers[0].offer_slot <= slot < contact_plan.world.pass_slots
-        if due and self._owes_handover and self._departing.stage == "alone":
+        departing, planned = pair.departing, pair.handover
+        due = planned is not None and planned.offer_slot <= slot < planned.sets_slot
+        owed = self._on_command or self._owes_handover is departing
+        if due and owed and pair.entering and departing.stage == "alone":
             with suppress(CommandRefused):  # the missing joint period will show it, unless a later try works
-                self._stations["departing"].command("start_handover")
+                self._station(departing).command("start_handover")
 
-    def _in_charge(self, slot: int) -> Role:
+    def _station(self, satellite: Satellite) -> Station:
+        return self._stations[satellite.payload.place]
+
+    def _in_charge(self, slot: int) -> Satellite:
         """The satellite whose beams the other follows."""
+        departing, *others = self._flight.satellites
         return (
-            "departing"
-            if slot in self._departing.in_view and self._departing.stage != "released"
-            else "entering"
+            others[0]
+            if others and (slot not in departing.in_view or departing.stage == "released")
+            else departing
         )
 
-    def _set(self, role: Role, command: str, channel: str, value: Any) -> None:
-        self._stations[role].command(command, **{channel: value})
-        self._expect(role, channel, value)
+    def _set(self, satellite: Satellite, command: str, channel: str, value: Any) -> None:
+        self._station(satellite).command(command, **{channel: value})
+        self._expect(satellite, channel, value)
 
-    def _expect(self, role: Role, channel: str, value: Any) -> None:
-        if (found := self._stations[role].read(channel)) != value:
-            raise FlareError(f"the {role} satellite's {channel} is {found!r}, and was commanded to {value!r}")
+    def _expect(self, satellite: Satellite, channel: str, value: Any) -> None:
+        if (found := self._station(satellite).read(channel)) != value:
+            raise FlareError(
+                f"{satellite.node.name}'s {channel} is {found!r}, and was commanded to {value!r}"
+            )
 
-    def _changed(self, role: Role, command: str, channel: str, value: Any) -> Procedure:
-        before = self._stations[role].read(channel)
-        self._set(role, command, channel, value)
+    def _changed(self, satellite: Satellite, command: str, channel: str, value: Any) -> Procedure:
+        before = self._station(satellite).read(channel)
+        self._set(satellite, command, channel, value)
         yield
-        self._set(role, command, channel, before)
+        if _is_played(satellite):
+            self._set(satellite, command, channel, before)
 
-    def _setting(self, role: Role, _: Episode) -> Procedure:
+    def _setting(self, satellite: Satellite, _: Episode) -> Procedure:
         channel, (command, values) = pick(self._random, list(_SETTINGS.items()))
-        return self._changed(role, command, channel, pick(self._random, values))
+        return self._changed(satellite, command, channel, pick(self._random, values))
 
-    def _osqp(self, role: Role, _: Episode) -> Procedure:
+    def _osqp(self, satellite: Satellite, _: Episode) -> Procedure:
         self.on_osqp = True
-        yield from self._changed(role, "set_method", "method", "osqp")
+        yield from self._changed(satellite, "set_method", "method", "osqp")
         self.on_osqp = False
 
-    def _power(self, role: Role, episode: Episode) -> Procedure:
+    def _power(self, satellite: Satellite, episode: Episode) -> Procedure:
         power_w = self._drawn_power_w()
-        self._budgets.set_power(role, power_w, episode.slots)
-        return self._changed(role, "set_power", "power_w", power_w)
+        self._budgets.set_power(satellite.id, power_w, episode.slots)
+        return self._changed(satellite, "set_power", "power_w", power_w)
 
-    def _tagged_power(self, _: Role, episode: Episode) -> Procedure:
+    def _tagged_power(self, satellite: Satellite, episode: Episode) -> Procedure:
         slot, power_w = episode.slots.start + _TAG_SLOTS, self._drawn_power_w()
-        role = self._in_charge(slot)
-        before_w = self._stations[role].read("power_w")
-        ticket = self._stations[role].command("set_power", power_w=power_w, at_slot=slot, wait=False)
-        self._budgets.set_power(role, power_w, episode.slots[_TAG_SLOTS:])
+        before_w = self._station(satellite).read("power_w")
+        ticket = self._station(satellite).command("set_power", power_w=power_w, at_slot=slot, wait=False)
+        self._budgets.set_power(satellite.id, power_w, episode.slots[_TAG_SLOTS:])
         yield
         if ticket.wait(_COMPLETION_S).slot != slot:
             raise FlareError(f"a command that was tagged for slot {slot:,} bore on slot {ticket.slot}")
-        self._set(role, "set_power", "power_w", before_w)
+        self._set(satellite, "set_power", "power_w", before_w)
 
     def _drawn_power_w(self) -> float:
         return float(10 ** self._random.uniform(-3, 5))  # all that the dictionary allows
 
-    def _beam_off(self, role: Role, _: Episode) -> Procedure:
-        beam = 1 + int(self._random.integers(len(self._departing.beams.radius_km)))
-        self._stations[role].command("set_beam", beam=beam, on=False)
-        self._expect(role, "beams_off", str(beam))
+    def _beam_off(self, satellite: Satellite, _: Episode) -> Procedure:
+        beam = 1 + int(self._random.integers(len(satellite.beams.radius_km)))
+        self._station(satellite).command("set_beam", beam=beam, on=False)
+        self._expect(satellite, "beams_off", str(beam))
         yield
-        for station in self._stations.values():  # an offer may have passed it on
+        for station in self._stations:  # an offer may have passed it on
             station.command("set_beam", beam=beam, on=True)
 
-    def _beam_table(self, _: Role, episode: Episode) -> Procedure:
+    def _beam_table(self, _: Satellite, episode: Episode) -> Procedure:
         return self._table(self._in_charge(episode.slots.start), "beams", "radius_km", 1.1)
 
-    def _cache_table(self, role: Role, _: Episode) -> Procedure:
-        return self._table(role, "cache", "cached_fraction", self._random.random())
+    def _cache_table(self, satellite: Satellite, _: Episode) -> Procedure:
+        return self._table(satellite, "cache", "cached_fraction", self._random.random())
 
-    def _table(self, role: Role, kind: str, column: str, factor: float) -> Procedure:
+    def _table(self, satellite: Satellite, kind: str, column: str, factor: float) -> Procedure:
         path = self._folder / f"{kind}.json"
-        self._stations[role].download(kind, path)
+        self._station(satellite).download(kind, path)
         table = json.loads(path.read_bytes())
         table[column] = [factor * each for each in table[column]]
         path.write_text(json.dumps(table))
-        return self._uplinked(role, kind, path)
+        return self._uplinked(satellite, kind, path)
 
-    def _model(self, role: Role, _: Episode) -> Procedure:
+    def _model(self, satellite: Satellite, _: Episode) -> Procedure:
         path = self._folder / "model.onnx"
         path.write_bytes(default_model() or b"")
-        return self._uplinked(role, "model", path)
+        return self._uplinked(satellite, "model", path)
 
-    def _uplinked(self, role: Role, kind: str, path: Path) -> Procedure:
-        self._stations[role].upload(path, kind, activate=True)
-        self._expect(role, f"active_{kind}", path.name)
+    def _uplinked(self, satellite: Satellite, kind: str, path: Path) -> Procedure:
+        self._station(satellite).upload(path, kind, activate=True)
+        self._expect(satellite, f"active_{kind}", path.name)
         yield
-        self._stations[role].command("rollback", kind=kind)
+        if _is_played(satellite):
+            self._station(satellite).command("rollback", kind=kind)
 
-    def _safe_mode(self, role: Role, _: Episode) -> Procedure:
-        self._stations[role].command("safe_mode", on=True)
+    def _safe_mode(self, satellite: Satellite, _: Episode) -> Procedure:
+        self._station(satellite).command("safe_mode", on=True)
         yield
-        self._stations[role].command("safe_mode", on=False)
-        self._owes_handover = True
+        if _is_played(satellite):
+            self._station(satellite).command("safe_mode", on=False)
+        self._owes_handover = self._flight.satellites[0]
 
-    def _abort(self, role: Role, _: Episode) -> Procedure:
+    def _abort(self, satellite: Satellite, _: Episode) -> Procedure:
         with suppress(CommandRefused):  # none is under way
-            self._stations[role].command("abort_handover")
+            self._station(satellite).command("abort_handover")
         yield
-        self._owes_handover = True
+        self._owes_handover = self._flight.satellites[0]
 
-    def _refused(self, role: Role, _: Episode) -> Procedure:
+    def _refused(self, satellite: Satellite, _: Episode) -> Procedure:
         name, arguments = pick(self._random, _TO_BE_REFUSED)
         with suppress(CommandRefused):
-            self._stations[role].command(name, **arguments)
-            raise FlareError(f"the {role} satellite took {name} {arguments}, which it should have refused")
+            self._station(satellite).command(name, **arguments)
+            raise FlareError(f"{satellite.node.name} took {name} {arguments}, which it should have refused")
         yield
 
-    def _across_restart(self, role: Role, episode: Episode) -> Procedure:
+    def _across_restart(self, satellite: Satellite, episode: Episode) -> Procedure:
         """At the kill one command is done and one in flight. The rig restores the effect of neither."""
-        station, path = self._stations[role], self._folder / f"staged-in-slot-{episode.slots.start}.json"
+        station, path = self._station(satellite), self._folder / f"staged-in-slot-{episode.slots.start}.json"
         period_s = float(self._random.uniform(0.05, 0.2))
         station.download("cache", path)
         station.upload(path, "cache")
@@ -192,5 +208,5 @@ class Operator:
         ticket = station.command("set_telemetry_period", telemetry_period_s=period_s, wait=False)
         yield
         ticket.wait(_COMPLETION_S)
-        self._expect(role, "telemetry_period_s", period_s)
-        self._expect(role, "staged_cache", path.name)
+        self._expect(satellite, "telemetry_period_s", period_s)
+        self._expect(satellite, "staged_cache", path.name)

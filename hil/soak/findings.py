@@ -13,7 +13,7 @@ from models.scenario import Scenario
 from onboard.core.machine import describe_machine
 from onboard.core.tables import table
 
-Check = Literal["flight", "plans", "requests", "recovery", "commands", "memory"]
+Check = Literal["flight", "plans", "requests", "service", "recovery", "commands", "memory"]
 
 _SLOT_S, _BUDGET_S = Scenario().slot_s, Scenario().paper_processing_s
 _FAILURES_SHOWN = 5
@@ -37,7 +37,10 @@ class Findings:
     memory: MemoryWatch = field(default_factory=MemoryWatch)
     slots: int = 0
     joint_slots: int = 0  # with both satellites on the air
-    passes: Counter[str] = field(default_factory=Counter)  # by scheme
+    handovers: int = 0
+    gap_slots: int = 0
+    unserved_slots: int = 0  # with a satellite in view
+    chains: Counter[str] = field(default_factory=Counter)  # by scheme
     plans: int = 0
     most_power: float = 0.0  # as shares of the budget
     most_bandwidth: float = 0.0
@@ -48,7 +51,7 @@ class Findings:
     hiccups: int = 0
     records: dict[Kind, Record] = field(default_factory=lambda: defaultdict(Record))
     compute: dict[str, Compute] = field(default_factory=lambda: defaultdict(Compute))
-    failures: dict[Check, list[str]] = field(default_factory=dict)  # the first of each pass
+    failures: dict[Check, list[str]] = field(default_factory=dict)  # the first of each chain
 
     def text(self, wall_s: float) -> str:
         tables = (self._fault_table(), self._compute_table(), self._memory_table(), self._verdict_table())
@@ -56,17 +59,20 @@ class Findings:
         return "\n\n".join([heading, *tables])
 
     def _verdict_table(self) -> str:
-        schemes = ", ".join(f"{count} {scheme}" for scheme, count in self.passes.items())
+        schemes = ", ".join(f"{count} {scheme}" for scheme, count in self.chains.items())
         faults = sum(record.injected for record in self.records.values())
         commanded = sum(record.injected for kind, record in self.records.items() if kind.family == "command")
         hiccups = f"; the clock spoilt {self.hiccups:,} other slots" if self.hiccups else ""
         baseline = f"slot {self.memory.baseline_slot:,}"
         passed: dict[Check, str] = {
-            "flight": f"{self.slots:,} slots, {self.joint_slots:,} of them joint; passes: {schemes}",
+            "flight": f"{self.slots:,} slots, {self.joint_slots:,} of them joint; "
+            f"{self.handovers:,} handovers; chains: {schemes}",
+            "service": f"{self.gap_slots:,} slots of gaps; {self.unserved_slots:,} others unserved, "
+            "each within a fault's bound",
             "plans": f"{self.plans:,}, all finite; at most {self.most_power:.7f} of the power "
             f"and {self.most_bandwidth:.7f} of the bandwidth",
             "requests": f"{self.issued:,} issued = {self.delivered:,} delivered once + {self.left_open:,} "
-            f"open as a pass ended; {self.received_bits:.4g} bits add up",
+            f"open as a chain ended; {self.received_bits:.4g} bits add up",
             "recovery": f"{faults:,} faults, each within its bound{hiccups}",
             "commands": f"{commanded:,} procedures, each with its effect",
             "memory": f"every process within {TOLERANCE:.0%} of its level at {baseline}",

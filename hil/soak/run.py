@@ -1,4 +1,4 @@
-"""A whole soak: one testbed, and pass after pass on it."""
+"""A whole soak: one testbed, and chain after chain on it."""
 
 import io
 import shutil
@@ -11,43 +11,41 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
 from ground.station import Station
+from hil.engine.pool import pool_size
 from hil.engine.preflight import prepare_flight
 from hil.nodes.processes import ProcessTestbed, running_testbed
 from hil.recording.folder import claim
 from hil.run.recorder import record_flight
+from hil.soak.chains import MOST_PAYLOADS, SoakChain, draw_chain
 from hil.soak.checks.memory import BASELINE_SLOT, MemoryWatch
 from hil.soak.findings import Check, Findings
 from hil.soak.flight import SoakedFlight
-from hil.soak.passes import SoakPass, plan_pass
 from hil.terminal.interruption import Interrupted, interruptions
 from onboard.core.console import note
 from onboard.core.errors import FlareError
-from onboard.protocol.handover import ROLES, Role
 from onboard.radio.plans import BadPlan
 
 _PATIENCE_S = 60.0  # a hang is a failure here, so a busy machine must not look like one
 
 
 class Soak:
-    """The processes that live through every pass, and the scratch folder that holds one pass at a time."""
+    """The processes that live through every chain, and the scratch folder that holds one chain at a time."""
 
     def __init__(self, testbed: ProcessTestbed, folder: Path, findings: Findings) -> None:
         self.testbed, self.findings = testbed, findings
-        self.failures_of_pass: list[str] = []
+        self.failures_of_chain: list[str] = []
         self._folder = folder
-        self.run_folder = folder / "pass"
+        self.run_folder = folder / "chain"
 
-    def fly(self, planned: SoakPass) -> bool:
+    def fly(self, planned: SoakChain) -> bool:
         """Returns whether it was flown to its end, so that another can follow."""
         findings, first_slot = self.findings, self.findings.slots
-        self.failures_of_pass = []
+        self.failures_of_chain = []
         shutil.rmtree(self.run_folder, ignore_errors=True)
 
         def fail(check: Check, slot: int, text: str) -> None:
-            place = (
-                f"slot {first_slot + slot:,} (pass {planned.number}, its slot {slot:,}), seed {findings.seed}"
-            )
-            self.failures_of_pass.append(f"{check}: {place}: {text}")
+            place = f"slot {first_slot + slot:,} (chain {planned.number}, its slot {slot:,}), seed {findings.seed}"
+            self.failures_of_chain.append(f"{check}: {place}: {text}")
             findings.failures.setdefault(check, []).append(f"{place}: {text}")
 
         try:
@@ -62,16 +60,17 @@ class Soak:
             return False
         return True
 
-    def _record(self, planned: SoakPass, make_flight: "partial[SoakedFlight]") -> None:
+    def _record(self, planned: SoakChain, make_flight: "partial[SoakedFlight]") -> None:
         testbed = self.testbed
         with ExitStack() as undo:
             undo.enter_context(redirect_stderr(io.StringIO()))  # a run's own notes; its recording has them
-            stations: dict[Role, Station] = {
-                role: undo.enter_context(
-                    Station(testbed.children[satellite_id].wait_until_ready(), timeout_s=_PATIENCE_S)
-                )
-                for satellite_id, role in enumerate(ROLES)
-            }
+            places = range(pool_size(planned.contact_plan))
+            for place in places:
+                testbed.start(place)
+            stations = [
+                undo.enter_context(Station(testbed.children[place].wait_until_ready(), timeout_s=_PATIENCE_S))
+                for place in places
+            ]
             make_flight = partial(make_flight, stations=stations, folder=self._folder)
             flight, start = prepare_flight(testbed, planned.contact_plan, make_flight=make_flight)
             assert isinstance(flight, SoakedFlight)
@@ -83,7 +82,7 @@ class Soak:
 @contextmanager
 def running_soak(findings: Findings) -> Iterator[Soak]:
     with interruptions() as interruption, TemporaryDirectory(prefix="flare-soak-") as scratch:
-        states = {each: Path(scratch, f"state-{each}") for each in (0, 1)}
+        states = {each: Path(scratch, f"state-{each}") for each in range(MOST_PAYLOADS)}
         with running_testbed(_PATIENCE_S, interruption.check, {}, states) as testbed:
             testbed.start(1)
             for child in (testbed.gateway_child, *testbed.children.values()):
@@ -92,13 +91,13 @@ def running_soak(findings: Findings) -> Iterator[Soak]:
             yield Soak(testbed, Path(scratch), findings)
 
 
-def soak(slots: int, seed: int, first_pass: int = 0, baseline_slot: int | None = None) -> int:
+def soak(slots: int, seed: int, first_chain: int = 0, baseline_slot: int | None = None) -> int:
     """Prints the verdicts, and returns the exit code."""
     findings = Findings(seed, MemoryWatch(baseline_slot or BASELINE_SLOT))
     began_s, exit_code = time.monotonic(), 0
     try:
         with running_soak(findings) as running:
-            _fly_passes(running, slots, first_pass, began_s)
+            _fly_chains(running, slots, first_chain, began_s)
     except Interrupted as signal:
         note(f"interrupted by {signal}: the verdicts are for the first {findings.slots:,} slots")
         exit_code = signal.exit_code
@@ -106,22 +105,23 @@ def soak(slots: int, seed: int, first_pass: int = 0, baseline_slot: int | None =
     return 1 if findings.failures else exit_code
 
 
-def _fly_passes(running: Soak, slots: int, number: int, began_s: float) -> None:
+def _fly_chains(running: Soak, slots: int, number: int, began_s: float) -> None:
     findings, kept = running.findings, False
     while findings.slots < slots:
-        planned = plan_pass(findings.seed, number, slots - findings.slots)
+        planned = draw_chain(findings.seed, number, slots - findings.slots)
         whole = running.fly(planned)
         memory = ", ".join(f"{level.last:.0f}" for level in findings.memory.levels.values())
         note(
-            f"slot {findings.slots:,} of {slots:,}, {time.monotonic() - began_s:,.0f} s: pass {number}, "
-            f"{planned.contact_plan.scheme}, {len(planned.episodes)} faults" + (memory and f"; {memory} MiB")
+            f"slot {findings.slots:,} of {slots:,}, {time.monotonic() - began_s:,.0f} s: chain {number}, "
+            f"{planned.contact_plan.scheme}, {len(planned.contact_plan.contacts)} contacts"
+            + (memory and f"; {memory} MiB")
         )
-        for failure in running.failures_of_pass:
+        for failure in running.failures_of_chain:
             note(f"FAIL {failure}")
-        if running.failures_of_pass and not kept and running.run_folder.exists():
+        if running.failures_of_chain and not kept and running.run_folder.exists():
             kept = True
             place = shutil.move(running.run_folder, mkdtemp(prefix="flare-soak-failed-"))
-            note(f"That pass is kept in {place}")
+            note(f"That chain is kept in {place}")
         if not whole:
             return
         number += 1

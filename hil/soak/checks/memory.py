@@ -9,7 +9,7 @@ from hil.soak.checks.failure import Violation
 
 BASELINE_SLOT = 50_000
 TOLERANCE = 0.05
-RESTARTED = "restarted satellite"
+LASTING, RESTARTED = "lasting payload", "restarted payload"
 
 
 @dataclass
@@ -41,11 +41,14 @@ class MemoryWatch:
                 self.levels[name] = Level(mib, mib, mib, mib)
             level = self.levels[name]
             level.least, level.most, level.last = min(level.least, mib), max(level.most, mib), mib
+            mortal = name.startswith(RESTARTED)
+            if mortal and LASTING in self.levels:  # its own baseline may have caught it early in a life
+                level.baseline = max(level.baseline, self.levels[LASTING].baseline)
             change = mib / level.baseline - 1
             # A new life starts smaller. In any other process a fall would be room for a leak to hide in.
-            if change > TOLERANCE or (change < -TOLERANCE and name != RESTARTED):
+            if change > TOLERANCE or (change < -TOLERANCE and not mortal):
                 faults.append(f"the {name} holds {mib:.1f} MiB, {change:+.1%} from {level.baseline:.1f} MiB")
-            if self._pids.setdefault(name, pid) != pid and name != RESTARTED:
+            if self._pids.setdefault(name, pid) != pid and not mortal:
                 faults.append(f"the {name} is no longer the process that began the soak")
         self.judged = slot > self.baseline_slot
         if faults:

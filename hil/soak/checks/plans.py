@@ -5,7 +5,6 @@ import numpy as np
 from hil.engine.air import Transmission
 from hil.soak.checks.failure import Violation
 from models.scenario import Scenario
-from onboard.protocol.handover import Role
 
 _ROUNDING = 1 + 1e-6
 
@@ -20,26 +19,24 @@ class Budgets:
             10 ** (scenario.payload.power_dbw / 10),
             scenario.payload.bandwidth_hz,
         )
-        self._commanded: dict[Role, tuple[float, range]] = {}
+        self._commanded: dict[int, tuple[float, range]] = {}
 
-    def set_power(self, role: Role, power_w: float, slots: range) -> None:
-        self._commanded[role] = power_w, slots
+    def set_power(self, satellite_id: int, power_w: float, slots: range) -> None:
+        self._commanded[satellite_id] = power_w, slots
 
     def check(self, slot: int, sending: Transmission) -> None:
-        role, groups, precoders = sending.satellite.role, sending.plan.groups, sending.plan.precoders
-        commanded_w, slots = self._commanded.get(role, (0.0, range(0)))
+        name, groups, precoders = sending.satellite.node.name, sending.plan.groups, sending.plan.precoders
+        commanded_w, slots = self._commanded.get(sending.satellite.id, (0.0, range(0)))
         budget_w = commanded_w if slot in slots else self._power_w
         power_w = float(np.vdot(precoders, precoders).real)
         bandwidths_hz = groups["bandwidth_hz"] / np.bincount(groups["subband"])[groups["subband"]]
         used_hz = float(np.bincount(groups["beam"], bandwidths_hz, 1).max())
         self.plans += 1
         if not power_w + used_hz + groups["rate_bps"].sum() < np.inf:
-            raise Violation(f"the {role} satellite's plan is not finite")
+            raise Violation(f"{name}'s plan is not finite")
         self.most_power = max(self.most_power, power_w / budget_w)
         self.most_bandwidth = max(self.most_bandwidth, used_hz / self._bandwidth_hz)
         if power_w > budget_w * _ROUNDING:
-            raise Violation(f"the {role} satellite radiates {power_w:.8g} W of {budget_w:.8g} W")
+            raise Violation(f"{name} radiates {power_w:.8g} W of {budget_w:.8g} W")
         if used_hz > self._bandwidth_hz * _ROUNDING:
-            raise Violation(
-                f"a beam of the {role} satellite takes {used_hz:.8g} Hz of {self._bandwidth_hz:g} Hz"
-            )
+            raise Violation(f"a beam of {name} takes {used_hz:.8g} Hz of {self._bandwidth_hz:g} Hz")

@@ -1,19 +1,18 @@
 """Every slot is sound, unless a fault is under way or has ended within its bound."""
 
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
+from hil.engine.pair import Pair
 from hil.recording.entries import SlotScore
 from hil.soak.checks.failure import Violation
-from hil.soak.faults import Episode, Kind
-from models.contacts import ContactPlan
-from onboard.protocol.handover import Stage
+from hil.soak.faults import RELEARNT, Episode, Kind
+from models.scenario import Scenario
 
 _MOST_OUTAGE = 0.25  # of the terminals
 _MOST_PREDICTION_ERROR = 0.05  # knowing only the line of sight gives 0.09
-_HICCUP_SLOTS = 5  # in a row, that the machine may cost a pass under measured timing
+_HICCUP_SLOTS = 5  # in a row, that the machine may cost a chain under measured timing
 _MAY_END_THE_HANDOVER = ("restart", "abort", "safe mode")
 
 
@@ -27,32 +26,46 @@ class Record:
 
 
 class Recovery:
-    def __init__(
-        self, contact_plan: ContactPlan, episodes: list[Episode], records: dict[Kind, Record]
-    ) -> None:
+    def __init__(self, scenario: Scenario, records: dict[Kind, Record]) -> None:
         self.hiccups = 0
-        self._contact_plan, self._records = contact_plan, records
-        self._joint_period = (
-            range(0) if contact_plan.scheme == "none" else contact_plan.handovers[0].joint_period
-        )
-        self._measured = contact_plan.world.scenario.run.timing == "measured"
-        self._coming = deque(episodes)
+        self._records, self._measured = records, scenario.run.timing == "measured"
+        # Light time leaves an exchange within the slot too little of it to meet the minimum rates in.
+        self._starved = scenario.handover.scheme == "distributed" and not scenario.handover.ahead
         self._excuse: Episode | None = None  # of those begun, the one with the latest deadline
         self._felt = self._may_have_ended = False
+        self._departing_id: int | None = None
+        self._history_from_slot: dict[int, int] = {}  # of each satellite's CSI, by its id
         self._unsound_slots = 0
 
-    def check(
-        self, score: SlotScore, departing_stage: Stage, rates_bps: np.ndarray, is_new: np.ndarray
-    ) -> None:
+    def begin(self, episode: Episode) -> None:
+        self._records[episode.kind].injected += 1
+        self._may_have_ended |= episode.kind.name in _MAY_END_THE_HANDOVER
+        if episode.kind.name in ("restart", "hang"):
+            self._history_from_slot |= dict.fromkeys(episode.satellite_ids, episode.slots.stop)
+        if self._excuse is None or episode.deadline_slot > self._excuse.deadline_slot:
+            self._excuse, self._felt = episode, False
+
+    def excuses(self, slot: int) -> bool:
+        """Whether a fault is under way or within its bound, or the clock may have spoilt the slot."""
+        hiccup = self._measured and self._unsound_slots < _HICCUP_SLOTS
+        return hiccup or (self._excuse is not None and slot < self._excuse.deadline_slot)
+
+    def check(self, score: SlotScore, pair: Pair, rates_bps: np.ndarray, is_new: np.ndarray) -> None:
         """The arrays are of the terminals that wait for a file. `is_new` marks a request's first slot."""
-        slot = score.slot
-        while self._coming and self._coming[0].slots.start <= slot:
-            self._begin(self._coming.popleft())
-        taken_over = self._may_have_ended and departing_stage == "released"
-        together = slot in self._joint_period and not taken_over
+        slot, departing, planned = score.slot, pair.departing, pair.handover
+        if departing.id != self._departing_id:
+            self._departing_id, self._may_have_ended = departing.id, False
+        if not score.in_view:
+            return
+        if score.leader_id is not None:
+            self._history_from_slot.setdefault(score.leader_id, slot)
+        taken_over = self._may_have_ended and departing.stage == "released"
+        scheduled = planned is not None and planned.scheme != "none" and slot in planned.joint_period
+        together = scheduled and not taken_over
+        learnt = slot >= self._history_from_slot.get(departing.id, slot) + RELEARNT
         # A plan that was prepared ahead may leave a new request for the next slot.
         put_off = is_new & (rates_bps == 0) & (score.prepare_s is not None and not score.unprepared)
-        if not (flaw := self._flaw(score, together, rates_bps[~put_off], int(put_off.sum()))):
+        if not (flaw := self._flaw(score, together, learnt, rates_bps[~put_off], int(put_off.sum()))):
             self._unsound_slots = 0
         elif (episode := self._excuse) and slot < episode.deadline_slot:
             record = self._records[episode.kind]
@@ -67,23 +80,18 @@ class Recovery:
         else:
             raise Violation(f"{flaw}, before any fault")
 
-    def _begin(self, episode: Episode) -> None:
-        self._records[episode.kind].injected += 1
-        self._may_have_ended |= episode.kind.name in _MAY_END_THE_HANDOVER
-        if self._excuse is None or episode.deadline_slot > self._excuse.deadline_slot:
-            self._excuse, self._felt = episode, False
-
-    def _flaw(self, score: SlotScore, together: bool, rates_bps: np.ndarray, put_off: int) -> str:
+    def _flaw(
+        self, score: SlotScore, together: bool, learnt: bool, rates_bps: np.ndarray, put_off: int
+    ) -> str:
         if score.plan_slot != score.slot:
             return "there is no fresh plan"
         if together and score.serving != "both":
-            return f"the {score.serving} satellite serves alone in the joint period"
+            return f"{score.serving} serves alone in the joint period"
         if not (rates_bps > 0).all():
             return "a terminal gets nothing"
-        # Light time leaves the distributed scheme too little of a slot to meet the minimum rates in.
-        starved = score.serving == "both" and self._contact_plan.scheme == "distributed"
+        starved = score.serving == "both" and self._starved
         if score.terminals_in_outage - put_off > max(_MOST_OUTAGE * score.terminals, 3) and not starved:
             return f"{score.terminals_in_outage} of {score.terminals} terminals are below their minimum rate"
-        if not (score.prediction_error or 0.0) <= _MOST_PREDICTION_ERROR:
+        if learnt and not (score.prediction_error or 0.0) <= _MOST_PREDICTION_ERROR:
             return f"the CSI prediction errs by {score.prediction_error:.2g}"
         return ""

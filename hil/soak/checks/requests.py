@@ -26,6 +26,8 @@ class RequestLedger:
             scenario.slot_s,
             scenario.slot_s * scenario.gateway.backhaul_bps,
         )
+        # At the least. If it is shared, it may be with every other terminal and the fills of two caches.
+        self._slot_backhaul_bits /= terminals + 2 if scenario.gateway.backhaul_shared else 1
         self._may_pause = scenario.demand.busy_radius_km is not None
         self._file_bits, self._shares = world.library.file_bits, np.cumsum(world.library.popularity)
         self._request_streams = [stream(scenario.run.seed, "requests", 0, each) for each in range(terminals)]
@@ -38,6 +40,10 @@ class RequestLedger:
     @property
     def open(self) -> int:
         return int(np.count_nonzero(self._file != IDLE))
+
+    def change_satellite(self) -> None:
+        """The one that now serves may hold nothing of what the terminals lack."""
+        self._on_ground_bits = self._lacking_bits + self._slot_backhaul_bits
 
     def check_slot(
         self,
