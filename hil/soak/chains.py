@@ -85,7 +85,7 @@ def _start_before_a_handover(settings: dict[str, Any], slots: int) -> dict[str, 
     for handover, source in zip(ahead.handovers, ahead.contacts, strict=False):
         if len(handover.joint_period) == _JOINT_SLOTS and len(source.in_view) > slots:
             start = ahead.world.start + timedelta(seconds=(handover.sets_slot - slots) * _SLOT_S)
-            return {"satellite": source.track.satellite.name, "orbit.start": start}
+            return {"satellite": str(source.track.satellite.number), "orbit.start": start}
     return {}
 
 

@@ -15,16 +15,17 @@ from hil.engine import outcome
 from hil.engine.links import Links
 from hil.engine.satellite import Satellite
 from hil.soak import run
+from hil.soak.chains import SoakChain
 from hil.soak.checks.failure import Violation
-from hil.soak.checks.memory import RESTARTED, MemoryWatch
+from hil.soak.checks.memory import LASTING, RESTARTED, MemoryWatch
 from hil.soak.faults import BY_NAME, RESTART_SLOTS, Episode
 from hil.soak.findings import Findings
 from hil.soak.flight import SoakedFlight
-from hil.soak.passes import with_episodes
 from models.contacts import plan_contacts
 from models.demand import RequestBook
 from models.scenario import load_scenario
 from models.world import build_world
+from onboard.protocol.handover import ROLES
 
 SMALL = ["focus=true", "timing=paper", "predictor=shipped", "design=adaptive", "beams.restarts=1"]
 SMALL += [
@@ -37,11 +38,20 @@ SMALL += [
 SMALL += ["cache.fraction=1", "backhaul_bps=1e12"]
 
 
+class Fixed:
+    def __init__(self, episodes):
+        self.episodes = episodes
+
+    def due(self, slot, _):
+        return [each for each in self.episodes if each.slots.start == slot]
+
+
 def planned(slots=30, fault=None, first_slot=0, length=3, role="departing", settings=()):
     """Of 60 slots, the joint period is 20 to 49."""
-    contact_plan = plan_contacts(build_world(load_scenario(None, [*SMALL, f"slots={slots}", *settings])))
-    episodes = [Episode(BY_NAME[fault], range(first_slot, first_slot + length), (role,))] if fault else []
-    return with_episodes(0, contact_plan, episodes)
+    settings = [*SMALL, f"slots={slots}", f"restart_s={RESTART_SLOTS * 0.02001}", *settings]
+    span, victims = range(first_slot, first_slot + length), (ROLES.index(role),)
+    episodes = [Episode(BY_NAME[fault], span, victims)] if fault else []
+    return SoakChain(0, plan_contacts(build_world(load_scenario(None, settings))), Fixed(episodes))
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +87,7 @@ def test_with_nothing_planted_nothing_fails(fly, soak):
     assert soak.findings.records[BY_NAME["ISL: outage"]].felt == 1
 
 
-def test_the_gateway_keeps_no_csi_from_the_pass_before(fly):
+def test_the_gateway_keeps_no_csi_from_the_chain_before(fly):
     assert [fly(60, settings=["scheme=centralized", f"seed={seed}"]) for seed in (1, 2)] == [{}, {}]
 
 
@@ -103,7 +113,7 @@ def test_a_bad_plan_that_the_rig_lets_through_is_found(fly, monkeypatch, spoil, 
         lambda real, plan, *rest: (spoil if plan.slot == 2 else replace)(real(plan, *rest)),
     )
     failure = fly()["plans"]
-    assert failure.startswith("slot 2 (pass 0, its slot 2), seed 7: ")
+    assert failure.startswith("slot 2 (chain 0, its slot 2), seed 7: ")
     assert text in failure
 
 
@@ -122,11 +132,11 @@ def test_a_plan_that_the_rig_refuses_ends_the_soak_with_exit_1_the_slot_and_the_
     monkeypatch.setattr(
         run, "running_soak", lambda findings: nullcontext(setattr(soak, "findings", findings) or soak)
     )
-    monkeypatch.setattr(run, "plan_pass", lambda *_: planned())
+    monkeypatch.setattr(run, "draw_chain", lambda *_: planned())
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     assert run.soak(1000, 12) == 1
-    assert "FAIL  plans     slot 5 (pass 0, its slot 5), seed 12: " in capsys.readouterr().out
-    assert len(list(tmp_path.glob("*/pass/recording.mcap"))) == 1
+    assert "FAIL  plans     slot 5 (chain 0, its slot 5), seed 12: " in capsys.readouterr().out
+    assert len(list(tmp_path.glob("*/chain/recording.mcap"))) == 1
 
 
 def forgetful(real, book, *rest):
@@ -197,8 +207,25 @@ def test_a_crash_is_found_in_its_slot_though_a_planned_restart_mends_it(fly, soa
     monkeypatch.setattr("hil.soak.commands.Operator._across_restart", lambda *_: iter([None]))
     failures = fly(300, "process: restart", 5, RESTART_SLOTS, "entering")
     assert failures == {
-        "flight": "slot 3 (pass 0, its slot 3), seed 7: the entering satellite died on signal 9 (Killed)"
+        "flight": "slot 3 (chain 0, its slot 3), seed 7: the entering satellite died on signal 9 (Killed)"
     }
+
+
+def test_a_hang_that_is_never_relieved_is_found(fly, monkeypatch):
+    monkeypatch.setattr(Satellite, "count_silence", lambda *_: None)
+    failure = fly(60, "process: hang", 1, 15)["service"]
+    assert failure.startswith("slot 11 ")
+    assert "another satellite has been in view for 11 slots of process: hang" in failure
+
+
+def test_a_slot_that_nobody_serves_is_found(fly, monkeypatch):
+    wrap(
+        monkeypatch,
+        Satellite,
+        "pair",
+        lambda real, *rest: real(*rest) or setattr(rest[0], "in_view", range(0)),
+    )
+    assert "in view" in fly(6)["service"]
 
 
 def test_a_power_command_that_has_no_effect_is_found(fly, monkeypatch):
@@ -228,15 +255,15 @@ def test_a_leak_is_found_and_its_process_named(fly, monkeypatch):
     leaked.clear()
     assert failure.startswith("slot 499 ")
     assert "the rig holds" in failure
-    assert "satellite" not in failure
+    assert "payload" not in failure
 
 
-def test_only_the_restarted_satellite_may_be_another_process(soak):
+def test_only_a_restarted_payload_may_be_another_process(soak):
     watch, (one, other) = (
         MemoryWatch(),
         (soak.testbed.children[each].pid for each in (0, 1)),
     )
-    watch.sample(1, {"lasting satellite": one, RESTARTED: one})
-    watch.sample(2, {"lasting satellite": one, RESTARTED: other})
-    with pytest.raises(Violation, match="the lasting satellite is no longer the process that began"):
-        watch.sample(3, {"lasting satellite": other})
+    watch.sample(1, {LASTING: one, RESTARTED: one})
+    watch.sample(2, {LASTING: one, RESTARTED: other})
+    with pytest.raises(Violation, match="the lasting payload is no longer the process that began"):
+        watch.sample(3, {LASTING: other})

@@ -76,3 +76,19 @@ def test_each_seed_draw_and_satellite_fades_apart():
     other = Track(load_catalog().find("STARLINK-2367"), WORLD.start)
     models = [model(), model(seed=2), model(draw=1), model(track=other)]
     assert len({round(np.angle(each.slot(0).channels[0, 0]), 6) for each in models}) == 4
+
+
+def test_jakes_fading_is_the_same_whether_slots_are_skipped_or_not():
+    stepped = model(fading="jakes")
+    for slot in range(0, 2000, 100):
+        stepped.slot(slot)
+    assert (stepped.slot(2000).channels == model(fading="jakes").slot(2000).channels).all()
+
+
+@pytest.mark.parametrize("fading", ["jakes", "ar1"])
+def test_a_channel_that_begins_late_draws_none_of_the_slots_before(fading):
+    """Drawing them would take days."""
+    scenario = with_settings(WORLD.scenario, {"fading": fading})
+    late = FadingChannel(dataclasses.replace(model()._world, scenario=scenario), beams(), first_slot=10**11)
+    assert late._block == 10**11 // late._block_slots
+    assert np.isfinite(late._scattered).all()

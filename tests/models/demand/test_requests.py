@@ -77,3 +77,39 @@ def test_requests_follow_zipf_and_are_all_accounted_for():
     assert book.asked == len(deliveries) + 40
     partial_bits = sum(library.file_bits[each["file"]] - each["remaining_bits"] for each in book.unfinished())
     assert book.sent_bits == pytest.approx(sum(each.bits for each in deliveries) + partial_bits)
+
+
+def first_deliveries_s(library, terminals, fills_bits=()):
+    """With nothing cached, a shared backhaul, and no limit by radio."""
+    book, times_s = RequestBook(SCENARIO, library, terminals, np.zeros(len(library.file_bits))), {}
+    wanted, granted_bits = book.files().tolist(), 0.0
+    while len(times_s) < terminals:
+        granted_bits += sum(book.share_backhaul(0.002, fills_bits))
+        for each in serve(book, [1e15] * terminals, 1):
+            times_s.setdefault(each.terminal, each.delivery_s)
+    return wanted, [times_s[each] for each in range(terminals)], granted_bits / (book.slots * SCENARIO.slot_s)
+
+
+def test_requests_for_one_file_share_one_fetch():
+    assert first_deliveries_s(ONE_FILE, 3)[1] == pytest.approx([2.005] * 3)
+
+
+def test_distinct_files_share_the_backhaul_equally():
+    wanted, times_s, _ = first_deliveries_s(Library(np.full(500, 1e9), np.full(500, 1 / 500), [""] * 500), 4)
+    assert len(set(wanted)) == 4
+    assert times_s == pytest.approx([8.005] * 4, abs=SCENARIO.slot_s)
+
+
+@pytest.mark.parametrize(("fill_bps", "granted_bps"), [(500e6, 250e6), (100e6, 100e6)])
+def test_a_fill_takes_an_equal_share_and_leaves_what_it_cannot_use(fill_bps, granted_bps):
+    _, (time_s,), mean_bps = first_deliveries_s(ONE_FILE, 1, [fill_bps * SCENARIO.slot_s])
+    assert mean_bps == pytest.approx(granted_bps, rel=0.01)
+    assert time_s == pytest.approx(1e9 / (500e6 - granted_bps), abs=SCENARIO.slot_s)
+
+
+@pytest.mark.parametrize(("before", "after", "expected_s"), [(1, 0, 1.405), (0, 1, 1.003), (0, 0, 2.005)])
+def test_an_open_request_follows_the_cache_of_the_satellite_that_takes_over(before, after, expected_s):
+    book = RequestBook(SCENARIO, ONE_FILE, 1, [before])
+    serve(book, [1e9 * before], 30 * before)  # six tenths of it, if it is on board
+    book.change_satellite([after])
+    assert serve(book, [1e9], 120)[0].delivery_s == pytest.approx(expected_s, abs=1e-3)
