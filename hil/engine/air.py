@@ -54,11 +54,12 @@ def received_rates_bps(
     plans: Sequence[CheckedPlan], channels: Sequence[SlotChannel], settings: Settings, efficiency: float
 ) -> NDArray[np.float64]:
     """Each terminal's rate [terminals] from one satellite's plan, or from both halves of a joint one."""
+    alone = len(plans) == 1  # as in most slots, which need no copy
     return true_rates(
-        np.hstack([each.channels for each in channels]),
+        channels[0].channels if alone else np.hstack([each.channels for each in channels]),
         plans[0].user_group,
         plans[0].groups,
-        np.hstack([each.precoders for each in plans]),
+        plans[0].precoders if alone else np.hstack([each.precoders for each in plans]),
         np.array([each.beam_gains for each in channels]),
         np.array([each.radiated_w for each in plans]),
         settings,

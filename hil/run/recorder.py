@@ -32,7 +32,7 @@ def record_flight(flight: Flight, testbed: ProcessTestbed, folder: Path, start: 
     """Fly every slot into the folder, which is left readable however the flight ends."""
     names = " and then ".join(printable(each.satellite) for each in (start, start.entering) if each)
     if start.duration_s is not None:
-        names = counted(len(flight.contact_plan.contacts), "contact")
+        names = f"a chain of {counted(len(flight.contact_plan.contacts), 'satellite')}"
     note(
         f"Flying {names} from {iso_time(start.start)}: "
         f"{counted(start.slots, 'slot')}, {start.slots * start.slot_s:.1f} s, into {folder}"

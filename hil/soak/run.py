@@ -1,5 +1,6 @@
 """A whole soak: one testbed, and chain after chain on it."""
 
+import gc
 import io
 import shutil
 import time
@@ -108,6 +109,7 @@ def soak(slots: int, seed: int, first_chain: int = 0, baseline_slot: int | None 
 def _fly_chains(running: Soak, slots: int, number: int, began_s: float) -> None:
     findings, kept = running.findings, False
     while findings.slots < slots:
+        gc.collect()  # the last chain holds a whole catalogue, which would pass for a leak
         planned = draw_chain(findings.seed, number, slots - findings.slots)
         whole = running.fly(planned)
         memory = ", ".join(f"{level.last:.0f}" for level in findings.memory.levels.values())

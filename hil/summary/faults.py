@@ -18,6 +18,7 @@ class _Course:
     rejoined_slot: int | None = None
     degraded_slots: int = 0
     back_slot: int | None = None  # the one after the last that was degraded
+    victim: str = ""  # the key of the satellite that it restarts
     over: bool = False
 
 
@@ -27,6 +28,7 @@ class FaultStatistics:
 
     def __init__(self, start: RunStart) -> None:
         self._slot_s, self._joint = start.slot_s, start.handover_scheme != "none"
+        self._roles_change = start.duration_s is not None
         self._coming = deque(map(_Course, start.faults))
         self._begun: list[_Course] = []
         self._under_way: list[_Course] = []
@@ -34,8 +36,13 @@ class FaultStatistics:
 
     def add_event(self, event: Event) -> None:
         for course in self._open(event.slot):
-            restarted = (course.fault.kind, course.fault.target) == ("restart", event.node)
-            if restarted and event.kind == "rejoined" and course.rejoined_slot is None:
+            kind, target = course.fault.kind, course.fault.target
+            if self._roles_change:  # its victim is the first to be lost, and is restarted after a stall too
+                if kind in ("restart", "stall") and event.kind == "lost" and event.node != "gateway":
+                    course.victim = course.victim or event.node
+            elif kind == "restart":
+                course.victim = target
+            if event.node == course.victim and event.kind == "rejoined" and course.rejoined_slot is None:
                 course.rejoined_slot = event.slot
 
     def add_slot(self, score: SlotScore) -> None:

@@ -17,6 +17,7 @@ from onboard.core.errors import InputError
 from onboard.core.machine import describe_machine
 from onboard.protocol.handover import BenchSlot
 from tests.boards.sshd import CHECKOUT
+from tests.hil.engine.chains import THREE
 
 SLOT_S = 0.02001
 
@@ -29,8 +30,8 @@ def only_fault(flown):
     start = describe_run(flown.contact_plan, [describe_machine()] * 2, [])
     start.faults, _ = faults_in(flown.contact_plan)
     stats = FaultStatistics(start)
-    for score in flown.entries(SlotScore):
-        stats.add_slot(score)
+    for entry in flown.entries(Event | SlotScore):
+        (stats.add_event if isinstance(entry, Event) else stats.add_slot)(entry)
     (fault,) = stats.figures(flown.slot)
     return fault
 
@@ -68,6 +69,12 @@ def test_corrupt_csi_spoils_the_rates_until_it_ends(rig, corrupt, first, latest)
     assert min(outage[first : first + 3]) > max(outage[:first])
     assert all(map(math.isfinite, flown.column("mean_rate_bps")))
     assert first + 3 <= round(fault["recovered_s"] / SLOT_S) <= latest
+
+
+def test_in_a_chain_a_restart_hits_whoever_has_the_role_and_is_over_when_that_one_rejoins(rig):
+    flown = rig(f"departing_restarts={45 * SLOT_S}", f"restart_s={5 * SLOT_S}", change=THREE).fly(60)
+    assert [each.node for each in flown.entries(Event) if each.kind == "lost"] == ["entering"]
+    assert only_fault(flown)["end_s"] == pytest.approx(50 * SLOT_S)
 
 
 def test_a_fault_that_lasts_is_not_called_recovered(rig):

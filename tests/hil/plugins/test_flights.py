@@ -174,3 +174,11 @@ def test_in_real_time_an_exception_that_comes_after_its_slot_still_ends_the_flig
     flight = flight_with(plugin("import time\ndef plan(slot): time.sleep(0.03); 1 / 0"), "realtime=true")
     with pytest.raises(FlareError, match=r"mine\.py, line 2: ZeroDivisionError"):
         list(flight.slots())
+
+
+def test_with_a_duration_a_plugin_that_brings_its_payload_down_ends_the_flight(plugin):
+    flight = flight_with(plugin(OUR_STAGES), "focus=false", "duration_s=1")
+    flight.fly(0)
+    flight.satellites[0].node.lost = "it died on signal 11"
+    with pytest.raises(FlareError, match="it died on signal 11"):
+        flight.fly(1)
