@@ -65,7 +65,7 @@ def chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
 
 def time_axis(axes: Axes, span_s: float, label: str = "time into the run") -> None:
     """For x in seconds from 0. It reads in minutes or hours where that is long."""
-    unit, unit_s = time_unit(span_s, least=10)
+    unit, unit_s = time_unit(span_s, least=6)
     axes.set_xlabel(f"{label} ({unit})")
     if unit_s > 1:
         marks = MaxNLocator(12, steps=[1, 2, 3, 5, 6, 10]).tick_values(0, span_s / unit_s)

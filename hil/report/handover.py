@@ -1,4 +1,4 @@
-"""The charts of a run's first handover."""
+"""The charts of one handover, from close up."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,8 +21,8 @@ def timeline_chart(stats: RunStatistics) -> Figure:
     axes.set_position((0.14, 0.17, 0.78, 0.71))
     story = stats.close_up
     first, last = story.serving[0][0], story.last_shown_slot + 1
-    made = stats.succession.handovers
-    ids = (made[0].source, made[0].target) if made else (0, 1)
+    shown = None if story.handover is None else stats.succession.handovers[story.handover :]
+    ids = (shown[0].source, shown[0].target) if shown else (0, 1)
     roles = dict(zip(map(satellite_key, ids), ROLES, strict=True))
     rows: dict[str, list[tuple[int, str]]] = {
         "on the air": [(slot, roles.get(key, key or "nobody")) for slot, key in story.serving]

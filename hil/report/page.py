@@ -19,7 +19,7 @@ from hil.summary.faults import recovery_text
 from hil.summary.figures import summarize
 from hil.summary.period import PREDICTORS
 from hil.summary.statistics import RunStatistics
-from hil.summary.text import processors, service_text
+from hil.summary.text import handover_manner, processors, service_text
 from models.satellite_keys import satellite_title
 from models.times import iso_time
 from models.wording import counted
@@ -74,6 +74,7 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         availability=units.availability,
         clock=units.clock,
         counted=counted,
+        manner=handover_manner,
         rate=units.rate,
         channel_uses=units.channel_uses,
         percent=units.percent,
@@ -81,7 +82,7 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         commas="{:,}".format,
     )
     with report_style():
-        drawn = _FIGURES | (_HANDOVER_FIGURES if stats.close_up.serving else {})
+        drawn = _FIGURES | (_HANDOVER_FIGURES if stats.close_up.has_charts else {})
         if stats.start.duration_s or summary["handovers"] or summary["unserved_slots"]:
             drawn |= {"service": service_chart}
         figures = {name: inline_svg(draw(stats)) for name, draw in drawn.items()}
@@ -94,6 +95,7 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         service_text=service_text(summary),
         thinning_text=thinning_text(stats.start),
         handovers=summary["handovers"][:_MAX_TABLE_ROWS],
+        shown_handover=stats.close_up.handover,
         tracks_left_out=any(stats.roster[each].track is None for each, _ in stats.succession.turns(0)),
         settings=stats.settings,
         summary=summary,

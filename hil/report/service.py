@@ -1,6 +1,7 @@
 """The timeline of who served: a row for each satellite, or for many of them a row for each hour or so."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from matplotlib.axes import Axes
@@ -65,7 +66,7 @@ def _by_time(stats: RunStatistics, turns: list[tuple[int, range]]) -> Figure:
     wanted_s = run_s * _SATELLITES_IN_A_ROW / len(turns)
     fitting = [each for each in _ROW_LENGTHS_S if run_s / each <= _MOST_ROWS] or _ROW_LENGTHS_S[-1:]
     row_s = min(fitting, key=lambda each: abs(math.log(each / wanted_s)))
-    rows = math.ceil(round(run_s / row_s, 6))
+    rows = math.ceil((run_s - slot_s) / row_s)  # the last slot alone gets no row
     figure, axes = _frame(rows, 0.24)
 
     def bars(spans: Iterable[Sequence[int]], top: float = -0.4) -> Iterator[_Bar]:
@@ -84,7 +85,7 @@ def _by_time(stats: RunStatistics, turns: list[tuple[int, range]]) -> Figure:
     for (satellite_id, _), span in zip(turns, served, strict=True):
         left, right, top, _ = max(bars([span]), key=lambda each: each[1] - each[0], default=(0, 0, 0, 0))
         name = short_name(stats.roster[satellite_id].name)
-        for text in (name, name.replace("-", " ").rpartition(" ")[2]):
+        for text in (name, re.split("[- ]", name, maxsplit=1)[-1]):
             if (len(text) + 1) * letter_s < right - left:
                 axes.text((left + right) / 2, top + 0.37, text, size=_NAME_PT, ha="center", va="center")
                 break

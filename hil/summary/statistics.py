@@ -28,7 +28,7 @@ from hil.summary.faults import FaultStatistics
 from hil.summary.handover import HandoverStatistics
 from hil.summary.series import Series
 from hil.summary.service import ServiceStatistics
-from hil.summary.succession import Succession
+from hil.summary.succession import SuccessionStatistics
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import BenchSlot, Pairing, UseModel, Wake
 from onboard.protocol.planning import BeamTable, CacheTable, Settings
@@ -54,7 +54,10 @@ class RunStatistics:
         self.end = RunEnd(outcome="cut short", reason="the recording stops without an end")
         self.ledger = Ledger()
         self.roster = Roster(start)
-        self.handover, self.succession = HandoverStatistics(start, self.roster), Succession(self.roster)
+        self.handover, self.succession = (
+            HandoverStatistics(start, self.roster),
+            SuccessionStatistics(self.roster),
+        )
         self.close_up, self.service = CloseUp(start), ServiceStatistics()
         self.faults = FaultStatistics(start)
         self.slots = self.terminal_slots = self.outage_slots = self.over_budget = 0

@@ -37,7 +37,7 @@ class _Tally:
         return self.period.figures() | {name: getattr(self, name) for name in counts}
 
 
-class Succession:
+class SuccessionStatistics:
     """Ids rise with time. So when an earlier satellite leads again, the handover from it has not happened."""
 
     def __init__(self, roster: Roster) -> None:

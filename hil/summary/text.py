@@ -11,7 +11,6 @@ from hil.summary.units import availability, channel_uses, duration, long_duratio
 from models.wording import counted, printable
 
 _MOST_LOSSES, _MOST_FAULTS = 3, 10
-_KINDS = {"none": "by a hard switch", "relief": "after a loss"}
 
 
 def summary_text(stats: RunStatistics) -> str:
@@ -84,7 +83,15 @@ def service_text(figures: dict[str, Any]) -> str:
     )
 
 
-def satellites_text(stats: RunStatistics) -> str:
+def handover_manner(handover: dict[str, Any]) -> str:
+    if handover["kind"] == "relief":
+        return "after a loss"
+    if handover["gap_slots"]:
+        return "after a gap"
+    return "by a hard switch" if handover["scheme"] == "none" else str(handover["scheme"])
+
+
+def _satellites(stats: RunStatistics) -> str:
     """Those that served, or in a single pass those that were to."""
     turns = stats.succession.turns(stats.slots)
     ids = [each for each, _ in turns] if stats.start.duration_s or len(turns) > 2 else stats.roster.members
@@ -114,15 +121,15 @@ def _flown(stats: RunStatistics) -> str:
         extent = f"of {start.pass_slots:,} in the pass"
     else:
         extent = "to the end of the pass"
-    return f"{satellites_text(stats)}, {counted(stats.slots, 'slot')} ({extent})"
+    return f"{_satellites(stats)}, {counted(stats.slots, 'slot')} ({extent})"
 
 
 def _handovers(stats: RunStatistics, figures: dict[str, Any]) -> str:
     total, made = figures["handover"], figures["handovers"]
     parts = [total["scheme"]] if total["slots"] else []
     if made and (stats.start.duration_s or len(made) > 1):
-        kinds = Counter(each["scheme"] if each["kind"] == "planned" else each["kind"] for each in made)
-        counts = ", ".join(f"{count:,} {_KINDS.get(kind, kind)}" for kind, count in kinds.most_common())
+        kinds = Counter(map(handover_manner, made))
+        counts = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common())
         parts = [f"{len(made):,} ({counts})"]
     if total["slots"]:
         parts.append(

@@ -101,3 +101,11 @@ def test_spans_stay_few_and_lose_no_slot(every):
     assert (spans.slots, spans.longest) == (len(slots), 9)
     assert len(spans.spans) <= 2000
     assert (spans.spans[0][0], spans.spans[-1][1]) == (0, slots[-1] + 1)
+
+
+def test_the_close_up_is_of_the_first_joint_period_that_held(story):
+    story.take(0).take(1).fly(5, 0).gap(3).take(2).fly(5, 1).joint(2, 2).fly(300, 1).joint(4, 2).take(3)
+    close_up = story.fly(300, 2).joint(4, 3).fly(5, 3).stats().close_up
+    assert close_up.handover == 1
+    assert close_up.serving == [(216, "entering"), (315, "both"), (319, "satellite-2")]
+    assert close_up.last_shown_slot == 418
