@@ -164,10 +164,12 @@ class SoakedFlight(Flight):
         with self._checking("plans", slot):
             for sending in filter(None, (*outcome.on_air, outcome.bridge)):
                 self._budgets.check(slot, sending)
+        waiting = waiting_terminals(self.flown.user_beam, outcome.user_file)
         with self._checking("service", slot):
-            self._service.check(score, self._recovery.excuses(slot))
+            # A plan that was prepared before any of these requests was made has no group.
+            all_put_off = score.plan_slot == slot and not score.unprepared and bool(is_new[waiting].all())
+            self._service.check(score, all_put_off or self._recovery.excuses(slot))
         with self._checking("recovery", slot):
-            waiting = waiting_terminals(self.flown.user_beam, outcome.user_file)
             if self.pair:
                 self._recovery.check(score, self.pair, self.flown.rates_bps[waiting], is_new[waiting])
         if score.leader_id not in (None, self._leader_id):

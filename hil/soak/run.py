@@ -45,7 +45,8 @@ class Soak:
         shutil.rmtree(self.run_folder, ignore_errors=True)
 
         def fail(check: Check, slot: int, text: str) -> None:
-            place = f"slot {first_slot + slot:,} (chain {planned.number}, its slot {slot:,}), seed {findings.seed}"
+            where = f"slot {first_slot + slot:,} (chain {planned.number}, its slot {slot:,})"
+            place = f"{where}, seed {findings.seed}"
             self.failures_of_chain.append(f"{check}: {place}: {text}")
             findings.failures.setdefault(check, []).append(f"{place}: {text}")
 
