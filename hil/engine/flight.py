@@ -157,6 +157,7 @@ class Flight:
         """A slot of a gap, or one whose satellite has no payload."""
         slot, self._in_force = self._slot, []
         self._pacer.begin(slot)
+        self._redesigns.pass_gap(slot, user_file)
         to_come = self.contact_plan.contacts[self.pair.departing.id :] if self.pair else ()
         risen = takewhile(lambda each: each.in_view.start <= slot, to_come)
         in_view = any(slot in each.in_view for each in risen)

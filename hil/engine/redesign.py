@@ -41,6 +41,10 @@ class Redesigns:
             self._due_slot = due_slot
             self._design = self._testbed.redesign(Redesign(beams=leader.beams, demand=demand.tolist()))
 
+    def pass_gap(self, slot: int, user_file: np.ndarray) -> None:
+        """The demand is measured on, with no satellite to design for."""
+        self._watch.report(slot, user_file)
+
     def _follow_up(self, slot: int, pair: Pair) -> None:
         if self._design and slot >= self._due_slot and self._ready(self._design):
             answer, self._design = self._design.result(), None
