@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from models.scenario import Scenario
 from models.scenario.sections import DEFAULT_TERMINALS
 from models.traces import Trace, check_terminals, scenario_trace
 from models.traffic import build_traffic
-from onboard.protocol.planning import Settings
+from onboard.core.errors import InputError
+from onboard.protocol.planning import ArraySettings, Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +60,23 @@ class World:
 
     @property
     def gateway_deg(self) -> tuple[float, float]:
-        gateway, area = self.scenario.gateway, self.scenario.area
-        return (
-            area.lat_deg if gateway.lat_deg is None else gateway.lat_deg,
-            area.lon_deg if gateway.lon_deg is None else gateway.lon_deg,
-        )
+        return gateway_deg(self.scenario)
+
+
+def gateway_deg(scenario: Scenario) -> tuple[float, float]:
+    gateway, area = scenario.gateway, scenario.area
+    return (
+        area.lat_deg if gateway.lat_deg is None else gateway.lat_deg,
+        area.lon_deg if gateway.lon_deg is None else gateway.lon_deg,
+    )
 
 
 def build_world(scenario: Scenario, opened_trace: Trace | None = None) -> World:
     """Read the scenario's files and make its draws. A trace that is open already is not read again."""
+    if scenario.weather.rain_mm_h and not find_spec("itur"):
+        raise InputError(
+            "weather.rain_mm_h needs itur, which is not installed: pip install 'flare-leo[rain]'"
+        )
     catalog, chain = scenario_catalog(scenario), None
     if scenario.run.duration_s:
         chain, notes = plan_chain(scenario, catalog)
@@ -125,7 +135,7 @@ def payload_settings(scenario: Scenario) -> Settings:
     """What the satellite is told of the scenario, in linear units."""
     planner = scenario.planner
     return Settings(
-        antennas=scenario.payload.antennas,
+        antennas=scenario.streams,
         bandwidth_hz=scenario.payload.bandwidth_hz,
         power_w=10 ** (scenario.payload.power_dbw / 10),
         noise_w_per_hz=10 ** (scenario.channel.noise_dbw_per_hz / 10),
@@ -139,4 +149,23 @@ def payload_settings(scenario: Scenario) -> Settings:
         power_sharing=planner.power_sharing,
         deadline_s=None if planner.deadline_us is None else planner.deadline_us * 1e-6,
         pipeline=planner.pipeline,
+        array=array_settings(scenario) if scenario.physical else None,
+    )
+
+
+def array_settings(scenario: Scenario) -> ArraySettings:
+    """A physical world's array as it was designed, without its errors."""
+    array, planner = scenario.array, scenario.planner
+    return ArraySettings(
+        rows=array.rows,
+        columns=array.columns,
+        spacing_wavelengths=scenario.payload.antenna_spacing_wavelengths,
+        element_exponent=array.element_exponent,
+        carrier_hz=scenario.payload.carrier_hz,
+        roll_off=array.roll_off,
+        pfd_limit_dbw=array.pfd_limit_dbw or None,
+        terminal_g_over_t_db=scenario.receiver.g_over_t_db,
+        beamforming=planner.beamforming,
+        margin=planner.margin,
+        margin_db=planner.margin_db,
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ground.beams.cells import cell_layout
 from ground.beams.fixed import fixed_layout
 from models import geo
 from models.population import Users
@@ -20,7 +21,9 @@ def design_beams(
     `demand` is the share of the time that each user has a request; all of it, unless given.
     """
     points, beams = users.unit_vectors(), scenario.beams
-    if beams.design == "fixed":
+    if scenario.physical:
+        layout = cell_layout(points, beams.count)
+    elif beams.design == "fixed":
         layout = fixed_layout(points, scenario.area, beams, max_users)
     else:
         from ground.beams.adaptive import adaptive_layout  # scikit-learn takes a second to import

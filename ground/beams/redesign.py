@@ -17,7 +17,8 @@ class DemandWatch:
 
     def __init__(self, scenario: Scenario, terminals: int) -> None:
         beams = scenario.beams
-        self.on = bool(beams.design == "balanced" and beams.redesign_s and scenario.demand.busy_radius_km)
+        follows = beams.design == "balanced" and not scenario.physical
+        self.on = bool(follows and beams.redesign_s and scenario.demand.busy_radius_km)
         self._interval_slots = max(round(beams.redesign_s / scenario.slot_s), 2)
         self.design_slots = min(max(round(_DESIGN_S / scenario.slot_s), 1), self._interval_slots // 2)
         self._busy_slots = np.zeros(terminals)

@@ -11,6 +11,7 @@ from hil.cli.options import (
     HangSeconds,
     PlannerFile,
     SolverFile,
+    WorldName,
     as_settings,
     one_pass,
     scenario_of,
@@ -46,6 +47,7 @@ def bench(
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting of the scenario.")
     ] = None,
+    world: WorldName = None,
     slots: Annotated[int | None, Option(metavar="N", help="Slots to time (default: the whole pass).")] = None,
     paced_slots: Annotated[int, _number("paced_slots")] = Options.paced_slots,
     seconds: Annotated[float, _number("seconds")] = Options.seconds,
@@ -74,7 +76,7 @@ def bench(
     """Time the solvers and the onboard slot against a budget. A miss exits with 1."""
     one_blas_thread()
     plugin = chosen_plugin(solver, planner, hang_s)
-    settings = [*(settings or ()), *as_settings(channels=channels)]
+    settings = [*(settings or ()), *as_settings(channels=channels, world=world)]
     options = Options(
         problem, budget_cu, budget_us, percentile, slots, paced_slots, seconds, peers, seed or 0, plugin
     )
@@ -85,7 +87,7 @@ def bench(
         ("--study or --peers", study or peers, board is None, "this machine, not --board"),
         ("a problem file", problem, study in (None, "deadline"), "the bench and --study deadline"),
         (
-            "--scenario, --set, --channels or --slots",
+            "--scenario, --set, --world, --channels or --slots",
             scenario or settings or slots,
             flies,
             "runs that fly a scenario",

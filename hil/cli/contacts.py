@@ -15,6 +15,7 @@ from hil.cli.options import (
     ScenarioFile,
     Start,
     WalkerShell,
+    WorldName,
     place_settings,
     scenario_of,
 )
@@ -36,11 +37,13 @@ def contacts(
     lat: Latitude = None,
     lon: Longitude = None,
     start: Start = None,
+    world: WorldName = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
     """Print who serves when: the contact plan that `flare run --duration` flies. Default: one hour."""
     flags = {
+        "world": world,
         "duration_s": duration,
         "orbits": orbits,
         "walker": walker,

@@ -7,6 +7,7 @@ from typer import Option
 
 from hil.cli.options import AsJson, Overrides, ScenarioFile, one_pass, scenario_of
 from onboard.core.console import note
+from onboard.core.errors import InputError
 from onboard.core.threads import one_blas_thread
 
 
@@ -31,6 +32,11 @@ def handover(
     from hil.comparison.runs import TIMINGS
     from hil.comparison.table import RESULTS, compare_schemes, comparison_text
 
+    if (world := scenario_of(scenario, overrides, {}).run.world) != "paper":
+        raise InputError(
+            f"this compares the paper's coherent schemes, which the {world} world cannot fly: "
+            f"use `flare sweep --world {world} --vary handover=none,make-before-break`"
+        )
     common = {
         "slots": slots,
         "focus": True,

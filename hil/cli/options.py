@@ -46,6 +46,14 @@ Duration = Annotated[
         help="Serve for this long, from satellite to satellite: 2h, 90m, 1h30m, 1d, or seconds.",
     ),
 ]
+WorldName = Annotated[
+    str | None,
+    Option(
+        "--world",
+        metavar="paper|ka-band|s-band",
+        help="The paper's channel model, or a physical one with dishes or handhelds. Default: paper.",
+    ),
+]
 Latitude = Annotated[
     float | None, Option("--lat", metavar="DEG", help="Latitude, north positive. Default: New York.")
 ]
@@ -67,7 +75,8 @@ def scenario_of(
     from models.scenario import load_scenario, with_settings
 
     given = {key: value for key, value in flags.items() if value is not None}
-    return with_settings(load_scenario(path, overrides or ()), given)
+    world = as_settings(world=given.pop("world", None))  # it decides what the file and `--set` may hold
+    return with_settings(load_scenario(path, [*(overrides or ()), *world]), given)
 
 
 def one_pass(scenario: "Scenario") -> "Scenario":

@@ -19,6 +19,7 @@ from hil.cli.options import (
     SolverFile,
     Start,
     WalkerShell,
+    WorldName,
     as_settings,
     place_settings,
     scenario_of,
@@ -42,6 +43,7 @@ def run(
     ] = None,
     duration: Duration = None,
     seed: Annotated[int | None, Option(metavar="N", help="Seed of every random draw.")] = None,
+    world: WorldName = None,
     overrides: Overrides = None,
     realtime: Annotated[
         bool, Option("--realtime", help="Follow the wall clock, so that a late plan is a miss.")
@@ -62,8 +64,10 @@ def run(
     handover: Annotated[
         str | None,
         Option(
-            metavar="none|centralized|distributed|joint",
-            help="Default: joint. With --slots and no duration, those are taken around the handover.",
+            metavar="SCHEME",
+            help="none, centralized, distributed or joint (the default); in a physical world, none or "
+            "make-before-break (the default). "
+            "With --slots and no duration, those are taken around the handover.",
         ),
     ] = None,
     board: Annotated[
@@ -83,6 +87,7 @@ def run(
 
     plugin = chosen_plugin(solver, planner, hang_s)
     flags = {
+        "world": world,
         "slots": slots,
         "seed": seed,
         "realtime": realtime or None,

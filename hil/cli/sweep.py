@@ -16,6 +16,7 @@ from hil.cli.options import (
     ScenarioFile,
     SolverFile,
     WalkerShell,
+    WorldName,
     as_settings,
 )
 from onboard.core.console import note
@@ -47,6 +48,7 @@ def sweep(
     duration: Duration = None,
     orbits: OrbitsFile = None,
     walker: WalkerShell = None,
+    world: WorldName = None,
     overrides: Overrides = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The sweep's folder. Default: runs/sweep-DIGEST.")
@@ -75,6 +77,7 @@ def sweep(
     settings = [
         *(overrides or ()),
         *as_settings(slots=slots, duration_s=duration, orbits=orbits, walker=walker, channels=channels),
+        *as_settings(world=world),
     ]
     grid = make_grid(scenario, settings, vary or (), seeds, chosen_plugin(solver, planner, hang_s))
     from hil.sweep.run import run_sweep

@@ -16,6 +16,7 @@ from hil.cli.options import (
     Overrides,
     Start,
     WalkerShell,
+    WorldName,
     place_settings,
     scenario_of,
 )
@@ -26,14 +27,15 @@ from onboard.core.tables import table
 def init(
     file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    world: WorldName = None,
 ) -> None:
     """Write a commented scenario with every setting at its default."""
-    from models.scenario import Scenario, scenario_toml
+    from models.scenario import scenario_toml
     from onboard.core.files import write_atomically
 
     if file.is_file() and file.stat().st_size and not force:
         raise InputError(f"{file} already exists: name another file, or replace it with --force")
-    write_atomically(file, scenario_toml(Scenario()).encode())
+    write_atomically(file, scenario_toml(scenario_of(None, None, {"world": world})).encode())
     print(file)
 
 

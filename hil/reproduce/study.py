@@ -43,6 +43,11 @@ class Results:
 
 def study_scenario(overrides: Sequence[str]) -> Scenario:
     scenario = load_scenario(None, [f"run.seed={FIRST_SEED}", *overrides])
+    if scenario.physical:
+        raise InputError(
+            "run.world cannot be set: the study reproduces the paper, in the paper's world. "
+            "Fly a physical world with `flare run` or `flare sweep`"
+        )
     keys = [key for key in map(key_of, overrides) if key != "handover.entering"]
     if compared := [key for key in keys if key in _COMPARED_KEYS]:
         raise InputError(f"{compared[0]} is one of the things that the study compares, so it cannot be set")

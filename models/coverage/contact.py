@@ -42,7 +42,11 @@ class PlannedHandover:
 
 def possible_scheme(scenario: Scenario) -> tuple[Scheme, list[str]]:
     """The scenario's, unless its arrays are too large to join; and a note if so."""
-    if scenario.handover.scheme == "none" or 2 * scenario.payload.antennas <= MAX_ANTENNAS:
+    if (
+        scenario.physical
+        or scenario.handover.scheme == "none"
+        or 2 * scenario.payload.antennas <= MAX_ANTENNAS
+    ):
         return scenario.handover.scheme, []
     return "none", [
         f"two satellites can transmit together with at most {MAX_ANTENNAS // 2} antennas each, "

@@ -14,8 +14,10 @@ from onboard.core.errors import InputError
 class Handover(Section):
     """What happens as the satellite sets."""
 
-    scheme: Literal["none", "centralized", "distributed", "joint"] = setting(
-        "joint", "A hard switch, or both transmitting on a plan of the gateway, of both in turns, or of one."
+    scheme: Literal["none", "centralized", "distributed", "joint", "make-before-break"] = setting(
+        "joint",
+        "A hard switch, or both transmitting on a plan of the gateway, of both in turns, or of one. "
+        "A physical world has make-before-break in place of those three.",
     )
     entering: str | None = setting(
         None, "The second satellite. Unset: the one of its kind that stays in view longest.", example="47907"

@@ -1,22 +1,26 @@
 """A scenario from a TOML file and `KEY=VALUE` overrides."""
 
-import dataclasses
 import difflib
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from models.reading.text import is_in_code_page, looks_western, plain_text
-from models.scenario.sections import FORMAT, SECTIONS, SETTINGS, Scenario
+from models.scenario.sections import DECLARED, FORMAT, SECTIONS, SETTINGS, Scenario, values_of
 from models.scenario.setting import Setting
 from models.scenario.syntax import lines_of_keys, parse_toml
+from models.scenario.worlds import power_default, preset_defaults
 from onboard.core.errors import InputError
 from onboard.core.files import read_bytes
 from onboard.core.formats import check_format
 
 MAX_SCENARIO_BYTES = 2**20
+
+# A file with this setting lists the paper's world as `flare init` does, so its defaults are not choices.
+_PAPERS_MARK = "channel.leakage_db"
 
 # A section's name stands for its main setting, as in `--set beams=12`.
 _SHORTHANDS = {
@@ -34,10 +38,18 @@ _VERBATIM_NAMES = {each.name for each in SETTINGS.values() if each.kind in (Path
 
 def load_scenario(path: str | os.PathLike[str] | None = None, overrides: Iterable[str] = ()) -> Scenario:
     """The defaults, changed by the file and then by each `KEY=VALUE`. Paths come out absolute."""
-    values = {} if path is None else _read(Path(path))
+    in_file, given = {} if path is None else _read(Path(path)), {}
     for override in overrides:
-        values |= _validated([_split(override)], Path())
-    return _apply(Scenario(), values)
+        given |= _validated([_split(override)], Path())
+    if (in_file | given).get("run.world", "paper") != "paper" and _PAPERS_MARK in in_file:
+        if in_file.get("run.world", "paper") != "paper":
+            warnings.warn(
+                f"{path} was written for the paper's world, so a scheme, carrier, bandwidth or power at "
+                "its default gives way to the preset: `flare init --world` writes a physical world's file",
+                stacklevel=2,
+            )
+        in_file = {key: value for key, value in in_file.items() if value != DECLARED[key]}
+    return _apply(Scenario(), in_file | given)
 
 
 def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
@@ -45,14 +57,19 @@ def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
     return _apply(scenario, _validated(settings.items(), Path()))
 
 
-def _apply(scenario: Scenario, values: dict[str, Any]) -> Scenario:
-    sections = {}
-    for name in SECTIONS:
-        changes = {
-            SETTINGS[key].name: value for key, value in values.items() if SETTINGS[key].section == name
-        }
-        sections[name] = dataclasses.replace(getattr(scenario, name), **changes)
-    return Scenario(**sections)
+def _apply(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
+    """A setting that was at its preset's default, and is not among the changes, follows the new preset."""
+    before = values_of(scenario)
+    values = before | changes
+    for defaults_of in (preset_defaults, power_default):
+        old, new = defaults_of(before), defaults_of(values)
+        for key in {*old, *new} - {*changes}:
+            if before[key] == old.get(key, DECLARED[key]):
+                values[key] = new.get(key, DECLARED[key])
+    sections: dict[str, dict[str, Any]] = {name: {} for name in SECTIONS}
+    for key, declared in SETTINGS.items():
+        sections[declared.section][declared.name] = values[key]
+    return Scenario(**{name: section(**sections[name]) for name, section in SECTIONS.items()})
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -9,11 +9,13 @@ from typing import Any, Literal
 
 from models.scenario.faults import Faults
 from models.scenario.handover import Handover, Links
+from models.scenario.physical import Array, Receiver, Weather
 from models.scenario.setting import Section, Setting, setting, settings_of
 from models.scenario.walker import parse_walker
-from onboard.core.choices import FlightMethod, Grouping, PowerSharing, Schedule
+from models.scenario.worlds import check_world
+from onboard.core.choices import Beamforming, FlightMethod, Grouping, MarginRule, PowerSharing, Schedule
 from onboard.core.errors import InputError
-from onboard.core.limits import CHANNEL_USE_S, MAX_ANTENNAS, MAX_BEAM_USERS, MAX_BEAMS
+from onboard.core.limits import CHANNEL_USE_S, MAX_ANTENNAS, MAX_BEAM_USERS, MAX_BEAMS, MAX_STREAMS
 
 FORMAT = "flare-scenario/1"
 DEFAULT_TERMINALS = 45
@@ -53,6 +55,9 @@ class Run(Section):
         "Charge each slot its measured compute time, or the paper's assumed one, which repeats exactly.",
     )
     realtime: bool = setting(False, "Follow the wall clock, so that a late plan is a miss.")
+    world: Literal["paper", "ka-band", "s-band"] = setting(
+        "paper", "The paper's channel model, or a physical one: a planar array, with dishes or handhelds."
+    )
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,14 @@ class Planner(Section):
     min_rate_bps_per_hz: float = setting(
         0.25, "A group's minimum rate over an equal share of the band (R_req).", 0, 100
     )
+    beamforming: Beamforming = setting(
+        "precoded", "In a physical world: precode across streams, steer beams apart, or fix them in colours."
+    )
+    streams: int = setting(16, "In a physical world, the most streams in a slot.", 1, MAX_STREAMS)
+    margin: MarginRule = setting(
+        "forecast", "In a physical world, a MODCOD's margin comes from the forecast fade, or is fixed."
+    )
+    margin_db: float = setting(1.0, "The fixed margin, under the last report.", 0, 30)
 
 
 @dataclass(frozen=True)
@@ -175,7 +188,7 @@ class Payload(Section):
     """The transmitter."""
 
     antennas: int = setting(4, "Antennas, and so parallel streams, in a beam (N).", 1, MAX_ANTENNAS)
-    antenna_spacing_wavelengths: float = setting(0.5, "Spacing of the linear array.", 0.001, 100)
+    antenna_spacing_wavelengths: float = setting(0.5, "Spacing of the array's elements.", 0.001, 100)
     carrier_hz: float = setting(2e9, "Carrier frequency (f_c).", 1e7, 1e12)
     bandwidth_hz: float = setting(100e6, "Bandwidth, reused by every beam (B).", 1e3, 1e11)
     power_dbw: float = setting(
@@ -281,7 +294,7 @@ class Frame(Section):
     """The slot, in channel uses of 66.7 microseconds."""
 
     slot_uses: int = setting(300, "Length of a slot.", 2, 100_000)
-    pilot_uses: float = setting(1.0, "Pilots, for each antenna.", 0, 1000)
+    pilot_uses: float = setting(1.0, "Pilots, for each antenna, or each stream of a physical world.", 0, 1000)
     processing_uses: float = setting(
         1.0, 'Processing for each beam, charged when timing is "paper".', 0, 1000
     )
@@ -304,8 +317,12 @@ class Scenario:
     cache: Cache = field(default_factory=Cache)
     gateway: Gateway = field(default_factory=Gateway)
     frame: Frame = field(default_factory=Frame)
+    array: Array = field(default_factory=Array)
+    receiver: Receiver = field(default_factory=Receiver)
+    weather: Weather = field(default_factory=Weather)
 
     def __post_init__(self) -> None:
+        check_world(values_of(self), DECLARED)
         if self.run.preset == "paper":
             planner = replace(
                 self.planner, grouping="arrival", schedule="even", power_sharing="groups", pipeline=False
@@ -321,12 +338,21 @@ class Scenario:
             raise InputError("pilots and processing leave no time for data: raise frame.slot_uses")
 
     @property
+    def physical(self) -> bool:
+        return self.run.world != "paper"
+
+    @property
+    def streams(self) -> int:
+        """The most that share a subband: in one beam, or in a physical world on the whole array."""
+        return self.planner.streams if self.physical else self.payload.antennas
+
+    @property
     def slot_s(self) -> float:
         return self.frame.slot_uses * CHANNEL_USE_S
 
     @property
     def pilot_s(self) -> float:
-        return self.frame.pilot_uses * self.payload.antennas * CHANNEL_USE_S
+        return self.frame.pilot_uses * self.streams * CHANNEL_USE_S
 
     @property
     def paper_processing_s(self) -> float:
@@ -345,3 +371,9 @@ SECTIONS: dict[str, Any] = {section.name: section.type for section in fields(Sce
 SETTINGS: dict[str, Setting] = {
     each.key: each for section in SECTIONS.values() for each in settings_of(section)
 }
+DECLARED: dict[str, Any] = {key: getattr(SECTIONS[each.section], each.name) for key, each in SETTINGS.items()}
+
+
+def values_of(scenario: Scenario) -> dict[str, Any]:
+    """Every setting by its full key."""
+    return {key: getattr(getattr(scenario, each.section), each.name) for key, each in SETTINGS.items()}

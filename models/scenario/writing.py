@@ -7,8 +7,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from models.scenario.sections import FORMAT, SECTIONS, Scenario
+from models.scenario.sections import FORMAT, SECTIONS, Scenario, values_of
 from models.scenario.setting import Setting, settings_of
+from models.scenario.worlds import power_default, preset_defaults, why_foreign
 
 _HEADING = """\
 # A FLARE-LEO scenario. Fly it with `flare run FILE`.
@@ -16,15 +17,27 @@ _HEADING = """\
 
 
 def scenario_toml(scenario: Scenario) -> str:
-    """Every setting with its description. One that is unset stands as a commented example."""
+    """Every setting with its description. One that is unset stands as a commented example.
+
+    A physical world leaves out the paper's settings. What its presets give is a comment, and so follows them.
+    """
+    values = values_of(scenario)
+    preset = preset_defaults(values) | power_default(values)
     lines = [_HEADING, f'format = "{FORMAT}"']
     for name, section in SECTIONS.items():
-        lines += ["", f"[{name}]  # {section.__doc__}"]
-        for declared in settings_of(section):
-            value = getattr(getattr(scenario, name), declared.name)
+        listed = [
+            each
+            for each in settings_of(section)
+            if not (scenario.physical and why_foreign(each.key, scenario.run.world))
+        ]
+        lines += ["", f"[{name}]  # {section.__doc__}"] * bool(listed)
+        for declared in listed:
+            value = values[declared.key]
             lines += textwrap.wrap(_description(declared), 108, initial_indent="# ", subsequent_indent="# ")
             if value is None:
                 lines.append(f"# {declared.name} = {_literal(declared.example)}")
+            elif value == preset.get(declared.key):
+                lines.append(f"# {declared.name} = {_literal(value)}  # from the preset")
             else:
                 lines.append(f"{declared.name} = {_literal(value)}")
     return "\n".join(lines) + "\n"
