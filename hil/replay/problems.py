@@ -6,6 +6,7 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from hil.recording.entries import SINGLE, RunStart
 from hil.recording.reader import Extent, find_satellites, read_start
@@ -17,8 +18,8 @@ from onboard.handover.compound import CompoundPlanner
 from onboard.planner import SlotPlanner
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import BenchSlot, Csi
-from onboard.protocol.records import COMPLEX
-from onboard.runtime.payload import unserved_terminals, without_requests
+from onboard.protocol.records import COMPLEX, without_requests
+from onboard.runtime.payload import unserved_terminals
 from onboard.solver.packing import Packed
 from onboard.solver.problem import Problem, unpack
 
@@ -84,7 +85,11 @@ class _Poser:
         if leader.turn.by_clock:
             request.efficiency = leader.turn.by_clock.efficiency
         unserved = unserved_terminals(held)
-        told = request if unserved is None else without_requests(request, unserved)
+        told = (
+            request
+            if unserved is None
+            else replace(request, requests=without_requests(request.requests, unserved))
+        )
         try:
             if follower and follower is not leader and (csi := _csi_of(follower)):
                 self._joint = self._joint or CompoundPlanner(held)

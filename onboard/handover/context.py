@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
+import numpy as np
 from msgspec.structs import replace
 
 from onboard.core.errors import InputError
@@ -17,6 +18,7 @@ from onboard.handover.stages import UNDER_WAY, Stages
 from onboard.planner import SlotPlanner
 from onboard.prediction.forecaster import LEARNING_SLOTS, TUNING_SLOTS, Forecaster
 from onboard.protocol.handover import (
+    ROLES,
     BenchSlot,
     Csi,
     Half,
@@ -29,6 +31,7 @@ from onboard.protocol.handover import (
     Wake,
 )
 from onboard.protocol.planning import Message, SlotRequest
+from onboard.protocol.records import REPORT, without_requests
 
 _JOINT_MARGIN = 0.9  # minimum rates are aimed at in this share of the time, since a joint plan's CSI has aged
 
@@ -91,7 +94,9 @@ class HandoverContext:
         """
         stages, slot, departing = self.stages, turn.slot, self._pairing.role == "departing"
         shares = (
-            stages.stage == "joint" and (self.scheme == "joint" or self._ahead) and stages.shares(slot + 1)
+            stages.stage == "joint"
+            and (self.scheme == "joint" or self._ahead or self._splits)
+            and stages.shares(slot + 1)
         )
         if (
             (slot, self._revision) != (stages.slot + 1, self._host.revision)
@@ -109,6 +114,8 @@ class HandoverContext:
             return None
         if stages.stage == "alone":
             action = self._serve_alone if not departing or partner in ("absent", "idle") else None
+        elif departing and self._splits:
+            action = self._serve_own_terminals if partner == "sending half" else None
         elif departing:
             action = None if self._pairing.pilots_from_both else self._follow
         else:
@@ -165,6 +172,10 @@ class HandoverContext:
                 self._leader.prepare(foreseen, latest)
 
     @property
+    def _splits(self) -> bool:
+        return self.scheme == "make-before-break"
+
+    @property
     def _ahead(self) -> bool:
         return bool(self.stages.terms and self.stages.terms.ahead and self.state.settings.pipeline)
 
@@ -173,7 +184,7 @@ class HandoverContext:
         return self._drafter.slot == slot or self._ahead
 
     def _has_heard(self, slot: int) -> bool:
-        return self.scheme == "centralized" or self._leader.has_heard(slot)
+        return self.scheme == "centralized" or self._splits or self._leader.has_heard(slot)
 
     def _refresh(self) -> None:
         self.state.turn = Turn()
@@ -205,7 +216,7 @@ class HandoverContext:
             self._lead(request)
         elif in_view and stage == "alone":
             self._serve_alone(request)
-        elif stage == "ready":  # the first joint slot is prepared from this request
+        elif stage == "ready" and not self._splits:  # the first joint slot is prepared from this request
             self._allow_for_ageing(request)
             if self._ahead and self.stages.shares(request.slot + 1):
                 self._owe(request)
@@ -222,13 +233,16 @@ class HandoverContext:
             stages.events += self._forecaster.news()
         if request.partner in ("absent", "idle"):
             self._serve_alone(request)
+        elif stages.shares(slot) and self._splits:
+            if request.partner == "sending half":  # or it serves them all
+                self._serve_own_terminals(request)
         elif stages.shares(slot):
             self._follower.follow(request, self.scheme)
             early, self._early = self._early, deque(maxlen=self._early.maxlen)
             for message in early:
                 self._take(message, Wake(slot=slot, elapsed_s=request.elapsed_s, partner=request.partner))
         sends = stages.shares(slot + 1) or (self._ahead and stages.shares(slot + 2))
-        if sends and not self._pairing.pilots_from_both:
+        if sends and not (self._pairing.pilots_from_both or self._splits):
             if self.state.settings.pipeline:
                 self._owe(request)
             else:
@@ -240,6 +254,9 @@ class HandoverContext:
 
     def _lead(self, request: BenchSlot) -> None:
         self.state.turn.leading = True
+        if self._splits:
+            self._serve_own_terminals(request)
+            return
         self._allow_for_ageing(request)
         if not self._drafts(request.slot):
             self._leader.lead(request, self.scheme)
@@ -247,6 +264,19 @@ class HandoverContext:
         self._drafter.lead(request)
         if self.stages.shares(request.slot + 1):
             self._owe(request)
+
+    def _serve_own_terminals(self, request: BenchSlot) -> None:
+        """Make before break: each serves those that are attached to it, beside the other."""
+        state, sight, array = self.state, request.sight, self.state.settings.array
+        if sight and array and len(sight.reports) % REPORT.itemsize == 0:
+            request.requests = without_requests(
+                request.requests, np.frombuffer(sight.reports, REPORT)["elsewhere"]
+            )
+            # A terminal with no dish cannot tell the two apart, so each then keeps to a half of the band.
+            sight.band_half = ROLES.index(self._pairing.role) if array.terminal_g_over_t_db < 0 else None
+        state.turn.plan, state.turn.plan_id = self._host.planner.plan(request), 1 + request.slot  # type: ignore[union-attr]
+        self._served = True
+        state.joint_slots += 1
 
     def _follow(self, request: BenchSlot) -> None:
         self._follower.follow(request, self.scheme)
@@ -283,7 +313,7 @@ class HandoverContext:
         return pairing.fine_tune and (soon or stage in UNDER_WAY) and stage != "joint"
 
     def _watch(self, request: BenchSlot) -> None:
-        if not self.state.settings.pipeline:  # which watches every slot
+        if not (self.state.settings.pipeline or request.sight):  # or every slot is watched
             self._forecaster.watch(request, self._host.in_effect)
 
     def _take(self, message: Message, wake: Wake) -> bool:

@@ -20,6 +20,7 @@ from onboard.links.service import IDLE_WAIT_S
 from onboard.planner import SlotPlanner
 from onboard.prediction.forecaster import Forecaster
 from onboard.protocol.handover import (
+    COHERENT_SCHEMES,
     SCHEMES,
     AbortHandover,
     BenchSlot,
@@ -85,6 +86,11 @@ class Handover:
             raise InputError(f"unknown scheme {scheme!r}: choose one of {', '.join(SCHEMES)}")
         if slots is not None and slots < 0:
             raise InputError(f"the joint period cannot be {slots} slots long")
+        settings = self._host.in_effect.settings
+        if (physical := bool(settings and settings.array)) and scheme in COHERENT_SCHEMES:
+            raise InputError(f"two real arrays cannot add in phase, as {scheme} needs: use make-before-break")
+        if scheme == "make-before-break" and not physical:
+            raise InputError("make-before-break is for the physical world")
         self._require_idle()
         if self._host.in_effect.safe_mode:
             raise InputError("it is in safe mode")
@@ -105,6 +111,8 @@ class Handover:
         if stages.slot + 1 < pairing.partner_from_slot:
             raise InputError(f"the partner is not in view until slot {pairing.partner_from_slot:,}")
         scheme = scheme or pairing.scheme
+        if physical and self._standalone:  # no terminals say which of the two they are attached to
+            scheme = "none"
         first_slot = stages.slot + 1 + pairing.lead_slots
         end_slot = first_slot + (0 if scheme == "none" else pairing.joint_slots if slots is None else slots)
         end_slot = end_slot if pairing.sets_at_slot is None else min(end_slot, pairing.sets_at_slot)

@@ -3,11 +3,31 @@
 import math
 from collections import Counter
 
-from onboard.core.choices import FLIGHT_METHODS, GROUPINGS, POWER_SHARINGS, PRECODERS, SCHEDULES, index_of
+from onboard.core.choices import (
+    BEAMFORMINGS,
+    FLIGHT_METHODS,
+    GROUPINGS,
+    POWER_SHARINGS,
+    PRECODERS,
+    SCHEDULES,
+    index_of,
+)
 from onboard.core.errors import InputError
-from onboard.core.limits import MAX_ANTENNAS, MAX_BEAM_USERS, MAX_BEAMS
-from onboard.protocol.planning import BeamTable, CacheTable, Settings
+from onboard.core.limits import MAX_ANTENNAS, MAX_ARRAY_SIDE, MAX_BEAM_USERS, MAX_BEAMS
+from onboard.protocol.planning import ArraySettings, BeamTable, CacheTable, Settings
 from onboard.protocol.records import IDLE
+
+_ARRAY_RANGES = {
+    "rows": (1, MAX_ARRAY_SIDE),
+    "columns": (1, MAX_ARRAY_SIDE),
+    "spacing_wavelengths": (1e-3, 100),
+    "element_exponent": (0, 100),
+    "carrier_hz": (1e7, 1e12),
+    "roll_off": (0, 1),
+    "pfd_limit_dbw": (-300, 300),
+    "terminal_g_over_t_db": (-100, 100),
+    "margin_db": (-10, 100),
+}
 
 
 def check_settings(settings: Settings, satellites: int = 1) -> None:
@@ -26,6 +46,15 @@ def check_settings(settings: Settings, satellites: int = 1) -> None:
     for name in ("leakage", "min_rate_bps_per_hz", "deadline_s"):
         if not 0 <= (getattr(settings, name) or 0) < math.inf:
             raise InputError(f"{name} must be finite and at least 0, not {getattr(settings, name)}")
+    if settings.array:
+        _check_array(settings.array)
+
+
+def _check_array(array: ArraySettings) -> None:
+    index_of("beamforming", array.beamforming, BEAMFORMINGS)
+    for name, (low, high) in _ARRAY_RANGES.items():
+        if (value := getattr(array, name)) is not None and not low <= value <= high:
+            raise InputError(f"the array's {name} must be from {low:g} to {high:g}, not {value}")
 
 
 def check_beam_table(table: BeamTable) -> None:

@@ -11,8 +11,8 @@ from onboard.core.choices import FLIGHT_METHODS, PRECODERS
 from onboard.correction import Corrector
 from onboard.jit import bind_entry, new_record, now_s
 from onboard.planner.checks import check_beam_table, check_cache_table, check_settings
+from onboard.planner.foresight import Foresight
 from onboard.planner.interface import STAGES
-from onboard.planner.kernels.demand import count_sent, foresee_requests
 from onboard.planner.kernels.stages import finish_slot, pose_slot
 from onboard.planner.kernels.state import SPOT, STATE, TERMINAL
 from onboard.protocol.planning import BeamTable, CacheTable, Settings, SlotPlan, SlotRequest
@@ -55,11 +55,9 @@ class SlotPlanner:
             if beam != IDLE:
                 terminals["next_in_beam"][user] = spots["first_terminal"][beam]
                 spots["first_terminal"][beam] = user
-        file_bits = np.array(cache_table.file_bits, float)
-        self._files = state["files"] = len(file_bits)
-        state["mean_file_bits"] = file_bits.sum() / max(self._files, 1)
-        # Past the library's end, each terminal has a file that stands for a request that is yet to be made.
-        uncached_bits = np.append(file_bits * (1 - np.array(cache_table.cached_fraction)), np.zeros(users))
+        self._foresight = Foresight(cache_table, users)
+        self.foresee_requests = self._foresight.foresee_requests
+        self._files, uncached_bits = self._foresight.files, self._foresight.uncached_bits
 
         shape = (users, settings.antennas * satellites)
         self._problem = problem = Packed(
@@ -89,10 +87,6 @@ class SlotPlanner:
         self.corrector = Corrector(
             problem, solution, outputs[1], self._rows, uncached_bits[: self._files], satellites
         )
-        sent_bits, self._foreseen = np.zeros(users), np.zeros(users, REQUEST)
-        self._count_sent = bind_entry(count_sent, (sent_bits,), b"", b"", 0.0)
-        arrays = state, uncached_bits, sent_bits, self._foreseen
-        self._foresee = bind_entry(foresee_requests, arrays, b"", 0.0, 0.0)
         self.retune(settings)
 
     def retune(self, settings: Settings) -> None:
@@ -103,6 +97,7 @@ class SlotPlanner:
         assert settings.antennas == self.settings.antennas
         self.discard()
         self.corrector.retune(settings)
+        self._foresight.retune(settings)
         self.settings = settings
         self._precoder = PRECODERS.index(settings.precoder)
         self._budget_s = math.inf if settings.deadline_s is None else settings.deadline_s
@@ -159,17 +154,6 @@ class SlotPlanner:
             self.prepared_slot = None
             for part, before in zip(self._warm_start, self._unprepared_start, strict=True):
                 part[:] = before
-
-    def foresee_requests(
-        self, request: SlotRequest, sent: list[tuple[SlotPlan, float]], slot_s: float
-    ) -> bytes | None:
-        if len(request.requests) != self._foreseen.nbytes:
-            return None
-        for plan, seconds in sent:
-            if len(plan.user_group) % INDEX.itemsize == len(plan.groups) % GROUP_PLAN.itemsize == 0:
-                self._count_sent(plan.user_group, plan.groups, seconds)
-        self._foresee(request.requests, slot_s, request.feeder_delay_s)
-        return self._foreseen.tobytes()
 
     def pose(self, request: SlotRequest, foreseen: bool = False) -> tuple[Packed, Solution]:
         """The slot's problem, and the arrays that another solver fills before `finish`. Both are views."""

@@ -7,9 +7,11 @@ from onboard.planner import Planner, SlotPlanner
 from onboard.plugins.code import UserCode
 from onboard.plugins.files import PluginFile, find_plugin
 from onboard.plugins.planner import UserPlanner
+from onboard.prediction.forecaster import Forecaster
 from onboard.protocol.planning import BeamTable, CacheTable, Settings
 from onboard.protocol.plugins import PluginId
 from onboard.solver.custom import CustomSolver
+from onboard.streams import StreamPlanner
 
 
 def load_solver(plugin: PluginFile) -> CustomSolver:
@@ -29,6 +31,10 @@ class Algorithms:
         elif plugin:
             self._planner_code = UserCode(find_plugin(plugin, place))
 
-    def planner(self, settings: Settings, beams: BeamTable, cache: CacheTable) -> Planner:
+    def planner(
+        self, settings: Settings, beams: BeamTable, cache: CacheTable, forecaster: Forecaster
+    ) -> Planner:
+        if settings.array:
+            return StreamPlanner(settings, beams, cache, forecaster)
         ours = SlotPlanner(settings, beams, cache, solver=self.solver)
         return UserPlanner(self._planner_code, ours, beams) if self._planner_code else ours

@@ -1,15 +1,18 @@
 """The predictor as a satellite flies it: it follows the beam table, and learns between slots."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from onboard.core.errors import FlareError
+from onboard.core.errors import FlareError, InputError
 from onboard.prediction.foreign import ForeignModel
 from onboard.prediction.model import Model
 from onboard.prediction.predictor import Forecast, Predictor
 from onboard.prediction.status import VERDICT
 from onboard.protocol.control import Configure
-from onboard.protocol.planning import BeamTable, SlotRequest
+from onboard.protocol.planning import BeamTable, Settings, SlotRequest
 from onboard.protocol.records import COMPLEX
+from onboard.radio.sight import fade_amplitudes, look, reports_of
 
 LEARNING_SLOTS = 520  # before the offer: a history, and then the fine-tuning
 TUNING_SLOTS = 260
@@ -35,6 +38,7 @@ class Forecaster(Predictor):
         self._observed = 0
         self._fitted: tuple[BeamTable, int] | None = None
         self._last_slot = -1
+        self._beacon_scale: tuple[tuple[float, ...], int] = (), 0  # and the slot that it holds from
         self._told = self.tuning
 
     def activate(self, model: Model | None, *reason: str) -> None:  # type: ignore[override]
@@ -48,7 +52,7 @@ class Forecaster(Predictor):
         self._fitted = self._unobserved = None
         self._unstudied = self.tuning_wanted = False
         self._rough = self._smooth = 0.0
-        self._verdict = ""
+        self._verdict, self._beacon_scale = "", ((), 0)
 
     def watch(self, request: SlotRequest, held: Configure) -> None:
         """Note a slot. The work waits for `forecast` or `study`."""
@@ -134,7 +138,7 @@ class Forecaster(Predictor):
         (request, held), self._unobserved = self._unobserved, None
         assert held.beams
         assert held.settings
-        shape = len(held.beams.user_beam), held.settings.antennas
+        shape = len(held.beams.user_beam), 1 if held.settings.array else held.settings.antennas
         if self._fitted != (held.beams, shape[1]):  # other beams have other gains; the model stays
             self._fitted, self._observed = (held.beams, shape[1]), 0
             self.resize(*shape)
@@ -143,6 +147,20 @@ class Forecaster(Predictor):
             self._observed = 0
         self._last_slot, self._unstudied = request.slot, True
         self._csi_error = request.csi_error_variance if request.csi_error_variance >= 0 else 0.0
-        if len(request.channels) == shape[0] * shape[1] * COMPLEX.itemsize:
+        if held.settings.array:
+            self._observe_fades(request, held.settings, shape[0])
+        elif len(request.channels) == shape[0] * shape[1] * COMPLEX.itemsize:
             self.observe(request.slot, np.frombuffer(request.channels, COMPLEX).reshape(shape))
             self._observed += 1
+
+    def _observe_fades(self, request: SlotRequest, settings: Settings, terminals: int) -> None:
+        """In the physical world a terminal's "channel" is its beacon's amplitude over that in free space."""
+        scale, sight = (settings.power_w, settings.bandwidth_hz), request.sight
+        if scale != self._beacon_scale[0]:  # reports that are still on their way are of the old one
+            self._beacon_scale = scale, request.slot if self._observed else 0
+        if sight and max(self._beacon_scale[1], 0) <= sight.report_slot <= request.slot:
+            with suppress(InputError):  # the planner refuses it
+                reports = reports_of(sight, terminals)
+                then = look(settings, sight, reports, sight.report_slot - request.slot)
+                self.observe(sight.report_slot, fade_amplitudes(reports, then.snr)[:, None])
+                self._observed += 1

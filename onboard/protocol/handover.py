@@ -17,6 +17,7 @@ LinkState = Literal["none", "up", "down"]
 MeasurementReport = Literal["absent", "idle", "leading", "sending alone", "sending half"]
 
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
+COHERENT_SCHEMES: tuple[Scheme, ...] = ("centralized", "distributed", "joint")
 ROLES: tuple[Role, ...] = get_args(Role)
 STAGES: tuple[Stage, ...] = get_args(Stage)
 

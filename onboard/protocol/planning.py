@@ -81,13 +81,14 @@ class CacheTable(Message, kw_only=True):
 
 
 class Sight(msgspec.Struct, kw_only=True):
-    """What a satellite of the physical world learns in place of channels and gains. Places are Earth-fixed."""
+    """What a satellite of the physical world learns in place of channels. Places are Earth-fixed."""
 
     position_km: tuple[float, float, float]  # its own, at this slot's beginning
     velocity_km_s: tuple[float, float, float]
     slot_s: float
     reports: bytes  # REPORT [terminals]
     report_slot: int  # the one that they were measured in, a round trip ago
+    band_half: int | None = None  # the only one that it may use, as it decides itself in a handover
 
 
 class SlotRequest(Message, kw_only=True):

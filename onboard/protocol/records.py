@@ -47,7 +47,7 @@ BEAM_PLAN = np.dtype(
 REPORT = np.dtype(
     [
         ("position_km", "<f4", 3),  # Earth-fixed, as it believes it to be
-        # Of this satellite's beacon, scaled to the SNR of one stream with all the power and band, aimed at it.
+        # This satellite's beacon, scaled to the SNR of one stream with all the power and band, aimed at it.
         ("beacon_snr_db", "<f4"),
         ("sinr_db", "<f4"),  # of the stream that this satellite sent it
         ("lost", "?"),  # that stream's frames
@@ -69,3 +69,12 @@ STREAM = np.dtype(
 def raw(array: np.ndarray) -> memoryview:
     """A view of its bytes."""
     return array.reshape(-1).view(np.uint8).data
+
+
+def without_requests(requests: bytes, unserved: np.ndarray) -> bytes:
+    """These terminals then seem to want nothing, whichever planner takes the slot."""
+    if len(requests) != len(unserved) * REQUEST.itemsize:
+        return requests  # to be refused by the planner
+    rows = np.frombuffer(bytearray(requests), REQUEST)
+    rows["file"][unserved] = IDLE
+    return rows.tobytes()

@@ -23,9 +23,9 @@ from onboard.plugins.files import place_from_environment
 from onboard.plugins.loading import Algorithms
 from onboard.protocol.control import Configure, GetStatus, SetRealTime, Status
 from onboard.protocol.handover import HANDOVER_REQUESTS, BenchSlot, Pairing, Turn, Wake
-from onboard.protocol.planning import Message, SlotPlan, SlotRequest, first_settings
+from onboard.protocol.planning import Message, Settings, SlotPlan, SlotRequest, first_settings
 from onboard.protocol.plugins import PluginId
-from onboard.protocol.records import IDLE, REQUEST
+from onboard.protocol.records import without_requests
 from onboard.protocol.wire import PAYLOAD_LINK, encode, encode_into
 from onboard.runtime.pipeline import Pipeline
 
@@ -103,7 +103,7 @@ class Payload(Service):
             self.before_slot(request.slot)
         self._asked, self.ticked = request, None
         if self._unserved is not None:
-            request = without_requests(request, self._unserved)
+            request = replace(request, requests=without_requests(request.requests, self._unserved))
         if self.planner is None:
             return self.refuse("unconfigured", "it has no beam table and cache table yet")
         if type(request) is not BenchSlot:
@@ -190,7 +190,9 @@ class Payload(Service):
         if plugin or self.algorithms.plugin:
             self.algorithms, held = Algorithms(plugin, self._plugin_place), self.in_effect
             if held.settings and held.beams and held.cache:
-                self.planner = self.algorithms.planner(held.settings, held.beams, held.cache)
+                self.planner = self.algorithms.planner(
+                    held.settings, held.beams, held.cache, self.handover.predictor
+                )
 
     def configure(self, change: Configure) -> None:
         """Set up for a flight. A table starts the planner cold; settings alone leave it warm."""
@@ -218,8 +220,8 @@ class Payload(Service):
                 check_beam_table(beams)
             if cache:
                 check_cache_table(cache)
-        elif change.beams or change.cache or not self.planner or settings.antennas != old.settings.antennas:
-            self.planner = self.algorithms.planner(settings, beams, cache)
+        elif change.beams or change.cache or not self.planner or _build(settings) != _build(old.settings):
+            self.planner = self.algorithms.planner(settings, beams, cache, self.handover.predictor)
         elif change.settings:
             self.planner.retune(settings)
         self.in_effect = Configure(
@@ -230,17 +232,13 @@ class Payload(Service):
         self.handover.orders.add(replace(change, beams_off=beams_off, safe_mode=safe_mode))
 
 
+def _build(settings: Settings) -> tuple[int, bool]:
+    """What a planner is made for, and cannot be retuned to."""
+    return settings.antennas, settings.array is None
+
+
 def unserved_terminals(held: Configure) -> np.ndarray | None:
     """Which terminals a beam that is off, or safe mode, leaves without service. None if all are served."""
     if held.beams and (held.beams_off or held.safe_mode):
         return np.isin(held.beams.user_beam, held.beams_off or []) | bool(held.safe_mode)
     return None
-
-
-def without_requests(request: SlotRequest, unserved: np.ndarray) -> SlotRequest:
-    """A beam is off when its terminals seem to want nothing, whichever planner takes the slot."""
-    if len(request.requests) != len(unserved) * REQUEST.itemsize:
-        return request  # to be refused by the planner
-    requests = np.frombuffer(request.requests, REQUEST).copy()
-    requests["file"][unserved] = IDLE
-    return replace(request, requests=requests.tobytes())

@@ -104,7 +104,7 @@ class Pipeline:
             self._discard()
         if self._revision != self._host.revision:
             self._follow_configuration()
-        if self._ahead:
+        if self._ahead or request.sight:
             self._forecaster.watch(request, self._held)
         self.routine, self._earlier = None, last
         self.slot = LatestSlot(request, received_s, request.efficiency, last.spent_s if self._ahead else None)
@@ -166,8 +166,10 @@ class Pipeline:
         same_terminals = replace(self._host.in_effect, settings=None) == replace(self._held, settings=None)
         if not (planner and request and same_terminals):
             return None
-        forecast = self._forecaster.forecast(request.slot + 1)
         requests = planner.foresee_requests(request, self._sent(request), self._slot_s)
+        if request.sight and requests is not None:  # its planner forecasts the fades itself
+            return replace(request, slot=request.slot + 1, requests=requests)
+        forecast = self._forecaster.forecast(request.slot + 1)
         if forecast is None or requests is None:
             return None
         return replace(

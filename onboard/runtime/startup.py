@@ -27,12 +27,14 @@ def warm_payload() -> "Payload":
             pass
 
     with event.install_listener("numba:compile", CompileNotice()):
+        from onboard import streams
         from onboard.handover import manager
         from onboard.planner import warm_up
         from onboard.runtime.payload import Payload
         from onboard.runtime.warming import fly_small_handover
 
         warm_up()
+        streams.warm_up()
         manager.warm_up()
         for ahead in (False, True):
             fly_small_handover(ahead)

@@ -22,8 +22,6 @@ STATE = np.dtype(
         ("leakage", "f8"),
         ("min_rate_bps_per_hz", "f8"),
         ("backhaul_bps", "f8"),
-        ("files", "i8"),  # in the library
-        ("mean_file_bits", "f8"),
         ("nulls", "i8"),  # the users that zero forcing can tell apart
         ("weighted", "?"),
         ("by_need", "?"),
