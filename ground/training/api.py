@@ -6,6 +6,7 @@ import numpy as np
 
 from ground.training.channels import fading_channels
 from ground.training.extra import missing_extra, require_extra
+from ground.training.fades import describe_fades
 from ground.training.results import LearningCurve, Trained
 from ground.training.windows import windows_of
 from models.scenario import Scenario, with_settings
@@ -88,6 +89,8 @@ def paper_model(channels: np.ndarray, seed: int = 0, epochs: int = PAPER_EPOCHS)
 
 
 def describe_fading(scenario: Scenario) -> str:
+    if scenario.physical:
+        return describe_fades(scenario)
     channel = scenario.channel
     jakes = channel.fading == "jakes"
     fading = (

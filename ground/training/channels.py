@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ground.training.fades import reported_fades
 from models.channel import fading, open_channel
 from models.randomness import stream
 from models.scenario import Scenario
@@ -19,12 +20,16 @@ _FORMS = "complex [slots], [slots, terminals] or [slots, terminals, antennas], o
 def pass_channels(scenario: Scenario, slots: int) -> tuple[np.ndarray, list[str]]:
     """The CSI at the end of the scenario's pass, with other fading than a run's; and notes for the user.
 
-    With a trace, it is the CSI of the first satellite's last slots in the trace.
+    With a trace, it is the CSI of the first satellite's last slots in the trace. In a physical world it
+    is `reported_fades`.
     """
     from ground.beams import design_beams
     from models.world import build_world
 
     world = build_world(scenario)
+    if scenario.physical:
+        terminals = min(len(world.terminals), _MAX_TERMINALS)
+        return reported_fades(scenario, min(slots, world.pass_slots), terminals), world.notes
     model = open_channel(world, design_beams(scenario, world.terminals), draw=1)
     end = world.limited(world.pass_slots)
     flown = range(max(0, end - slots), end)
@@ -34,8 +39,10 @@ def pass_channels(scenario: Scenario, slots: int) -> tuple[np.ndarray, list[str]
 def fading_channels(scenario: Scenario, slots: int, terminals: int) -> np.ndarray:
     """[slots, terminals, 1]: the scenario's Rician gain, of power 1, plus sqrt(csi_error) CN(0, 1).
 
-    It needs no orbit, beams or trace.
+    It needs no orbit, beams or trace. In a physical world it is `reported_fades`.
     """
+    if scenario.physical:
+        return reported_fades(scenario, slots, terminals)
     channel, random = scenario.channel, stream(scenario.run.seed, "training")
     block = 50
     process = (

@@ -7,6 +7,7 @@ import typer
 
 from hil.cli import (
     bench,
+    calibrate,
     contacts,
     deploy,
     ground,
@@ -60,6 +61,7 @@ for _command in (
     deploy.boards,
     reproduce.reproduce,
     sweep.sweep,
+    calibrate.calibrate,
 ):
     app.command()(_command)
 app.add_typer(ground.app, name="ground")

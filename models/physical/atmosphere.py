@@ -22,7 +22,7 @@ def gas_db(zenith_db: float, elevation_deg: ArrayLike) -> np.ndarray:
     return zenith_db / np.sin(np.radians(np.maximum(elevation_deg, LOWEST_DEG)))
 
 
-def scintillation_db(carrier_hz: float, elevation_deg: ArrayLike, lat_deg: ArrayLike) -> np.ndarray:
+def scintillation_db(carrier_hz: float, elevation_deg: np.ndarray | float, lat_deg: ArrayLike) -> np.ndarray:
     """The loss that is exceeded for 1% of the time: the root sum of squares of two parts.
 
     The troposphere's is the table's times (f / 20 GHz)^(7/12), as in ITU-R P.618. The ionosphere's is

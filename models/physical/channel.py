@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from models import geo
 from models.orbits import Track
 from models.physical.antennas import aperture_pattern, array_powers_w
 from models.physical.downlink import Downlink
 from models.physical.geometry import landings, unit_directions
 from models.physical.link import decibels
 from models.physical.paths import SlotPaths
+from models.physical.reports import known_positions_km, measured_db
 from models.physical.views import BudgetLine, link_budget
-from models.randomness import stream
 from models.world import World
 from onboard.protocol.planning import BeamTable
 from onboard.radio.array import element_gain, pfd_limit_w
@@ -40,7 +39,7 @@ class ArrayChannel:
         self.downlink = Downlink(
             world.scenario, terminals.lat_deg, terminals.lon_deg, self._track.satellite.number, draw
         )
-        self.known_positions_km = _known_positions_km(world)  # [terminals, 3], Earth-fixed
+        self.known_positions_km = known_positions_km(world)
         self._array = self.downlink.array
         self._earth_km = float(np.linalg.norm(self.known_positions_km, axis=1).mean())
         self._block_slots = max(4, _BLOCK_ENTRIES // max(len(terminals), 16))
@@ -85,18 +84,17 @@ class ArrayChannel:
         return decibels(gain * self.slot(slot).link_hz_per_w)
 
     def reported(self, slot: int, values_db: np.ndarray, purpose: str) -> np.ndarray:
-        """`values_db` [terminals] as they are measured and rounded. What is not finite becomes NaN."""
-        receiver, (block, offset) = self._scenario.receiver, divmod(slot, self._block_slots)
+        """`measured_db` of `values_db` [terminals], with noise that depends on the slot and the purpose."""
+        block, offset = divmod(slot, self._block_slots)
         if self._noise.get(purpose, (None,))[0] != block:
-            shape = self._block_slots, len(self.known_positions_km)
-            noise_db = self.downlink.stream(f"report of {purpose}", block).normal(
-                0, receiver.report_noise_db, shape
+            random = self.downlink.stream(f"report of {purpose}", block)
+            self._noise[purpose] = (
+                block,
+                random.standard_normal((self._block_slots, len(self.known_positions_km))),
             )
-            self._noise[purpose] = block, noise_db
-        measured_db = values_db + self._noise[purpose][1][offset, : len(values_db)]
-        if step_db := receiver.report_step_db:
-            measured_db = np.rint(measured_db / step_db) * step_db
-        return np.where(np.isfinite(measured_db), measured_db, np.nan)
+        return measured_db(
+            self._scenario.receiver, values_db, self._noise[purpose][1][offset, : len(values_db)]
+        )
 
     def flux_over_limit(
         self,
@@ -139,12 +137,3 @@ class ArrayChannel:
         time_s = np.add.outer([-_VELOCITY_STEP_S, 0, _VELOCITY_STEP_S], slots * self._scenario.slot_s)
         before_km, position_km, after_km = self._track.position_km(time_s.ravel()).reshape(3, -1, 3)
         return self.downlink.paths(slots, position_km, (after_km - before_km) / (2 * _VELOCITY_STEP_S))
-
-
-def _known_positions_km(world: World) -> np.ndarray:
-    """Each terminal is wrong along the ground, by the same amount for the whole run."""
-    scenario, terminals = world.scenario, world.terminals
-    random, verticals = stream(scenario.run.seed, "positions"), terminals.unit_vectors()
-    errors_km = random.normal(0, scenario.receiver.position_error_m / 1e3 / np.sqrt(2), verticals.shape)
-    errors_km -= (errors_km * verticals).sum(axis=1, keepdims=True) * verticals
-    return geo.surface_km(terminals.lat_deg, terminals.lon_deg) + errors_km

@@ -23,3 +23,8 @@ class SlotPaths(NamedTuple):
     rain_db: np.ndarray
     noise_rise_db: np.ndarray  # of a terminal that points this way
     link_hz_per_w: np.ndarray  # C / N0 for a watt from one element, with all of these; 0 under the horizon
+
+    @property
+    def atmosphere_db(self) -> np.ndarray:
+        """All that the SNR loses beyond free space."""
+        return self.gas_db + self.scintillation_db + self.multipath_db + self.rain_db + self.noise_rise_db

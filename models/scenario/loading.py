@@ -38,7 +38,8 @@ _VERBATIM_NAMES = {each.name for each in SETTINGS.values() if each.kind in (Path
 
 def load_scenario(path: str | os.PathLike[str] | None = None, overrides: Iterable[str] = ()) -> Scenario:
     """The defaults, changed by the file and then by each `KEY=VALUE`. Paths come out absolute."""
-    in_file, given = {} if path is None else _read(Path(path)), {}
+    in_file = {} if path is None else _read(Path(path))
+    given: dict[str, Any] = {}
     for override in overrides:
         given |= _validated([_split(override)], Path())
     if (in_file | given).get("run.world", "paper") != "paper" and _PAPERS_MARK in in_file:
