@@ -35,7 +35,7 @@ from onboard.streams.kernels import records
 from onboard.streams.kernels.correction import MEMBER, correct_streams
 from onboard.streams.kernels.slot import plan_streams
 
-_ALARMING_DB = 0.75  # beyond its margin: less than this is the report's own noise
+_REPORT_NOISE_DB = 0.5
 _UNDER_THE_LIMIT = 1 - 1e-6
 
 
@@ -156,16 +156,20 @@ class StreamPlanner:
         if (streams := self._plan_streams(request.requests, files)) < 0:
             raise self._refusal(streams, request)
         solved_s = perf_counter()
-        with np.errstate(divide="ignore"):
-            alarming_db = 10 * np.log10(snr) - margins_db - _ALARMING_DB
-        draft = self._pack(request.slot, streams, bandwidth_hz, sight.band_half, alarming_db)
+        draft = self._pack(request.slot, streams, bandwidth_hz, sight.band_half, snr, margins_db)
         self._stages_s["grouping"] += posed_s - began_s
         self._stages_s["solve"] += solved_s - posed_s
         self._stages_s["plan"] += perf_counter() - solved_s
         return draft
 
     def _pack(
-        self, slot: int, count: int, bandwidth_hz: float, band_half: int | None, alarming_db: np.ndarray
+        self,
+        slot: int,
+        count: int,
+        bandwidth_hz: float,
+        band_half: int | None,
+        snr: np.ndarray,
+        margins_db: np.ndarray,
     ) -> _Draft:
         """Copy the kernel's streams into a plan, whose buffers the correction will fill in."""
         work, array, settings = _shared_work()[0], self._array, self.settings
@@ -176,7 +180,8 @@ class StreamPlanner:
         members["terminal"] = terminals = work["terminal"][points]
         members["stream"] = rows = np.repeat(np.arange(count), chosen["members"])
         members["alone"] = alone = chosen["members"][rows] == 1
-        members["alarming_db"] = alarming_db[terminals]
+        members["beacon_db"] = 10 * np.log10(snr[terminals])
+        members["tolerance_db"] = margins_db[terminals] + _REPORT_NOISE_DB
 
         groups, streams = np.zeros(count, GROUP_PLAN), np.zeros(count, STREAM)
         colours = 4 if array.beamforming == "four-colour" else 1

@@ -92,7 +92,7 @@ def list_candidates(
 ) -> None:
     """Fill the candidates and their blocks. `first_of_file` [files] is all IDLE before and after.
 
-    weight = sum over the members of (the time to clear all requests + its own wait)
+    weight = sum over the members of (the time to clear all requests + half of its own wait)
     useful = the bits that are on board, where the rest of the file is still on the ground
     """
     header, backlog_bits = problem.header, _gather(problem, requests, first_of_file)
@@ -112,7 +112,7 @@ def list_candidates(
                 request["waited_s"] + header.slot_s
             )
             ready_bits = max(ready_bits, request["remaining_bits"] - on_ground if on_ground > 0 else math.inf)
-            weight += backlog_s + request["waited_s"]
+            weight += backlog_s + request["waited_s"] / 2
             du, dv = terminal.u - candidate.u, terminal.v - candidate.v
             gain = _correlation(header, du, dv) ** 2 if du or dv else 1.0
             snr, t = min(snr, terminal.snr * terminal.margin * gain), terminal.next_member

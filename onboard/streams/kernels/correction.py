@@ -12,7 +12,8 @@ MEMBER = np.dtype(
         ("terminal", "i8"),
         ("stream", "i8"),
         ("alone", "?"),
-        ("alarming_db", "f8"),  # a beacon under this is a fade that the margin does not cover
+        ("beacon_db", "f8"),  # as forecast
+        ("tolerance_db", "f8"),  # a report that is further under it shows a fade that the margin cannot cover
     ],
     align=True,
 )
@@ -54,8 +55,8 @@ def correct_streams(
                 group["file"] = request["file"]
             if request["file"] == group["file"] != IDLE and request["remaining_bits"] > 0:
                 user_group[member.terminal], served = k, True
-                shortfall_db = member.alarming_db - reports[member.terminal]["beacon_snr_db"]
-                drop_db = shortfall_db if shortfall_db > drop_db else drop_db
+                shortfall_db = member.beacon_db - reports[member.terminal]["beacon_snr_db"]
+                drop_db = shortfall_db if shortfall_db > max(drop_db, member.tolerance_db) else drop_db
             end += 1
         modcod = stream["modcod"] if served else IDLE
         ceiling_db = thresholds_db[modcod] - drop_db

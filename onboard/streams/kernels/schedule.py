@@ -16,8 +16,6 @@ from onboard.jit.lane_math import log1p_lanes
 from onboard.jit.lanes import SINGLES, Lanes, filled, greater, lesser, load, store, where
 from onboard.streams.kernels.records import GAP, PRECODED, Problem, Record
 
-_UNEVEN = 1.0  # nulls cost this much more where every element has the same power
-
 
 @inlined_kernel
 def _axis_correlation(block: Record, axis: int, size: int, own: Record, lane: int) -> Lanes:
@@ -50,7 +48,7 @@ def _try_block(problem: Problem, block: Record, count: int) -> None:
     for k in span(0, count):
         chosen, coupling = problem.candidates[work.candidate[k]], load(block.coupling, k)
         if precoded:
-            burden = work.burden[k] + coupling * coupling * _UNEVEN / residual
+            burden = work.burden[k] + coupling * coupling / residual
             sinr = (work.chosen_snr[k] / usual / burden - 1) * (usual / streams)
         else:
             sinr = 1 / (streams / work.chosen_snr[k] + work.burden[k] + coupling)
@@ -66,7 +64,7 @@ def _join(problem: Problem, chosen: int, count: int, blocks: int) -> None:
     precoded, pivot = header.beamforming == PRECODED, max(own.residual[lane], 1e-6)
     for k in span(0, count):
         work.chosen_coupling[k] = coupling = own.coupling[k, lane]
-        work.burden[k] += coupling * coupling * _UNEVEN / pivot if precoded else coupling
+        work.burden[k] += coupling * coupling / pivot if precoded else coupling
     work.candidate[count], work.chosen_snr[count], own.weight[lane] = chosen, own.snr[lane], 0
     work.burden[count] = 1 / pivot if precoded else own.residual[lane]
     for k in span(0, count if precoded else np.uint64(0)):

@@ -56,10 +56,13 @@ def _allow_for_pointing(problem: Problem) -> None:
             weakest = point if work.sinr[point] < work.sinr[weakest] else weakest
         terminal, steepness = problem.terminals[work.terminal[weakest]], 0.0
         for axis in range(2):
-            place_point(header, work, probe, terminal.u + PROBE * (1 - axis), terminal.v + PROBE * axis)
-            measure_gram(work, streams, probe, probe + np.uint64(1))
-            ratio = sinr_at(work, streams, probe, k, terminal.snr * header.level) / work.sinr[weakest]
-            slope = math.log(ratio) / PROBE if 0 < ratio < math.inf else 0.0
+            ratio = 1.0
+            for step in (PROBE, -PROBE):
+                place_point(header, work, probe, terminal.u + step * (1 - axis), terminal.v + step * axis)
+                measure_gram(work, streams, probe, probe + np.uint64(1))
+                sinr = sinr_at(work, streams, probe, k, terminal.snr * header.level)
+                ratio = ratio * sinr if step > 0 else ratio / sinr
+            slope = math.log(ratio) / (2 * PROBE) if 0 < ratio < math.inf else 0.0
             work.slopes_db[k, axis], steepness = slope * _NEPERS_DB, steepness + slope * slope
         work.pointing[k] = math.exp(-header.pointing_margin * math.sqrt(steepness))
 
