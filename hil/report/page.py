@@ -20,7 +20,7 @@ from hil.summary.figures import summarize
 from hil.summary.period import PREDICTORS
 from hil.summary.statistics import RunStatistics
 from hil.summary.text import handover_manner, processors, service_text
-from models.satellite_keys import satellite_title
+from models.satellite_keys import satellite_key
 from models.times import iso_time
 from models.wording import counted
 from onboard.core.errors import FlareError, InputError
@@ -110,10 +110,13 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
 
 
 def _payloads(stats: RunStatistics) -> dict[str, Member]:
-    """One satellite of each, by the payload's name in a sentence."""
+    """One satellite of each, by what the page calls that payload."""
     named: dict[str, Member] = {}
     for satellite_id, each in stats.roster.members.items():
-        named[satellite_title(satellite_id) if each.payload is None else f"payload {each.payload}"] = each
+        if not stats.start.duration_s:
+            named[f"{satellite_key(satellite_id)} satellite"] = each
+        elif each.payload is not None:
+            named[f"payload {each.payload}"] = each
     return named
 
 
