@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import onboard
@@ -81,9 +81,13 @@ class Child:
         if self._process.poll() is not None:
             raise self._death()
 
-    def kill(self) -> None:
+    def kill(self, wait: bool = True) -> None:
+        if self._process.poll() is None:
+            _end_real_time(self.pid)
         self._process.kill()
-        self._process.wait()
+        if wait:
+            with _ordinary_scheduling():
+                self._process.wait()
 
     def ask_to_stop(self) -> None:
         self._process.send_signal(signal.SIGTERM if self._url else signal.SIGKILL)
@@ -120,11 +124,11 @@ class Child:
 
 @contextmanager
 def _ordinary_scheduling() -> Iterator[None]:
-    """A child inherits a real-time rig's core and priority, and would keep it from its slots as it loads."""
-    if not _CORES or (cores := os.sched_getaffinity(0)) == _CORES:
+    """For this thread. A child that it starts or reaps at a real-time rig's priority would cost slots."""
+    if not _CORES or (os.sched_getaffinity(0) == _CORES and os.sched_getscheduler(0) != os.SCHED_FIFO):
         yield
         return
-    policy, parameters = os.sched_getscheduler(0), os.sched_getparam(0)
+    cores, policy, parameters = os.sched_getaffinity(0), os.sched_getscheduler(0), os.sched_getparam(0)
     os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
     os.sched_setaffinity(0, _CORES)
     try:
@@ -132,6 +136,13 @@ def _ordinary_scheduling() -> Iterator[None]:
     finally:
         os.sched_setaffinity(0, cores)
         os.sched_setscheduler(0, policy, parameters)
+
+
+def _end_real_time(pid: int) -> None:
+    """Or it would free its memory on the core, and at the priority, of the payload that relieves it."""
+    with suppress(OSError):
+        for thread in Path(f"/proc/{pid}/task").iterdir():
+            os.sched_setscheduler(int(thread.name), os.SCHED_OTHER, os.sched_param(0))
 
 
 def stop_together(children: Collection[Child]) -> None:

@@ -103,11 +103,13 @@ class ProcessTestbed(Testbed[LinkedNode]):
         return place not in self._addresses or self._addresses[place].restart is not None
 
     def restart(self, place: int) -> BackgroundTask[object]:
-        address = self._addresses.get(place)
+        address, killed = self._addresses.get(place), self.children.get(place)
         until_serving = address.restart if address else self._respawn(place).wait_until_ready
 
         def come_back() -> None:
             assert until_serving
+            if killed:
+                killed.kill()
             until_serving()
             if place in self._in_real_time:
                 self.enter_real_time(place)
@@ -120,7 +122,8 @@ class ProcessTestbed(Testbed[LinkedNode]):
             state.cleanup()
 
     def _respawn(self, place: int) -> Child:
-        self.children[place].kill()
+        # Waiting for its end would cost slots, and that comes long before the new one has loaded.
+        self.children[place].kill(wait=False)
         node, state = self.payloads[place], self._states.get(place) or self._empty_state(place)
         child = Child(node.name, self._serve_command(state), node.client.url, self.plugin)
         node.process = self.children[place] = child
