@@ -222,7 +222,7 @@ class Exchange:
     def _deliver(self, arrival: _Arrival, moment_s: float, until_s: float) -> None:
         satellite = self._pair.in_role(arrival.to)
         node = satellite.node if satellite else self._gateway
-        if node.lost or (satellite and satellite.stalled):
+        if node.lost or (satellite.stalled if satellite else arrival.to != "gateway"):
             self.links.traffic.messages_lost += bool(arrival.body)
             return
         wake = Wake(

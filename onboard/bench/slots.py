@@ -96,7 +96,11 @@ class TimedSatellites:
             slot = self._slot = _Slot(turn.slot)
             if len(times.times_s) < self._keep:
                 times.cues.append([])
-        slot.time_s += 0.0 if turn.preparing else time_s
+        if turn.preparing:
+            self._ahead_s[satellite].update(_take_stages(self._payloads[satellite]))
+        if turn.preparing or not (turn.by_clock or satellite in slot.answered):  # or it sits the slot out
+            return
+        slot.time_s += time_s
         slot.stages_s.update(_take_stages(self._payloads[satellite]))
         if turn.prepare_s is not None:
             if turn.prepare_s >= (slot.prepare_s or 0.0):
@@ -128,7 +132,7 @@ class TimedSatellites:
 
 
 def _take_stages(payload: Payload) -> Counter:
-    stages_s: Counter = Counter()
+    stages_s: Counter = Counter(correction=payload.handover.take_fitting_s())
     for planner in filter(None, (payload.planner, payload.handover.joint_planner)):
         stages_s.update(planner.take_stages_s())
     return stages_s

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -47,10 +48,11 @@ class AgreedHalf:
         state, plan, (channel_sizes, request_size) = self._state, self._plan, self._sizes
         if len(request.channels) not in channel_sizes or len(request.requests) != request_size:
             raise refusal(MISFIT, request.efficiency, *self._shape)
-        settings, turn = state.settings, state.turn
+        settings, turn, began_s = state.settings, state.turn, perf_counter()
         groups = self._fit(request.channels, request.requests, settings.antennas, settings.power_w)
         if groups != self._groups:
             plan.groups = plan.groups[: len(plan.groups) // self._groups * groups]
             plan.precoders = plan.precoders[: len(plan.precoders) // self._groups * groups]
         turn.plan, turn.plan_id, turn.exchanges = plan, self._half.plan_id, self._half.exchanges
         state.joint_slots += 1
+        state.fitting_s += perf_counter() - began_s

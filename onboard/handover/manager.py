@@ -71,6 +71,13 @@ class Handover:
     def joint_planner(self) -> SlotPlanner | None:
         return self._context.joint_planner if self._context else None
 
+    def take_fitting_s(self) -> float:
+        """The time that agreed halves have taken after their pilots, since this was last called."""
+        if self._context is None:
+            return 0.0
+        spent_s, self._context.state.fitting_s = self._context.state.fitting_s, 0.0
+        return spent_s
+
     def context_for(self, request: SlotRequest | None) -> HandoverContext | None:
         """The context that takes this kind of slot. With none, it is the planner's alone."""
         return (

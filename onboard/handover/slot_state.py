@@ -37,6 +37,7 @@ class SlotState:
     turn: Turn = field(default_factory=Turn)  # the answer that is being made
     frames_sent: int = 0
     joint_slots: int = 0
+    fitting_s: float = 0.0  # spent on fitting agreed halves to their slots
 
     @property
     def settings(self) -> Settings:

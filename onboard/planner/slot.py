@@ -120,13 +120,16 @@ class SlotPlanner:
         return spent_s
 
     def plan(self, request: SlotRequest) -> SlotPlan:
+        corrected = None
         if self.prepared_slot == request.slot:
-            return self.correct(request, request.efficiency, request.csi_error_variance)
+            corrected = self.correct(request, request.efficiency, request.csi_error_variance)
+            if corrected.groups:  # or a new request would wait while the whole satellite idles
+                return corrected
         self._solve(request, self._files)
         solved_s = perf_counter()
         plan = self.finish(request.slot)
         self._stages_s["plan"] += perf_counter() - solved_s
-        return plan
+        return plan if plan.groups else corrected or plan
 
     def prepare(self, foreseen: SlotRequest, latest: SlotRequest, partner_channels: bytes = b"") -> None:
         """Plan a slot on its predicted CSI and requests. `latest` is a real request, as `correct` takes."""
