@@ -46,7 +46,7 @@ def budget(case: BudgetCase) -> Budget:
     orbit_km = geo.EARTH_RADIUS_KM + ALTITUDES_KM[0]
     off_nadir_rad = np.arcsin(geo.EARTH_RADIUS_KM / orbit_km * np.cos(np.radians(_ELEVATION_DEG)))
     distance_km, elevation_deg = landings(np.cos(off_nadir_rad), orbit_km, geo.EARTH_RADIUS_KM)
-    losses_db = (
+    losses_db: tuple[np.ndarray | float, ...] = (
         link.free_space_db(distance_km, carrier_hz),
         gas_db(carrier.zenith_gas_db, elevation_deg),
         0.0 if terminal.dish_m else _HANDHELD_SHADOWING_DB,

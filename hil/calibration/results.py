@@ -40,14 +40,15 @@ def case_text(result: Result) -> str:
     lines = [_cases_text([result])]
     if result["published"] is None:
         lines.append(
-            f"No published figures are held for this case. Its EIRP density is {result['eirp_dbw_per_mhz']:g} dBW/MHz."
+            "No published figures are held for this case. "
+            f"Its EIRP density is {result['eirp_dbw_per_mhz']:g} dBW/MHz."
         )
     return "\n".join(lines)
 
 
-def all_text(results: Result) -> str:
+def all_text(result: Result) -> str:
     rows = []
-    for each in results["link_budgets"]:
+    for each in result["link_budgets"]:
         ours, published = (
             [f"{part[key]:.1f}" for key in Budget._fields] for part in (each, each["published"])
         )
@@ -62,9 +63,9 @@ def all_text(results: Result) -> str:
             )
         )
         rows.append(("", "", "", "3GPP", *published, ""))
-    largest_db = results["largest_difference_db"]
+    largest_db = result["largest_difference_db"]
     return (
-        f"{_cases_text(results['cases'])}\n\n"
+        f"{_cases_text(result['cases'])}\n\n"
         "Link budgets (table 6.1.3.3-1) of set 1 at 600 km, seen at 30 degrees, in dB\n"
         f"{table(('case', 'band', 'link', '', *_BUDGET_HEADS, 'differs'), rows, text_columns=4)}\n\n"
         f"The largest difference is {largest_db:.2f} dB, "
@@ -106,6 +107,6 @@ def _cases_text(results: Iterable[Result]) -> str:
             rows.append((*[""] * len(case), "3GPP", *cells(each["published"]), ""))
     heads = ("case", "set", "km", "band", "colours", "", *_FIGURE_HEADS, "differs")
     return (
-        "Downlink calibration of 3GPP TR 38.821 (table 6.1.1.2-1): the 5th, 50th and 95th percentiles, in dB\n"
+        "Downlink calibration of 3GPP TR 38.821 (table 6.1.1.2-1): 5th, 50th and 95th percentiles, in dB\n"
         + table(heads, rows, text_columns=6)
     )

@@ -18,7 +18,7 @@ def known_positions_km(world: World) -> np.ndarray:
 
 
 def measured_db(receiver: Receiver, values_db: np.ndarray, normal: np.ndarray) -> np.ndarray:
-    """With noise from these N(0, 1) draws, and rounded to the nearest step. What is not finite becomes NaN."""
+    """With noise from these N(0, 1) draws, rounded to the nearest step. What is not finite becomes NaN."""
     values_db = values_db + receiver.report_noise_db * normal
     if step_db := receiver.report_step_db:
         values_db = np.rint(values_db / step_db) * step_db

@@ -5,8 +5,13 @@ from pathlib import Path
 
 import pytest
 
+from hil.cli.handover import handover
+from hil.cli.options import scenario_of
+from hil.cli.world import init
+from hil.reproduce.study import study_scenario
 from models.scenario import Scenario, load_scenario
 from models.times import parse_time
+from onboard.core.errors import InputError
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "users.csv"
 
@@ -65,3 +70,17 @@ def test_bad_input_gets_one_line_and_exit_2(flare, arguments, cause):
     result = flare(*arguments)
     assert (result.returncode, result.stdout, len(result.stderr.splitlines())) == (2, "", 1)
     assert cause in result.stderr
+
+
+def test_the_world_flag_decides_what_the_file_and_the_settings_may_hold(tmp_path):
+    path = tmp_path / "ka.toml"
+    init(path, world="ka-band")
+    scenario = scenario_of(path, ["bandwidth_hz=100e6", "rows=8"], {"world": "s-band"})
+    assert (scenario.payload.carrier_hz, scenario.payload.bandwidth_hz, scenario.array.rows) == (
+        2e9,
+        100e6,
+        8,
+    )
+    for study in (lambda: handover(path), lambda: study_scenario(["world=ka-band"])):
+        with pytest.raises(InputError, match="flare sweep"):
+            study()
