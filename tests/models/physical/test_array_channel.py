@@ -48,15 +48,16 @@ def test_the_pattern_is_that_of_the_payloads_steering_vectors():
 def test_an_array_of_an_apertures_area_has_its_gain_and_beamwidth(satellite_set, band):
     preset, carrier_hz = SATELLITES[satellite_set, band], CARRIERS[band].downlink_hz
     wavelengths = preset.aperture_m * carrier_hz / LIGHT_M_PER_S
-    side = round(wavelengths * np.sqrt(np.pi))
+    width = wavelengths * np.sqrt(np.pi) / 2  # of a square, whose beam is 3% narrower than the circle's
+    side = round(2 * width)
     array, angles = (
-        ArraySettings(rows=side, columns=side),
+        ArraySettings(rows=side, columns=side, spacing_wavelengths=width / side),
         np.radians(np.linspace(0, preset.beamwidth_deg, 501)),
     )
     directions = np.column_stack([np.sin(angles), 0 * angles])
     gains = array_powers_w(array, steering_vectors(array, directions[:1]), directions)[:, 0]
     gains *= element_gain(array, np.cos(angles))
-    assert decibels(gains[0]) == pytest.approx(decibels((np.pi * wavelengths) ** 2), abs=0.2)
+    assert decibels(gains[0]) == pytest.approx(decibels((np.pi * wavelengths) ** 2), abs=0.01)
     for pattern in (gains / gains[0], aperture_pattern(preset.aperture_m, carrier_hz, np.cos(angles))):
         assert 2 * np.degrees(angles[(pattern < 0.5).argmax()]) == pytest.approx(
             preset.beamwidth_deg, rel=0.04

@@ -40,7 +40,7 @@ def test_gas_and_scintillation_vary_with_elevation_and_frequency_as_itur_says():
     zenith_db, low_db = (itu676.gaseous_attenuation_slant_path(20, each, **air).value for each in (89.9, 25))
     assert gas_db(zenith_db, 25) == pytest.approx(low_db, rel=0.01)
     for ghz, elevation_deg in ((20, 20), (20, 60), (2, 30)):
-        theirs = itu618.scintillation_attenuation(40.7, -74, ghz, elevation_deg, 1, 0.6, T=15, H=70, P=1013)
+        theirs = itu618.scintillation_attenuation(40.7, -74, ghz, elevation_deg, 1, 0.6)
         assert scintillation_db(ghz * 1e9, elevation_deg, 40.7) == pytest.approx(theirs.value, rel=0.25)
 
 
