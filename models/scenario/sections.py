@@ -198,9 +198,9 @@ class Payload(Section):
 
 @dataclass(frozen=True)
 class Beams(Section):
-    """The spot beams. A beam of radius r has the gain 4 D^2 / r^2: 18 to 36 dBi by default."""
+    """The spot beams, or a physical world's cells. A spot beam of radius r has the gain 4 D^2 / r^2."""
 
-    count: int = setting(8, "Spot beams (M).", 1, MAX_BEAMS)
+    count: int = setting(8, "Spot beams (M), or cells.", 1, MAX_BEAMS)
     design: Literal["balanced", "adaptive", "fixed"] = setting(
         "balanced", "Smallest circles placed for load, the paper's K-means++ circles, or beams spread evenly."
     )
