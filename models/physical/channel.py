@@ -108,6 +108,7 @@ class ArrayChannel:
 
         It is taken on the nominal array, at the terminals and where `directions` [aims, 2] meet the Earth.
         `subbands` and `widths_hz` are [streams], and the streams of one subband add up.
+        If one beam with all of a subband's power would be within the limit, that bound is given instead.
         """
         if self._array.pfd_limit_dbw is None or not len(weights):
             return 0.0
@@ -120,11 +121,14 @@ class ArrayChannel:
         in_band = (subbands[:, None] == subbands) * (_FLUX_BAND_HZ / np.maximum(widths_hz, _FLUX_BAND_HZ))[
             :, None
         ]
-        densities_w = (array_powers_w(self._array, weights, looks[:, :2]) @ in_band).max(axis=1)
         limits_w = pfd_limit_w(self._array, elevation_deg) * 4e6 * np.pi * distance_km**2
-        seen = elevation_deg > 0
+        per_w = element_gain(self._array, looks[:, 2]) / np.where(elevation_deg > 0, limits_w, np.inf)
+        powers_w = np.einsum("se,se->s", weights, weights.conj()).real
+        bound = weights.shape[1] * (powers_w @ in_band).max() * per_w.max()
+        if bound <= 1:
+            return float(bound)
         return float(
-            ((densities_w * element_gain(self._array, looks[:, 2]))[seen] / limits_w[seen]).max(initial=0)
+            ((array_powers_w(self._array, weights, looks[:, :2]) @ in_band).max(axis=1) * per_w).max()
         )
 
     def link_budget(

@@ -144,15 +144,18 @@ def test_a_slot_depends_on_the_seed_and_not_on_the_slots_read_before(world_with)
 
 def test_flux_adds_up_within_a_subband_and_is_found_where_no_terminal_is(world_with):
     channel = ArrayChannel(world_with())
-    nadir, widths_hz = np.zeros((2, 2)), np.full(2, 100e6)
+    nadir, widths_hz = np.zeros((2, 2)), np.full(2, 10e6)
     weights = steering_vectors(channel.downlink.array, nadir)
     height_m = 1e3 * (np.linalg.norm(channel.slot(0).position_km) - 6369)
-    one = 576 * np.pi / (4 * np.pi * height_m**2) / 100 / 10**-10.5
+    one = 576 * np.pi / (4 * np.pi * height_m**2) / 10 / 10**-10.5
     apart, shared = (
         channel.flux_over_limit(0, weights, np.array(each), widths_hz, nadir) for each in ([0, 1], [3, 3])
     )
     assert (apart, shared) == pytest.approx((one, 2 * one), rel=0.01)
-    assert channel.flux_over_limit(0, weights, np.arange(2), widths_hz, nadir[:0]) < one / 100
+    assert channel.flux_over_limit(0, 2 * weights, np.arange(2), widths_hz, nadir[:0]) < 4 * one / 100
+    weak = channel.flux_over_limit(0, weights / 2, np.arange(2), widths_hz, nadir)
+    assert weak == pytest.approx(one / 4, rel=0.01)
+    assert weak < 1 < one
     assert (
         ArrayChannel(world_with(pfd_limit_dbw=0)).flux_over_limit(0, weights, np.arange(2), widths_hz, nadir)
         == 0
