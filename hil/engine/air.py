@@ -1,21 +1,21 @@
-"""The air interface: what a satellite learns of a slot, and the rates that its transmission gives."""
+"""The air interface: all that the slot loop needs to know of the world that it flies in."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.engine.pair import Pair
 from hil.engine.satellite import Satellite
-from models.channel import SlotChannel
-from models.channel.misalignment import misaligned
-from models.randomness import stream
-from models.scenario import Scenario
+from hil.recording.link import LinkSample, LinkView
 from onboard.protocol.handover import BenchSlot
-from onboard.protocol.planning import Settings
-from onboard.protocol.records import IDLE
-from onboard.radio.plans import BadPlan, CheckedPlan
-from onboard.radio.rates import true_rates
+from onboard.protocol.planning import SlotPlan
+from onboard.radio.plans import CheckedPlan
+
+# Turns complex measurements [terminals, any] into the bytes that a satellite is told. Faults spoil them.
+Telling = Callable[[Satellite, np.ndarray], bytes]
 
 
 @dataclass(frozen=True)
@@ -29,87 +29,49 @@ class Transmission:
     exchanges: int
 
 
-def slot_request(
-    scenario: Scenario,
-    slot: int,
-    channel: SlotChannel,
-    requests: np.ndarray,
-    csi: bytes | None = None,
-    revision: int = 0,
-) -> BenchSlot:
-    """`csi` stands in for the channel's own estimate."""
-    return BenchSlot(
-        slot=slot,
-        revision=revision,
-        efficiency=scenario.efficiency(0),
-        channels=channel.estimate.tobytes() if csi is None else csi,
-        requests=requests.tobytes(),
-        beam_gains=channel.beam_gains.tobytes(),
-        feeder_delay_s=channel.feeder_delay_s,
-        csi_error_variance=scenario.channel.csi_error,
-    )
+class ServiceFigures(NamedTuple):
+    """The columns of `SlotScore` whose meaning depends on the world."""
+
+    min_rate_bps: float
+    terminals_in_outage: int
+    groups: int
+    frames_sent: int | None = None
+    frames_lost: int | None = None
 
 
-def received_rates_bps(
-    plans: Sequence[CheckedPlan], channels: Sequence[SlotChannel], settings: Settings, efficiency: float
-) -> NDArray[np.float64]:
-    """Each terminal's rate [terminals] from one satellite's plan, or from both halves of a joint one."""
-    alone = len(plans) == 1  # as in most slots, which need no copy
-    return true_rates(
-        channels[0].channels if alone else np.hstack([each.channels for each in channels]),
-        plans[0].user_group,
-        plans[0].groups,
-        plans[0].precoders if alone else np.hstack([each.precoders for each in plans]),
-        np.array([each.beam_gains for each in channels]),
-        np.array([each.radiated_w for each in plans]),
-        settings,
-        efficiency,
-    ).user_bps
+class Air(Protocol):
+    """A slot calls these in order. `on_air` is always in order of beginning."""
 
+    def begin(self, slot: int, pair: Pair, on_air: list[Transmission]) -> None:
+        """`on_air` is the last slot's."""
 
-def check_halves(first: Transmission, second: Transmission) -> None:
-    one, other = first.plan, second.plan
-    alike = one.groups.tobytes() == other.groups.tobytes() and np.array_equal(
-        one.user_group, other.user_group
-    )
-    if not (alike and first.plan_id and first.plan_id == second.plan_id):
-        raise BadPlan(f"the two satellites transmit different plans in slot {one.slot}")
+    def request(
+        self, slot: int, satellite: Satellite, requests: np.ndarray, tell: Telling | None
+    ) -> BenchSlot:
+        """There is no `tell` in a slot in which the satellite has no pilots."""
 
+    def has_second_pilots(self, slot: int) -> bool:
+        """Whether the departing satellite has pilots of its own, if this is a joint slot."""
 
-def slot_rates_bps(
-    scenario: Scenario,
-    slot: int,
-    on_air: list[Transmission],
-    efficiencies: list[float],
-    user_file: NDArray[np.int64],
-) -> NDArray[np.float64]:
-    """Each terminal's rate. `on_air` is in order of beginning: the first is alone until the second joins."""
-    if not on_air:
-        return np.zeros(len(user_file))
-    first, last = on_air[0], on_air[-1]
-    # An old plan goes on sending a file that some of its terminals already have.
-    user_group = np.where(first.plan.user_file == user_file, first.plan.user_group, IDLE)
-    plan, settings = replace(first.plan, user_group=user_group), last.satellite.settings
-    channels = [_channel_of(each, slot, last.wait_s) for each in on_air]
-    rates_bps = np.zeros(len(user_file))
-    if alone := efficiencies[0] - sum(efficiencies[1:]):
-        rates_bps = received_rates_bps([plan], channels[:1], settings, alone)
-    if last is first:
-        return rates_bps
+    def check(
+        self, slot: int, satellite: Satellite, plan: SlotPlan, user_file: NDArray[np.int64]
+    ) -> CheckedPlan:
+        """Raises BadPlan."""
 
-    handover = scenario.handover
-    phase_rad = np.radians(handover.phase_error_deg)
-    if phase_rad:
-        phase_rad *= stream(scenario.run.seed, "phase", slot).standard_normal()
-    tones = misaligned(last.plan.precoders, plan.groups, phase_rad, handover.timing_error_s)
-    for precoders in tones:
-        halves = plan, replace(last.plan, precoders=precoders)
-        rates_bps += received_rates_bps(halves, channels, settings, efficiencies[1] / len(tones))
-    return rates_bps
+    def check_together(self, first: Transmission, second: Transmission) -> None:
+        """Raises BadPlan unless both may be on the air at once."""
 
+    def rates_bps(
+        self, slot: int, on_air: list[Transmission], efficiencies: list[float], user_file: NDArray[np.int64]
+    ) -> NDArray[np.float64]:
+        """Each terminal's rate [terminals]."""
 
-def _channel_of(sending: Transmission, slot: int, wait_s: float) -> SlotChannel:
-    """A joint plan goes out after its wait, by which time the channel has moved on."""
-    channel = sending.satellite.channel
-    at_pilots = channel.slot(slot)
-    return at_pilots._replace(channels=channel.aged(slot, wait_s)) if sending.plan_id else at_pilots
+    def service(
+        self, slot: int, on_air: list[Transmission], rates_bps: np.ndarray, waiting: NDArray[np.bool_]
+    ) -> ServiceFigures:
+        """Once in every slot, even in a gap. Both arrays are [terminals]."""
+
+    def sample(
+        self, slot: int, on_air: list[Transmission], user_file: NDArray[np.int64], with_view: bool
+    ) -> list[LinkSample | LinkView]:
+        """The served terminals' links, for the report. Empty if this slot has nothing to show."""

@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 
+from hil.engine.air import Air
 from hil.engine.crosslink import Crosslinks
 from hil.engine.links import Links, Traffic
 from hil.engine.outcome import Outcome
@@ -64,8 +65,10 @@ class _Arrival:
 class Exchange:
     _pair: Pair
 
-    def __init__(self, scenario: Scenario, gateway: Node, pacer: LockStep, log: list[Entry]) -> None:
-        self.links = Links(scenario)
+    def __init__(
+        self, scenario: Scenario, air: Air, gateway: Node, pacer: LockStep, log: list[Entry]
+    ) -> None:
+        self.links, self._air = Links(scenario), air
         self._scenario, self._gateway, self._pacer, self._log = scenario, gateway, pacer, log
         self._window_s = scenario.slot_s - scenario.pilot_s
         self._measured = scenario.run.timing == "measured"
@@ -75,7 +78,7 @@ class Exchange:
         self._crosslinks = Crosslinks() if scenario.run.realtime else None
         self._offered: list[Satellite] = []  # this slot
         self._slot = 0
-        self._outcome = Outcome(scenario, np.zeros(0))
+        self._outcome = Outcome(scenario, air, 0, np.zeros(0))
 
     def begin_handover(self, pair: Pair) -> None:
         """Frames that are still on their way belong to the last one, and reach nobody."""
@@ -84,12 +87,12 @@ class Exchange:
             self._crosslinks.mark_closed(at_once=True)
 
     def run(self, slot: int, make_request: RequestMaker, user_file: np.ndarray) -> Outcome:
-        self._slot, self._outcome = slot, Outcome(self._scenario, user_file)
+        self._slot, self._outcome = slot, Outcome(self._scenario, self._air, slot, user_file)
         self.links.traffic, self._offered = Traffic(), []
         self._pacer.begin(slot)
         moment_s: float | None = 0.0
         while moment_s is not None and self._pacer.reach(moment_s):
-            self._outcome = Outcome(self._scenario, user_file, self._outcome.link_s)
+            self._outcome = Outcome(self._scenario, self._air, slot, user_file, self._outcome.link_s)
             self._timers.clear()
             moment_s = self._attempt(make_request, moment_s)
         if moment_s is None and self._pair.entering:
@@ -183,15 +186,15 @@ class Exchange:
     ) -> None:
         if satellite.stalled:
             return
-        outcome, handover = self._outcome, self._scenario.handover
+        outcome = self._outcome
         self._offered.append(satellite)
         second = (
             outcome.leader is not None and outcome.leader.stage == "joint" and satellite.can_serve(self._slot)
         )
-        every = 1 if handover.departing_csi == "pilots" else handover.sounding_slots
-        outcome.second_pilots = second and every > 0 and self._slot % every == 0
+        outcome.second_pilots = second and self._air.has_second_pilots(self._slot)
+        has_pilots = outcome.leader is None or outcome.second_pilots or self._scenario.physical
         for _ in range(_MOST_ASKS):
-            request = make_request(satellite, outcome.leader is None or outcome.second_pilots)
+            request = make_request(satellite, has_pilots)
             request.partner, request.elapsed_s = self._report_for(satellite.role), moment_s
             request.isl_delay_s, request.isl = self._delays_s["isl"], self._isl()
             request.feeder_delays_s = self._delays_s["departing"], self._delays_s["entering"]
@@ -283,7 +286,7 @@ class Exchange:
             heapq.heappush(self._queue, arrival)
 
     def follow(self, satellite: Satellite, turn: Turn) -> None:
-        satellite.stage = turn.stage
+        satellite.follow(turn)
         satellite.record(turn_record(turn))
         for frame in (each for each in turn.frames if each.sent_bytes):
             self.links.count("isl", frame.sent_bytes, frame.lost)

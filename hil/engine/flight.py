@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from hil.engine.air import Transmission, slot_rates_bps, slot_request
+from hil.engine.air import Air, Transmission
 from hil.engine.caches import Caches
 from hil.engine.casting import Casting
 from hil.engine.exchange import Exchange
@@ -14,8 +14,11 @@ from hil.engine.links import Traffic
 from hil.engine.outcome import Outcome
 from hil.engine.pacing import LockStep, WallClock
 from hil.engine.pair import Pair
+from hil.engine.paper_air import PaperAir
+from hil.engine.physical_air import PhysicalAir
 from hil.engine.pool import Pool, is_continuous
 from hil.engine.redesign import Redesigns
+from hil.engine.sampling import Sampling
 from hil.engine.satellite import Satellite
 from hil.engine.score import FlownSlot, ledger_of, slot_score
 from hil.engine.succession import Succession
@@ -50,7 +53,9 @@ class Flight:
         self._scenario, self._user_beam = scenario, np.array(design.beams.user_beam, np.int64)
         self.pool = Pool(contact_plan, testbed, self.log)
         self._pacer = WallClock(scenario.slot_s, scenario.pilot_s) if scenario.run.realtime else LockStep()
-        self._exchange = Exchange(scenario, self.pool.gateway, self._pacer, self.log)
+        self._air: Air = PhysicalAir(world) if scenario.physical else PaperAir(scenario)
+        self._sampling = Sampling(self._air, contact_plan.slots)
+        self._exchange = Exchange(scenario, self._air, self.pool.gateway, self._pacer, self.log)
         self.links = self._exchange.links
         region = busy_region(scenario, world.terminals)
         self.book = RequestBook(
@@ -107,9 +112,10 @@ class Flight:
         for each in self.satellites:
             each.count_silence(slot)
         self._missed = bool(flown.miss)
+        self.log += self._sampling.entries(slot, flown.on_air, user_file)
         deliveries = self._deliver(flown)
         self.log += (Delivered(**each._asdict()) for each in deliveries)
-        score = slot_score(flown, pair, traffic, self._pacer.lateness_s, len(deliveries))
+        score = slot_score(flown, self._air, pair, traffic, self._pacer.lateness_s, len(deliveries))
         self.log += ledger_of(self.book), score
 
     def look_up(self) -> None:
@@ -143,6 +149,7 @@ class Flight:
         slot, leader = self._slot, self._leader
         assert leader
         self._redesigns.begin(slot, user_file, pair, leader)
+        self._air.begin(slot, pair, [each for each, _ in self._in_force])
         outcome = self._exchange.run(slot, self._request, user_file)
         self._take_late_turns(pair)
         self.pool.report_losses(slot)
@@ -161,7 +168,7 @@ class Flight:
         to_come = self.contact_plan.contacts[self.pair.departing.id :] if self.pair else ()
         risen = takewhile(lambda each: each.in_view.start <= slot, to_come)
         in_view = any(slot in each.in_view for each in risen)
-        outcome, rates_bps = Outcome(self._scenario, user_file), np.zeros(len(user_file))
+        outcome, rates_bps = Outcome(self._scenario, self._air, slot, user_file), np.zeros(len(user_file))
         miss: Miss = "fault" if in_view else ""
         return FlownSlot(slot, outcome, None, self._user_beam, miss, [], rates_bps, 0.0, in_view)
 
@@ -177,10 +184,8 @@ class Flight:
         return self.book.advance(flown.rates_bps, channel.propagation_s, channel.feeder_delay_s, feeder_cut)
 
     def _request(self, satellite: Satellite, has_pilots: bool) -> BenchSlot:
-        channel = satellite.channel.slot(self._slot)
-        csi = self._csi(satellite, channel.estimate) if has_pilots else b""
-        requests = self.book.requests(channel.propagation_s)
-        return slot_request(self._scenario, self._slot, channel, requests, csi, satellite.revision)
+        requests = self.book.requests(satellite.channel.slot(self._slot).propagation_s)
+        return self._air.request(self._slot, satellite, requests, self._csi if has_pilots else None)
 
     def _csi(self, satellite: Satellite, estimate: np.ndarray) -> bytes:
         return self._injector.csi(estimate, self._slot, satellite.key).tobytes()
@@ -198,14 +203,14 @@ class Flight:
         self.pool.gateway.late.clear()
 
     def _transmit(self, outcome: Outcome, leader: Satellite) -> FlownSlot:
-        scenario, slot, user_file = self._scenario, self._slot, outcome.user_file
+        slot, user_file = self._slot, outcome.user_file
         miss = self._take_up(outcome)
         on_air, efficiencies = [each[0] for each in self._in_force], [each[1] for each in self._in_force]
-        rates_bps = slot_rates_bps(scenario, slot, on_air, efficiencies, user_file)
+        rates_bps = self._air.rates_bps(slot, on_air, efficiencies, user_file)
         efficiency = efficiencies[0] if on_air else 0.0
         bridge = outcome.bridge
         if outcome.on_air and bridge and (share := outcome.efficiency(bridge) - efficiency) > 0:
-            rates_bps += slot_rates_bps(scenario, slot, [bridge], [share], user_file)
+            rates_bps += self._air.rates_bps(slot, [bridge], [share], user_file)
             efficiency += share
         return FlownSlot(slot, outcome, leader, leader.user_beam, miss, on_air, rates_bps, efficiency)
 

@@ -49,6 +49,7 @@ def describe_run(contact_plan: ContactPlan, machines: list[Machine], notes: list
         real_time=None,
         notes=list(map(_storable, notes)),
         duration_s=scenario.run.duration_s,
+        world=scenario.run.world,
     )
 
 

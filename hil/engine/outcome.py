@@ -4,18 +4,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hil.engine.air import Transmission, check_halves
+from hil.engine.air import Air, Transmission
 from hil.engine.satellite import Satellite
 from hil.recording.turns import plan_record
 from models.scenario import Scenario
 from onboard.protocol.handover import MeasurementReport, Turn
 from onboard.protocol.planning import SlotPlan
-from onboard.radio.plans import check_plan
 
 
 @dataclass
 class Outcome:
     scenario: Scenario
+    air: Air
+    slot: int
     user_file: np.ndarray
     link_s: float | None = None  # the bench's round trips, less their compute times
     on_air: list[Transmission] = field(default_factory=list)  # in order of beginning
@@ -55,7 +56,7 @@ class Outcome:
                 satellite, turn, turn.plan, done_s + turn.hold_s + assumed_s, compute_s
             ):
                 for other in self.on_air:
-                    check_halves(other, sending)
+                    self.air.check_together(other, sending)
                 self.on_air = sorted([*self.on_air, sending], key=lambda each: each.wait_s)
         if turn.bridge:  # the slot's second solve
             self.bridge = self._checked(satellite, turn, turn.bridge, done_s + 2 * assumed_s, compute_s)
@@ -66,8 +67,7 @@ class Outcome:
         """None if it is too late to carry any data."""
         late = self.scenario.efficiency(wait_s + self.second_pilots * self.scenario.pilot_s) <= 0
         satellite.record(record := plan_record(turn, plan, compute_s, late))
-        beams = len(satellite.beams.radius_km)
-        checked = check_plan(plan, satellite.settings, satellite.user_beam, beams, self.user_file)
+        checked = self.air.check(self.slot, satellite, plan, self.user_file)
         if late:
             return None
         return Transmission(

@@ -54,7 +54,7 @@ def prepare_flight(
     for reason in dict.fromkeys(each.reason for each in in_use if each.source == "linear"):
         remark(f"the linear CSI predictor serves: {reason}")
     may_centralize = contact_plan.scheme == "centralized" or scenario.handover.trigger == "command"
-    if len(places) > 1 and may_centralize:
+    if len(places) > 1 and may_centralize and not scenario.physical:
         testbed.prepare_solver()
     flight = make_flight(contact_plan, testbed, design, model)
     for satellite in flight.satellites:
@@ -70,6 +70,7 @@ def _plugin_notes(testbed: Testbed, contact_plan: ContactPlan) -> list[str]:
     plugin = testbed.plugin
     if (
         plugin
+        and not contact_plan.world.scenario.physical
         and contact_plan.transmits_jointly
         and (plugin.id.kind == "planner" or contact_plan.scheme == "distributed")
     ):
@@ -83,9 +84,12 @@ def _prepare_model(
     """None where nothing will be predicted. The satellites compile their kernels meanwhile.
 
     Training takes seconds, which only a joint period repays: no pilots correct what is predicted for it.
+    Nor do any in a physical world, whose margins rest on the forecast.
     """
     scenario, handover = contact_plan.world.scenario, contact_plan.world.scenario.handover
     train = contact_plan.transmits_jointly and handover.departing_csi != "pilots"
+    if scenario.physical:
+        train = scenario.planner.margin == "forecast"
     if not (train or scenario.planner.pipeline):
         return None
     if train and own is None and handover.predictor == "trained":

@@ -7,12 +7,13 @@ from hil.engine.pool import PooledPayload, is_continuous
 from hil.recording.entries import Entry, OfSatellite, Recorded
 from models.channel import Channel, open_channel
 from models.contacts import ContactPlan
+from models.physical import ArrayChannel
 from models.satellite_keys import satellite_key
 from onboard.core.errors import FlareError
 from onboard.links.client import refusal_error
 from onboard.protocol.control import Configure, Refusal
-from onboard.protocol.handover import InEffect, Pairing, Role, Stage, UseModel
-from onboard.protocol.planning import BeamTable, Message
+from onboard.protocol.handover import InEffect, Pairing, Role, Stage, StartHandover, Turn, UseModel
+from onboard.protocol.planning import ArraySettings, Message, Settings
 
 
 def require_plugin(pairing: Pairing, answer: InEffect, name: str) -> None:
@@ -23,12 +24,17 @@ def require_plugin(pairing: Pairing, answer: InEffect, name: str) -> None:
         )
 
 
-def _channel_of(satellite_id: int, contact_plan: ContactPlan, beams: BeamTable) -> Channel:
-    world, contact = contact_plan.world, contact_plan.contacts[satellite_id]
-    if not (satellite_id and is_continuous(contact_plan)):
-        return open_channel(world, beams, contact.track)
-    # One that comes round again has other draws. Draw 1 is the one that the predictor is trained on.
-    return open_channel(world, beams, contact.track, satellite_id + 1, contact.in_view.start)
+def require_world(asked: Settings | None, answer: Message | None, name: str) -> None:
+    """An earlier release drops the array from its settings, and cannot read a pairing with its handover."""
+    held = answer.configuration.settings if isinstance(answer, InEffect) else None
+    unread = isinstance(answer, Refusal) and "'make-before-break'" in answer.reason
+    if asked and asked.array and (unread or (held and not held.array)):
+        raise FlareError(f"{name} has a release that knows no physical world: deploy this one there")
+
+
+def _hardware(settings: Settings) -> ArraySettings | None:
+    """The array, less what is only a choice of the planner's."""
+    return settings.array and replace(settings.array, beamforming="precoded", margin="fixed", margin_db=0.0)
 
 
 class Satellite:
@@ -56,10 +62,33 @@ class Satellite:
         self.misinformed = False  # it is sent CSI that it is right to refuse
         self.held, self.settings, self.beams = design, design.settings, design.beams
         self.user_beam = np.array(design.beams.user_beam, np.int64)
-        self.channel = _channel_of(satellite_id, contact_plan, design.beams)
+        # One that comes round again has other draws. Draw 1 is the one that the predictor is trained on.
+        later = satellite_id > 0 and is_continuous(contact_plan)
+        self.draw, first_slot = (satellite_id + 1, self.in_view.start) if later else (0, 0)
+        world = contact_plan.world
+        make_channel = ArrayChannel if world.scenario.physical else open_channel
+        self.channel: Channel | ArrayChannel = make_channel(
+            world, design.beams, self.contact.track, self.draw, first_slot
+        )
         self.channel.slot(self.in_view.start)  # the fading is run up to there now, and not in mid-flight
         self._pairing: Pairing | None = None
         self._model, self._unanswered = model, 0
+        self._commanded_end_slot = 0
+
+    @property
+    def paper_channel(self) -> Channel:
+        assert not isinstance(self.channel, ArrayChannel)
+        return self.channel
+
+    @property
+    def array_channel(self) -> ArrayChannel:
+        assert isinstance(self.channel, ArrayChannel)
+        return self.channel
+
+    @property
+    def array(self) -> ArraySettings:
+        assert self.settings.array
+        return self.settings.array
 
     @property
     def role(self) -> Role:
@@ -77,6 +106,18 @@ class Satellite:
 
     def can_serve(self, slot: int) -> bool:
         return slot in self.in_view and not self.node.lost
+
+    def follow(self, turn: Turn) -> None:
+        self.stage = turn.stage
+        for order in turn.orders:
+            if isinstance(order, StartHandover) and (pairing := self._pairing):
+                slots = pairing.joint_slots if order.slots is None else order.slots
+                self._commanded_end_slot = turn.slot + pairing.lead_slots + slots
+
+    def joint_end_slot(self, slot: int) -> int:
+        """Of the period that it is departing in: as it sets, unless a command has chosen an earlier one."""
+        commanded = self._commanded_end_slot
+        return commanded if slot <= commanded < self.in_view.stop else self.in_view.stop
 
     def record(self, entry: Recorded) -> None:
         self.log.append(OfSatellite(self.id, entry))
@@ -120,6 +161,8 @@ class Satellite:
         same_terminals = len(held.beams.user_beam) == len(self.user_beam)
         if held.settings.antennas != self.settings.antennas or not same_terminals:
             raise FlareError(f"{self.node.name} was given other antennas or terminals than the scenario has")
+        if _hardware(held.settings) != _hardware(self.settings):
+            raise FlareError(f"{self.node.name} was given another array than the scenario has")
         if held.beams != self.beams:
             self.channel.set_beams(held.beams)
             self.user_beam = np.array(held.beams.user_beam, np.int64)
@@ -130,6 +173,7 @@ class Satellite:
     def call(self, request: Message) -> Message | None:
         """Outside a slot. None if it is lost."""
         answer = self.node.call(request)
+        require_world(self.settings, answer, self.node.name)
         if isinstance(answer, Refusal):
             raise refusal_error(answer, self.node.name)
         return answer

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.engine.air import Transmission
+from hil.engine.air import Air, Transmission
 from hil.engine.links import Traffic
 from hil.engine.outcome import Outcome
 from hil.engine.pair import Pair
@@ -14,7 +14,7 @@ from hil.recording.entries import Ledger, Miss, SlotScore
 from models.demand import RequestBook
 from onboard.protocol.handover import Turn
 from onboard.protocol.records import COMPLEX
-from onboard.radio.rates import in_outage, waiting_terminals
+from onboard.radio.rates import waiting_terminals
 
 
 @dataclass(slots=True)
@@ -32,6 +32,7 @@ class FlownSlot:
 
 def slot_score(
     flown: FlownSlot,
+    air: Air,
     pair: Pair | None,
     traffic: Traffic,
     lateness_s: float | None,
@@ -41,17 +42,17 @@ def slot_score(
     plan = on_air[-1].plan if on_air else None
     waiting = waiting_terminals(flown.user_beam, outcome.user_file)
     rates_bps = flown.rates_bps[waiting]
-    min_rates_bps = plan.min_rates_bps[on_air[-1].satellite.user_beam[waiting]] if plan else 0.0
+    service = air.service(slot, on_air, flown.rates_bps, waiting)
     fresh = outcome.on_air[-1] if outcome.on_air else None
     return SlotScore(
         slot=slot,
         time_s=round(slot * outcome.scenario.slot_s, 9),
         elevation_deg=float(leader.channel.slot(slot).elevation_deg) if leader else 0.0,
         mean_rate_bps=float(rates_bps.sum()) / max(len(rates_bps), 1),
-        min_rate_bps=float(rates_bps.min()) if len(rates_bps) else 0.0,
+        min_rate_bps=service.min_rate_bps,
         terminals=len(rates_bps),
-        terminals_in_outage=int(np.count_nonzero(in_outage(rates_bps, min_rates_bps))),
-        groups=len(plan.groups) if plan else 0,
+        terminals_in_outage=service.terminals_in_outage,
+        groups=service.groups,
         power_w=sum(float(each.plan.radiated_w.sum()) for each in on_air),
         efficiency=flown.efficiency,
         compute_s=outcome.compute_s,
@@ -73,6 +74,8 @@ def slot_score(
         unprepared=outcome.unprepared,
         leader_id=leader.id if leader else None,
         in_view=flown.in_view,
+        frames_sent=service.frames_sent,
+        frames_lost=service.frames_lost,
         **vars(traffic),
     )
 
@@ -96,7 +99,7 @@ def _in_handover(pair: Pair, slot: int) -> bool:
 
 def _prediction_error(turn: Turn, departing: Satellite, slot: int) -> float | None:
     """Over the channel's power, for the mean terminal."""
-    truth, unfaded = departing.channel.slot(slot).channels, departing.channel.mean_powers(slot)
+    truth, unfaded = departing.paper_channel.slot(slot).channels, departing.paper_channel.mean_powers(slot)
     if len(turn.predicted) != truth.nbytes or not unfaded.any():
         return None
     error = np.abs(np.frombuffer(turn.predicted, COMPLEX).reshape(truth.shape) - truth) ** 2

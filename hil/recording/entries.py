@@ -6,12 +6,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 from msgspec import Struct
 
+from hil.recording.link import LinkSample, LinkView
 from models.satellite_keys import satellite_id_of, satellite_key
 from models.scenario.faults import Fault
 from onboard.core.machine import Machine
 from onboard.core.realtime import Granted
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import BenchSlot, ByClock, Order, Pairing, Recipient, Stage, UseModel, Wake
+from onboard.protocol.planning import Aim
 from onboard.protocol.plugins import PluginId
 
 FORMAT = "flare-recording/1"
@@ -73,6 +75,7 @@ class RunStart(Struct, kw_only=True):
     plugin: PluginId | None = None  # the user's solver or planner
     duration_s: float | None = None  # of continuous service; None for one pass and its handover
     record_every: int = 1  # the satellites' messages are recorded in one slot of this many
+    world: str = "paper"
 
     @property
     def satellite_count(self) -> int:
@@ -121,6 +124,7 @@ class PlanRecord(Struct, kw_only=True):
     precoders: bytes  # SINGLE [groups, antennas]
     precoders_crc32: int  # of them in full precision
     prepared: bool = False
+    aim: Aim | None = None  # in a physical world
 
 
 class PlanTime(Struct, kw_only=True):
@@ -171,6 +175,8 @@ class SlotScore(Struct, kw_only=True):
     unprepared: bool = False  # with it on, the slot was planned in full after its pilots
     leader_id: int | None = None  # the satellite that is in charge; None where there is none
     in_view: bool = True  # False in a gap, when no satellite that could be used is above the mask
+    frames_sent: int | None = None  # in a physical world: one for each member of each stream
+    frames_lost: int | None = None
 
     @property
     def unserved(self) -> bool:
@@ -238,6 +244,8 @@ Entry = (
     | Ledger
     | Event
     | BeamReview
+    | LinkSample
+    | LinkView
     | RunEnd
 )
 
@@ -260,6 +268,8 @@ _RUN_TOPICS: dict[type, str] = {
     RunEnd: "/run/end",
     ContactRecord: "/rig/contact",
     PlanTime: "/rig/compute",
+    LinkSample: "/rig/link",
+    LinkView: "/rig/budget",
 }
 
 

@@ -20,7 +20,7 @@ from hil.recording.entries import (
 from models.scenario import Scenario
 from onboard.core.console import note
 from onboard.protocol.handover import BenchSlot, Pairing, Wake
-from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, INDEX, REAL, REQUEST
+from onboard.protocol.records import BEAM_PLAN, COMPLEX, GROUP_PLAN, INDEX, REAL, REPORT, REQUEST, STREAM
 
 _BUDGET_BYTES = 300e6  # for the satellites' messages, however long the run
 _SLOT_OVERHEAD_BYTES = 500
@@ -47,13 +47,17 @@ def _fitting_interval(start: RunStart, scenario: Scenario) -> int:
     """From the sizes of a slot's arrays. Compression wins back what base64 adds, and a little more."""
     if start.duration_s is None:
         return 1
-    per_antenna = COMPLEX.itemsize + SINGLE.itemsize
-    per_terminal = REQUEST.itemsize + INDEX.itemsize + GROUP_PLAN.itemsize
+    terminals, streams = len(start.terminals), scenario.streams
     slot_bytes = (
-        len(start.terminals) * (per_terminal + scenario.payload.antennas * per_antenna)
+        terminals * (REQUEST.itemsize + INDEX.itemsize)
         + scenario.beams.count * (REAL.itemsize + BEAM_PLAN.itemsize)
         + _SLOT_OVERHEAD_BYTES
     )
+    if scenario.physical:
+        per_stream = GROUP_PLAN.itemsize + STREAM.itemsize + 2 * REAL.itemsize + streams * SINGLE.itemsize
+        slot_bytes += terminals * REPORT.itemsize + streams * per_stream
+    else:
+        slot_bytes += terminals * (GROUP_PLAN.itemsize + streams * (COMPLEX.itemsize + SINGLE.itemsize))
     # A satellite serves for minutes, and so coarse slots make more of them joint.
     joint_share = min(scenario.handover.joint_slots * start.slot_s / 200, 1.0)
     weight = 1 + (_JOINT_WEIGHT - 1) * joint_share

@@ -38,6 +38,7 @@ def plan_record(turn: Turn, plan: SlotPlan, compute_s: float, late: bool) -> Pla
         precoders=_in_single_precision(plan.precoders),
         precoders_crc32=zlib.crc32(plan.precoders),
         prepared=plan.prepared,
+        aim=plan.aim,
     )
 
 

@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any, NamedTuple
 
 from hil.comparison.alternation import alternate
-from hil.engine.air import slot_request
+from hil.engine.paper_air import slot_request
 from hil.reproduce.scene import Scene, averaged, channel_key
 from models.channel import SlotChannel, open_channel
 from models.contacts import plan_contacts

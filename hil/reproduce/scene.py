@@ -9,7 +9,7 @@ import numpy as np
 
 from ground.beams import design_beams
 from ground.cache import place_cache
-from hil.engine.air import received_rates_bps
+from hil.engine.paper_air import received_rates_bps
 from models.channel import Channel, SlotChannel, open_channel
 from models.demand import Library, RequestBook
 from models.demand.library import zipf_library

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hil.engine.air import slot_request
+from hil.engine.paper_air import slot_request
 from hil.reproduce.scene import Scene, averaged
 from models.scenario import Scenario
 from onboard.protocol.records import IDLE

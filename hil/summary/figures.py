@@ -15,7 +15,7 @@ FORMAT = "flare-summary/1"
 def summarize(stats: RunStatistics) -> dict[str, Any]:
     """A figure that nothing was measured for is None."""
     start, ledger, service = stats.start, stats.ledger, stats.service
-    ids = [terminal.id for terminal in start.terminals]
+    ids, array = [terminal.id for terminal in start.terminals], stats.settings.array
     return {
         "format": FORMAT,
         "version": start.version,
@@ -25,7 +25,9 @@ def summarize(stats: RunStatistics) -> dict[str, Any]:
         "start": msgspec.to_builtins(start.start),
         "seed": start.seed,
         "timing": start.timing,
-        "precoder": stats.settings.precoder,
+        "world": start.world,
+        "precoder": None if array else stats.settings.precoder,
+        "beamforming": array.beamforming if array else None,
         "slots": stats.slots,
         "pass_slots": start.pass_slots,
         "slot_s": start.slot_s,
@@ -41,6 +43,7 @@ def summarize(stats: RunStatistics) -> dict[str, Any]:
         "mean_rate_bps": _ratio(stats.rate_sum_bps, stats.terminal_slots),
         "mean_least_rate_bps": _ratio(stats.least_rate_sum_bps, stats.busy_slots),
         "outage_fraction": _ratio(stats.outage_slots, stats.terminal_slots),
+        "frames_lost_fraction": _ratio(stats.frames_lost, stats.frames_sent),
         "mean_efficiency": _ratio(stats.efficiency_sum, stats.slots),
         "files_delivered": stats.delivery_s.count,
         "mean_delivery_s": stats.delivery_s.mean,

@@ -67,7 +67,7 @@ class RunStatistics:
         self.misses: Counter[str] = Counter()
         self.compute_s, self.link_s, self.lateness_s = Distribution(), Distribution(), Distribution()
         self.delivery_s, self.prepare_s = Distribution(), Distribution()
-        self.unprepared_slots = 0
+        self.unprepared_slots = self.frames_sent = self.frames_lost = 0
         self.cached_delivery_s, self.fetched_delivery_s = Distribution(), Distribution()
         self.series = {name: Series() for name in (*_PLOTTED, "elevation_deg", "outage")}
         self._last_plan_id, self.configured = 0, False
@@ -130,6 +130,8 @@ class RunStatistics:
         self.rate_sum_bps += score.mean_rate_bps * score.terminals
         self.least_rate_sum_bps += score.min_rate_bps
         self.efficiency_sum += score.efficiency
+        self.frames_sent += score.frames_sent or 0
+        self.frames_lost += score.frames_lost or 0
         if score.deadline_miss:
             self.misses[score.miss_cause] += 1
         self.unprepared_slots += score.unprepared

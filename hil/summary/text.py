@@ -47,6 +47,8 @@ def summary_text(stats: RunStatistics) -> str:
         lines["EMULATED"] = "an emulated processor's times say nothing of a real one's"
     if figures["uncovered"]:
         lines["Rate"] += f"; {len(figures['uncovered']):,} of {figures['terminals']:,} terminals have no beam"
+    if stats.frames_sent:
+        lines["Rate"] += f", frames lost {percent(figures['frames_lost_fraction'])}"
     if stats.beam_reviews:
         lines["Beams"] = (
             f"{counted(stats.beam_reviews, 'redesign')} as demand moved, {stats.beam_uplinks:,} uplinked"

@@ -35,6 +35,7 @@ class PassFigures(Struct, frozen=True):
     availability: float | None = None
     unserved_slots: int | None = None
     handovers: int | None = None
+    frames_lost_fraction: float | None = None  # and in the paper's world
 
 
 class FlownPass(Struct, frozen=True):
@@ -53,7 +54,7 @@ def fly_scenario(
     contact_plan = plan_contacts(world) if with_handover or world.chain else first_pass_alone(world)
     flight, _ = prepare_flight(InProcessTestbed(plugin), contact_plan, tell=notes.append)
     times = DeliveryTimes(len(world.terminals))
-    unserved_slots = handovers = 0
+    unserved_slots = handovers = frames_sent = frames_lost = 0
     rate_sum_bps, outages, terminal_slots = 0.0, 0, 0
     for entries in flight.slots():
         for entry in entries:
@@ -64,6 +65,8 @@ def fly_scenario(
                 outages += entry.terminals_in_outage
                 terminal_slots += entry.terminals
                 unserved_slots += entry.unserved
+                frames_sent += entry.frames_sent or 0
+                frames_lost += entry.frames_lost or 0
                 handovers = max(handovers, entry.leader_id or 0)  # ids count the satellites in turn
 
     book, beams = flight.book, flight.beams
@@ -86,6 +89,7 @@ def fly_scenario(
         availability=1 - unserved_slots / contact_plan.slots,
         unserved_slots=unserved_slots,
         handovers=handovers,
+        frames_lost_fraction=frames_lost / frames_sent if frames_sent else None,
     )
     return FlownPass(figures, notes)
 

@@ -10,8 +10,7 @@ import psutil
 import pytest
 
 from ground.station import Station
-from hil.engine import flight as engine_flight
-from hil.engine import outcome
+from hil.engine import outcome, paper_air
 from hil.engine.links import Links
 from hil.engine.satellite import Satellite
 from hil.soak import run
@@ -243,7 +242,7 @@ def test_a_new_request_may_wait_one_slot_for_a_prepared_plan_and_no_longer(fly, 
         return rates_bps
 
     assert fly(60, settings=["busy_radius_km=1", "idle_s=0.2"]) == {}
-    wrap(monkeypatch, engine_flight, "slot_rates_bps", starving_an_old_request)
+    wrap(monkeypatch, paper_air, "slot_rates_bps", starving_an_old_request)
     assert "slot 1 " in (failure := fly(30)["recovery"])
     assert "a terminal gets nothing" in failure
 
