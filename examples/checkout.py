@@ -16,6 +16,9 @@ def procedure(station: Station) -> None:
     assert before["state"] != "unsaved", "it cannot write its state folder"
 
     alone = before["source"] == "none"
+    setting, choices = ("precoder", ("zf", "optimal"))
+    if before["world"] != "paper":
+        setting, choices = ("beamforming", ("steered", "precoded"))
     try:
         if alone:
             station.step("No rig is sending slots, so the test source does")
@@ -23,9 +26,9 @@ def procedure(station: Station) -> None:
         station.wait_for("mean_rate_bps", lambda rate_bps: rate_bps > 0)
 
         station.step("A setting takes effect, and a bad one is refused")
-        other = "optimal" if before["precoder"] == "zf" else "zf"
-        station.command("set_precoder", precoder=other)
-        station.wait_for("precoder", other)
+        other = next(each for each in choices if each != before[setting])
+        station.command(f"set_{setting}", **{setting: other})
+        station.wait_for(setting, other)
         try:
             station.command("set_beam", beam=station.read("beams") + 1, on=False)
         except CommandRefused:
@@ -41,6 +44,6 @@ def procedure(station: Station) -> None:
         station.step(f"A slot takes {1e6 * station.read('compute_p50_s'):.0f} us at the median")
     finally:
         station.command("safe_mode", on=False)
-        station.command("set_precoder", precoder=before["precoder"])
+        station.command(f"set_{setting}", **{setting: before[setting]})
         if alone:
             station.command("set_test_source", on=False)

@@ -18,7 +18,9 @@ from typing import Any
 from ground.station import CommandRefused, Station, local_payload
 
 
-def procedure(station: Station, partner: str = "", scheme: str = "joint", slots: int = 25) -> None:
+def procedure(station: Station, partner: str = "", scheme: str = "", slots: int = 25) -> None:
+    physical = station.telemetry().get("world", "paper") != "paper"
+    scheme = scheme or ("make-before-break" if physical else "joint")
     source = station.read("source")
     if source == "rig" and not partner:
         hand_over(station, scheme=scheme, slots=slots)

@@ -1,6 +1,8 @@
 """The planned rate against the satellite's power.
 
 flare ground script examples/power_sweep.py low_dbw=20 high_dbw=40 --record sweep.mcap
+
+The default range suits the paper's world. For `--world ka-band`, give low_dbw=-5 high_dbw=9.
 """
 
 from itertools import islice

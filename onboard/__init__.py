@@ -7,16 +7,32 @@ from onboard.core.errors import FlareError, InputError
 
 if TYPE_CHECKING:
     from onboard.plugins.slot import Allocation, Slot
+    from onboard.plugins.streams.allocation import StreamAllocation
+    from onboard.plugins.streams.slot import StreamSlot
     from onboard.solver.api import solve
     from onboard.solver.plan import Plan
     from onboard.solver.problem import Beam, Group, Problem
 
 __version__ = "0.1.0"  # of the whole distribution: pyproject.toml reads it here
-__all__ = ["Allocation", "Beam", "FlareError", "Group", "InputError", "Plan", "Problem", "Slot", "solve"]
+__all__ = [
+    "Allocation",
+    "Beam",
+    "FlareError",
+    "Group",
+    "InputError",
+    "Plan",
+    "Problem",
+    "Slot",
+    "StreamAllocation",
+    "StreamSlot",
+    "solve",
+]
 
 _HOMES = {
     **dict.fromkeys(("Beam", "Group", "Problem"), "solver.problem"),
     **dict.fromkeys(("Allocation", "Slot"), "plugins.slot"),
+    "StreamAllocation": "plugins.streams.allocation",
+    "StreamSlot": "plugins.streams.slot",
     "Plan": "solver.plan",
     "solve": "solver.api",
 }

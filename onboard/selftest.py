@@ -14,8 +14,8 @@ from onboard.core.console import exit_code_of
 from onboard.core.errors import FlareError
 from onboard.prediction import default_model, load_model
 from onboard.prediction.runtime import runtime_fault
-from onboard.protocol.planning import SlotPlan
-from onboard.protocol.records import COMPLEX
+from onboard.protocol.planning import SlotPlan, SlotRequest
+from onboard.protocol.records import COMPLEX, IDLE, INDEX, REPORT, STREAM
 from onboard.runtime.startup import warm_payload
 from onboard.solver.api import solve
 from onboard.solver.problem import Beam, Group, Problem
@@ -61,6 +61,26 @@ class CheckedSlots(SyntheticSlots):
         super().deliver(plan)
 
 
+class CheckedStreams(SyntheticSlots):
+    """The generator finds each SINR from the element weights, and the terminals report it."""
+
+    _expected_db = np.zeros(0)
+
+    def request(self, slot: int) -> SlotRequest:
+        request = super().request(slot)
+        assert request.sight
+        reported_db = np.frombuffer(request.sight.reports, REPORT)["sinr_db"]
+        if slot and not np.median(np.abs(reported_db[np.isfinite(reported_db)] - self._expected_db)) < 1:
+            raise FlareError(f"slot {slot - 1} misstates its streams' SINRs")
+        return request
+
+    def deliver(self, plan: SlotPlan) -> None:
+        assert plan.aim
+        stream = np.frombuffer(plan.user_group, INDEX)
+        self._expected_db = np.frombuffer(plan.aim.streams, STREAM)["sinr_db"][stream[stream != IDLE]]
+        super().deliver(plan)
+
+
 def check_model() -> None:
     """A board on which ONNX Runtime fails can still fly; a bad model is the release's fault."""
     if fault := runtime_fault():
@@ -74,6 +94,7 @@ def self_test() -> None:
     check_lone_user()
     check_drawn_beams()
     time_slots(CheckedSlots(SLOTS, seed=0))
+    time_slots(CheckedStreams(SLOTS, seed=0, physical=True))
     check_model()
     print("the self-test passed")
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rich.console import Console, Group
@@ -47,6 +47,12 @@ _COLUMNS = (
     ),
     ("handover_stage", "handover_role", "isl", "predictor", "active_model", "active_beams", "active_cache"),
 )
+_IN_A_PHYSICAL_WORLD = {
+    "precoder": "beamforming",
+    "method": "margin",
+    "grouping": "streams",
+    "deadline_s": "frames_lost_fraction",
+}
 _BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-=+*#@"
 _STYLES = {"info": "", "warning": "yellow", "alarm": "bold red"}
 _REFRESH_S = 0.1
@@ -67,16 +73,22 @@ def watch(station: Station, channels: Sequence[str], duration_s: float) -> None:
     while time.monotonic() < end_s:
         trouble = monitor.trouble
         for each in monitor.poll():
-            names = channels or ("source", "slot", "precoder", *_PLOTTED)
-            print(
-                each if isinstance(each, Event) else f"{each.time:%H:%M:%S}  {one_line(each.values, names)}",
-                flush=True,
-            )
+            if isinstance(each, Event):
+                print(each, flush=True)
+                continue
+            names = channels or _for_world(each.values, ("source", "slot", "precoder", *_PLOTTED))
+            print(f"{each.time:%H:%M:%S}  {one_line(each.values, names)}", flush=True)
         if monitor.trouble and not trouble:
             note(f"warning: {monitor.trouble}")
         time.sleep(_REFRESH_S)
     if monitor.trouble:
         raise FlareError(monitor.trouble)
+
+
+def _for_world(values: Mapping[str, Any], names: Sequence[str]) -> Sequence[str]:
+    if values.get("world", "paper") == "paper":
+        return names
+    return [_IN_A_PHYSICAL_WORLD.get(name, name) for name in names]
 
 
 class _View:
@@ -125,12 +137,13 @@ class _View:
 
     def _grid(self) -> Table:
         grid = Table.grid(padding=(0, 1), expand=True)
-        for column in _COLUMNS:
+        columns = [_for_world(self._samples[-1], column) for column in _COLUMNS]
+        for column in columns:
             grid.add_column(no_wrap=True, width=max(map(len, column)))
             grid.add_column(no_wrap=True, ratio=1)
         for row in range(len(_COLUMNS[0])):
             grid.add_row(
-                *(cell for column in _COLUMNS if row < len(column) for cell in self._cells(column[row]))
+                *(cell for column in columns if row < len(column) for cell in self._cells(column[row]))
             )
         return grid
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import msgspec
 
 from onboard.bench.results import FORMAT, BenchResult, SlotResult, Timing
-from onboard.bench.text import EMULATED, microseconds, print_json, verdict_line
+from onboard.bench.text import EMULATED, baseline_timings, microseconds, print_json, verdict_line
 from onboard.core.files import read_text
 from onboard.core.formats import decode_json
 from onboard.core.tables import table
@@ -38,7 +38,7 @@ def compare(a: BenchResult, b: BenchResult) -> list[ComparedTime]:
 def cautions(a: BenchResult, b: BenchResult) -> list[str]:
     """Why the ratios may say less than they seem to."""
     found = [f"{side}: {EMULATED}" for side, result in (("A", a), ("B", b)) if result.machine.emulated]
-    if a.problems != b.problems:
+    if a.solvers and b.solvers and a.problems != b.problems:
         found.append(f"The solvers had different problems. A: {a.problems}. B: {b.problems}.")
     if a.slot and b.slot and a.slot.source != b.slot.source:
         found.append(f"The slots differ. A: {a.slot.source}. B: {b.slot.source}.")
@@ -85,4 +85,5 @@ def _timings(result: BenchResult) -> dict[str, Timing]:
         timings |= {name: time for name, time in parts.items() if time}
     if paced := result.paced:
         timings |= {"paced compute": paced.compute, "wake-up lateness": paced.lateness}
+    timings |= dict(baseline_timings(result.baselines))
     return timings | {f"{row.method} {row.precoder} {row.start}": row.time for row in result.solvers}

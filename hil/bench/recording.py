@@ -58,7 +58,7 @@ def record_messages(
     def keep(satellite_id: int, request: Message) -> None:
         timed = replace_fields(request, assumed_s=None) if isinstance(request, Pairing) else request
         cues.append(Cue(satellite_id, encode(timed)))
-        if isinstance(request, BenchSlot) and request.slot == len(requests):
+        if isinstance(request, BenchSlot) and request.slot == len(requests) and not request.sight:
             requests.append(Raw(encode(SlotRequest(**request_fields(request)))))
 
     for each in range(len(contact_plan.contacts)):
@@ -87,4 +87,5 @@ def _label(contact_plan: ContactPlan, beams: int) -> str:
     world, slots = contact_plan.world, contact_plan.slots
     part = "" if slots >= world.pass_slots else f"the first {slots:,} slots of "
     handover = f" and its handover ({contact_plan.scheme})" if slots > world.pass_slots else ""
-    return f"{part}{world.satellite.name}'s pass{handover}, {len(world.terminals)} terminals in {beams} beams"
+    where = f"the {world.scenario.run.world} world" if world.scenario.physical else f"{beams} beams"
+    return f"{part}{world.satellite.name}'s pass{handover}, {len(world.terminals)} terminals in {where}"

@@ -113,6 +113,9 @@ def bench(
         scenario_of(scenario, [*implied_settings(plugin), *settings], {"slots": slots, "seed": seed})
     )
     flown = with_settings(flown, {"slots": flown.run.slots or options.slots_to_time})
+    options.check_world(flown.physical)
+    if study == "grouping" and flown.physical:
+        raise InputError("--study grouping is only for the paper's world: sweep planner.beamforming instead")
     if study is None:
         raise Exit(_run_bench(options, flown, board, as_json))
 

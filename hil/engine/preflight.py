@@ -34,6 +34,8 @@ def prepare_flight(
             notes.append(line)
             tell(f"note: {line}")
 
+    if testbed.plugin:
+        testbed.plugin.require_world(scenario.physical)
     for each in places:
         testbed.start(each)
     model_file = scenario.handover.model_file

@@ -27,6 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             "--" + name.replace("_", "-"), type=kind, default=default, metavar="N", help=purpose
         )
+    parser.add_argument(
+        "--world", choices=("paper", "ka-band"), default="paper", help="the synthetic slots' (default: paper)"
+    )
     for name in ("solver", "planner"):
         parser.add_argument(f"--{name}", type=Path, metavar="FILE.py", help=files.HELP[name])
     parser.add_argument("--hang-s", type=float, default=files.HANG_S, metavar="N", help=files.HELP["hang_s"])
@@ -38,6 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     args.plugin = files.chosen_plugin(args.solver, args.planner, args.hang_s)
     options = Options(**{name: getattr(args, name) for name in Options.__dataclass_fields__})
+    physical = args.world != "paper"
+    if not args.recording:
+        options.check_world(physical)
     from onboard.bench.recorded import load_slots
     from onboard.bench.session import run_bench
     from onboard.bench.sources import SlotSource
@@ -47,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     def make_source() -> SlotSource:
         if args.recording:
             return load_slots(args.recording)
-        source = SyntheticSlots(options.slots_to_time or SYNTHETIC_SLOTS, options.seed)
+        source = SyntheticSlots(options.slots_to_time or SYNTHETIC_SLOTS, options.seed, physical)
         if options.plugin:
             source.settings = replace(source.settings, pipeline=options.plugin.prepares)
         return source

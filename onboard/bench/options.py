@@ -68,6 +68,15 @@ class Options:
             return max(_PLUGIN_SLOTS, samples_needed(self.percentile))
         return self.slots
 
+    def check_world(self, physical: bool) -> None:
+        if physical and (self.peers or self.problem):
+            raise InputError(
+                f"{'--peers' if self.peers else 'a problem file'} is only for the paper's world: "
+                "a physical one poses no beam problems, and the bench times its other beamformings instead"
+            )
+        if self.plugin:
+            self.plugin.require_world(physical)
+
     def check_slots(self, slots: int) -> None:
         if slots < (needed := samples_needed(self.percentile)):
             raise InputError(

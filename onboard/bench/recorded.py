@@ -35,7 +35,8 @@ class RecordedSlots(msgspec.Struct, kw_only=True):
     settings: Settings
     beam_table: BeamTable
     cache_table: CacheTable
-    requests: list[msgspec.Raw]  # one a slot, for one satellite: all that release 0.1.0 writes or reads
+    # One a slot, for one satellite: all that release 0.1.0 writes or reads. A physical world has none.
+    requests: list[msgspec.Raw]
     cues: list[Cue] = []
 
     def request(self, slot: int) -> SlotRequest:
@@ -64,11 +65,11 @@ def load_slots(path: Path) -> RecordedSlots:
     try:
         check_format(msgspec.msgpack.decode(data, type=_Named).format, FORMAT, path)
         recorded = msgspec.msgpack.decode(data, type=RecordedSlots)
-        if recorded.slots != len(recorded.requests):
+        if recorded.slots != len(recorded.requests) and not (recorded.settings.array and recorded.cues):
             raise msgspec.DecodeError(f"{len(recorded.requests):,} requests for {recorded.slots:,} slots")
         if any(cue.satellite not in (0, 1) for cue in recorded.cues):
             raise msgspec.DecodeError("a message is for a third satellite")
-        for slot in range(recorded.slots):
+        for slot in range(len(recorded.requests)):
             recorded.request(slot)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InputError(f"{path} does not hold {FORMAT} ({error}): deploy again") from None

@@ -78,7 +78,7 @@ class KernelRow(Struct, kw_only=True):
 class SlotResult(Struct, kw_only=True):
     source: str
     synthetic: bool
-    planner: dict[str, str]  # its method, precoder, grouping and pipeline
+    planner: dict[str, str]  # its method, precoder and grouping, or its world and beamforming; its pipeline
     time: Timing  # from the request's bytes to the plan's bytes
     stages: dict[str, Timing]
     mean_iterations: float  # a busy beam
@@ -87,6 +87,19 @@ class SlotResult(Struct, kw_only=True):
     prepare_s: Timing | None = None  # before the pilots; None with the pipeline off
     prepare_stages: dict[str, Timing] = {}
     unprepared_slots: int = 0
+
+
+class BaselineRow(Struct, kw_only=True):
+    """A physical world's first slots, planned in one of our ways."""
+
+    beamforming: str
+    pipeline: bool
+    time: Timing
+    prepare_s: Timing | None
+
+    @property
+    def name(self) -> str:
+        return self.beamforming + ("" if self.pipeline else ", pipeline=false")
 
 
 class Service(Struct, kw_only=True):
@@ -141,7 +154,7 @@ class BenchResult(Struct, kw_only=True):
     libraries: dict[str, str]
     real_time: Granted
     load_average: float  # over the minute before the bench began
-    problems: str  # what the solvers were timed on
+    problems: str  # what the solvers were timed on; empty in a physical world
     solvers: list[SolverRow]
     peers: list[PeerRow]
     slot: SlotResult | None
@@ -151,6 +164,7 @@ class BenchResult(Struct, kw_only=True):
     board: OnBoard | None = None  # with --board
     correction_peers: list[KernelRow] = []
     plugin: PluginResult | None = None
+    baselines: list[BaselineRow] = []
 
 
 def percentile_s(times_s: Sequence[float], percentile: float) -> float | None:

@@ -6,6 +6,7 @@ from importlib.metadata import PackageNotFoundError, version
 from statistics import median
 
 from onboard import __version__
+from onboard.bench.beamformings import baseline_rows
 from onboard.bench.options import SLOT_BUDGET_CU, Options, samples_needed
 from onboard.bench.paced import Paced
 from onboard.bench.plugin import ComparedSlots
@@ -48,11 +49,13 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
     plugin = options.plugin
     custom = load_solver(plugin) if plugin and plugin.id.kind == "solver" else None
     source = None if options.problem else make_source()
+    physical = bool(source and source.settings.array)
+    options.check_world(physical)
     if source:
         options.check_slots(source.slots)
-    problems, label = problems_for(options)
+    problems, label = ([], "") if physical else problems_for(options)
     budget_s = options.budget_s(SLOT_BUDGET_CU if source else len(problems[0].beams))
-    cases = cases_for(problems, METHODS if options.peers else FLIGHT_METHODS)
+    cases = [] if physical else cases_for(problems, METHODS if options.peers else FLIGHT_METHODS)
     warm_payload()
     for method, precoder in {(case.method, case.precoder) for case in cases}:
         solve(Problem(problems[0].beams[:1]), precoder, method)  # so that no import is timed
@@ -67,6 +70,7 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
             measured[judged] = time_case(problems, judged, options.seconds, least, custom)
         compared = PluginResult(id=plugin.id) if plugin else None
         peers = list(peer_rows(_joined(problems[:PEER_PROBLEMS]), options.seconds)) if options.peers else []
+        baselines = list(baseline_rows(make_source, budget_s)) if physical else []
         if source:
             note(f"timing {source.slots:,} slots")
             if compared:
@@ -102,6 +106,7 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
         peers=peers,
         slot=slot,
         plugin=compared,
+        baselines=baselines,
         paced=_paced_result(paced, budget_s) if paced.compute_s else None,
         histogram=histogram_of(times_s),
         verdict=Verdict(

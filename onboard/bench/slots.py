@@ -21,6 +21,7 @@ from onboard.protocol.planning import Message
 from onboard.protocol.records import BEAM_PLAN
 from onboard.protocol.wire import decode
 from onboard.runtime.payload import Payload
+from onboard.telemetry.settings import world_of
 
 _PLANNING = ("grouping", "solve", "plan")
 
@@ -132,7 +133,8 @@ class TimedSatellites:
 
 
 def _take_stages(payload: Payload) -> Counter:
-    stages_s: Counter = Counter(correction=payload.handover.take_fitting_s())
+    stages_s: Counter = Counter()
+    stages_s.update({"correction": payload.handover.take_fitting_s()})
     for planner in filter(None, (payload.planner, payload.handover.joint_planner)):
         stages_s.update(planner.take_stages_s())
     return stages_s
@@ -148,6 +150,8 @@ def time_slots(source: SlotSource, keep: int = 0, plugin_place: Path | None = No
 def slot_result(source: SlotSource, times: SlotTimes, budget_s: float) -> SlotResult:
     times_s, joint, settings = np.array(times.times_s), np.array(times.joint), source.settings
     planner = {name: getattr(settings, name) for name in ("method", "precoder", "grouping")}
+    if settings.array:
+        planner = {"world": world_of(settings), "beamforming": settings.array.beamforming}
     return SlotResult(
         source=source.label,
         synthetic=source.synthetic,

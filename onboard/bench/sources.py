@@ -63,7 +63,7 @@ class SoloSource:
             return accepted(ask(0, encode(request)), expected, "the payload")
 
         call(self.configuration(), Status)
-        if self.settings.pipeline:
+        if self.settings.pipeline or self.settings.array:
             call(self.model(), PredictorInUse)
         revision = call(self.pairing(), InEffect).revision
         for slot in range(self.slots):

@@ -6,18 +6,18 @@ from onboard.bench.sources import SoloSource
 from onboard.core.limits import SLOT_S
 from onboard.protocol.handover import Pairing
 from onboard.protocol.planning import SlotPlan, SlotRequest, first_settings
+from onboard.synthetic.physical import KA_BAND, PhysicalSlotGenerator
 from onboard.synthetic.slots import SlotGenerator
 
 
 class SyntheticSlots(SoloSource):
-    label = "synthetic slots like the default scenario's"
     synthetic = True
     slot_s = SLOT_S
-    settings = first_settings()
 
-    def __init__(self, slots: int, seed: int) -> None:
-        self.slots = slots
-        self._generator = SlotGenerator(seed)
+    def __init__(self, slots: int, seed: int, physical: bool = False) -> None:
+        self.slots, self.settings = slots, KA_BAND if physical else first_settings()
+        self.label = f"synthetic slots like the {'ka-band world' if physical else 'default scenario'}'s"
+        self._generator = PhysicalSlotGenerator(seed) if physical else SlotGenerator(seed)
         self.beam_table, self.cache_table = self._generator.beams, self._generator.cache
 
     def pairing(self) -> Pairing:

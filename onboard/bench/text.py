@@ -6,6 +6,7 @@ import msgspec
 
 from onboard.bench.options import samples_needed
 from onboard.bench.results import (
+    BaselineRow,
     BenchResult,
     Histogram,
     KernelRow,
@@ -46,13 +47,8 @@ def _sections(result: BenchResult) -> Iterator[str]:
         f"Python {machine.python}, {libraries}\n"
         f"Timed on one thread: {result.real_time}"
     )
-    names = [
-        f"{row.method} {row.precoder} {row.start}" if row.method in METHODS else row.method
-        for row in result.solvers
-    ]
-    times = [[name, *_time_cells(row.time)] for name, row in zip(names, result.solvers, strict=True)]
-    yield f"Solvers, on {result.problems}\n" + table(("", *TIME_HEADS), times)
-    yield _quality_section(names, result.solvers)
+    if result.solvers:
+        yield from _solver_sections(result)
     if result.peers:
         yield _peer_section(result.peers)
     if result.correction_peers:
@@ -61,6 +57,11 @@ def _sections(result: BenchResult) -> Iterator[str]:
         yield _slot_section(result.slot, result.plugin)
     if result.slot and result.plugin:
         yield _plugin_section(result.slot, result.plugin)
+    if result.baselines:
+        rows = [[name, *_time_cells(timing)] for name, timing in baseline_timings(result.baselines)]
+        yield "Our beamformings, after the pilots and before, on the first slots\n" + table(
+            ("", *TIME_HEADS), rows
+        )
     if paced := result.paced:
         rows = [["wake-up lateness", *_time_cells(paced.lateness)], ["compute", *_time_cells(paced.compute)]]
         yield f"Paced, after sleeping to each {paced.period_s * 1e3:.0f} ms\n" + table(
@@ -75,6 +76,26 @@ def _sections(result: BenchResult) -> Iterator[str]:
         f"A p99 needs {samples_needed(99):,} samples and a p99.9 {samples_needed(99.9):,}."
     )
     yield f"{EMULATED}\n" * machine.emulated + verdict_line(result.verdict) + _own_share(result)
+
+
+def _solver_sections(result: BenchResult) -> Iterator[str]:
+    names = [
+        f"{row.method} {row.precoder} {row.start}" if row.method in METHODS else row.method
+        for row in result.solvers
+    ]
+    times = [[name, *_time_cells(row.time)] for name, row in zip(names, result.solvers, strict=True)]
+    yield f"Solvers, on {result.problems}\n" + table(("", *TIME_HEADS), times)
+    yield _quality_section(names, result.solvers)
+
+
+def baseline_timings(baselines: list[BaselineRow]) -> list[tuple[str, Timing]]:
+    """Each one's time after the pilots, and then its preparation."""
+    return [
+        (row.name + suffix, timing)
+        for row in baselines
+        for suffix, timing in (("", row.time), (", preparation", row.prepare_s))
+        if timing
+    ]
 
 
 def _own_share(result: BenchResult) -> str:
@@ -187,13 +208,13 @@ def _plugin_section(slot: SlotResult, plugin: PluginResult) -> str:
 
 def _slot_section(slot: SlotResult, plugin: PluginResult | None) -> str:
     planner = ", ".join(f"{name} {value}" for name, value in slot.planner.items())
-    effort = f"{slot.mean_iterations:.1f} iterations a beam"
+    effort = "" if "world" in slot.planner else f"; {slot.mean_iterations:.1f} iterations a beam"
     if plugin:
         planner = f"the {plugin.id.kind} {plugin.id.name}, pipeline {slot.planner['pipeline']}"
-        effort = "the stage solve is the time inside it"
+        effort = "; the stage solve is the time inside it"
     unprepared = f"; unprepared slots: {slot.unprepared_slots:,}" if slot.prepare_s else ""
     rows = [[name, *_time_cells(timing)] for name, timing in slot_timings(slot)]
-    return f"The slot, bytes to bytes, on {slot.source}\nWith {planner}; {effort}{unprepared}\n" + table(
+    return f"The slot, bytes to bytes, on {slot.source}\nWith {planner}{effort}{unprepared}\n" + table(
         ("", *TIME_HEADS), rows
     )
 

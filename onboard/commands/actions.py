@@ -12,6 +12,7 @@ from onboard.handover.manager import Handover
 from onboard.protocol.control import Configure
 from onboard.state.configurable import Configurable
 from onboard.telemetry.sampler import Sampler
+from onboard.telemetry.settings import world_of
 from onboard.uplink.library import Library
 
 
@@ -31,11 +32,30 @@ def command_actions(
         if (changed := replace(settings, **values)) != settings:
             payload.amend(Configure(settings=changed))
 
+    def change_paper(**values: Any) -> None:
+        if (settings := payload.in_effect.settings) and settings.array:
+            raise InputError(
+                f"{', '.join(values)} belongs to the paper's world, and the payload is set up for "
+                f"{world_of(settings)}, whose planner takes set_beamforming and set_margin"
+            )
+        change(**values)
+
+    def change_array(**values: Any) -> None:
+        if not ((settings := payload.in_effect.settings) and settings.array):
+            raise InputError(
+                f"{next(iter(values))} belongs to a physical world, and the payload is set up for the "
+                "paper's: `flare run --world ka-band` sets it up for one"
+            )
+        change(array=replace(settings.array, **values))
+
+    def set_margin(margin: str, margin_db: float | None = None) -> None:
+        change_array(margin=margin, **({} if margin_db is None else {"margin_db": margin_db}))
+
     def set_power(power_w: float | None = None, power_dbw: float = 0.0) -> None:
         change(power_w=power_w or 10 ** (power_dbw / 10))
 
     def set_deadline(deadline_us: float | None = None, deadline_s: float | None = None) -> None:
-        change(deadline_s=deadline_us / 1e6 if deadline_us else deadline_s)
+        change_paper(deadline_s=deadline_us / 1e6 if deadline_us else deadline_s)
 
     def set_beam(beam: int, on: bool) -> None:
         in_effect = payload.in_effect
@@ -54,11 +74,13 @@ def command_actions(
                 handover.abort("safe mode")
 
     return {
-        "set_precoder": lambda precoder: change(precoder=precoder),
-        "set_method": lambda method: change(method=method),
-        "set_grouping": lambda grouping: change(grouping=grouping),
-        "set_schedule": lambda schedule: change(schedule=schedule),
-        "set_power_sharing": lambda power_sharing: change(power_sharing=power_sharing),
+        "set_precoder": lambda precoder: change_paper(precoder=precoder),
+        "set_method": lambda method: change_paper(method=method),
+        "set_grouping": lambda grouping: change_paper(grouping=grouping),
+        "set_schedule": lambda schedule: change_paper(schedule=schedule),
+        "set_power_sharing": lambda power_sharing: change_paper(power_sharing=power_sharing),
+        "set_beamforming": lambda beamforming: change_array(beamforming=beamforming),
+        "set_margin": set_margin,
         "set_pipeline": lambda on: change(pipeline=on),
         "set_power": set_power,
         "set_deadline": set_deadline,

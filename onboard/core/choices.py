@@ -20,6 +20,7 @@ GROUPINGS: tuple[Grouping, ...] = get_args(Grouping)
 SCHEDULES: tuple[Schedule, ...] = get_args(Schedule)
 POWER_SHARINGS: tuple[PowerSharing, ...] = get_args(PowerSharing)
 BEAMFORMINGS: tuple[Beamforming, ...] = get_args(Beamforming)
+MARGIN_RULES: tuple[MarginRule, ...] = get_args(MarginRule)
 
 
 def index_of(kind: str, name: str, names: tuple[str, ...]) -> int:

@@ -1,6 +1,14 @@
 """Every telemetry channel, by subject. A channel with no value just now reads None."""
 
-from onboard.core.choices import FLIGHT_METHODS, GROUPINGS, POWER_SHARINGS, PRECODERS, SCHEDULES
+from onboard.core.choices import (
+    BEAMFORMINGS,
+    FLIGHT_METHODS,
+    GROUPINGS,
+    MARGIN_RULES,
+    POWER_SHARINGS,
+    PRECODERS,
+    SCHEDULES,
+)
 from onboard.core.limits import SLOT_S
 from onboard.dictionary.entries import Field
 from onboard.protocol.handover import ROLES, SCHEMES, STAGES
@@ -18,6 +26,12 @@ def _versions(kind: str, noun: str) -> tuple[Field, ...]:
 
 SUBJECTS: dict[str, tuple[Field, ...]] = {
     "Settings": (
+        Field(
+            "world",
+            str,
+            "The world that the settings are for. Those of another world have no value",
+            choices=("paper", "ka-band", "s-band"),
+        ),
         Field("precoder", str, "The precoder", choices=PRECODERS),
         Field("method", str, "The solver", choices=FLIGHT_METHODS),
         Field("grouping", str, "How groups share subbands", choices=GROUPINGS),
@@ -27,7 +41,7 @@ SUBJECTS: dict[str, tuple[Field, ...]] = {
         Field("power_w", float, "The satellite's power budget", "W"),
         Field("power_dbw", float, "The same budget, in decibels", "dBW"),
         Field("deadline_s", float, "The limit on a slot's planning", "s"),
-        Field("antennas", int, "The antennas of each beam"),
+        Field("antennas", int, "The antennas of each beam; in a physical world, the most streams"),
         Field("bandwidth_hz", float, "The bandwidth of each beam", "Hz"),
         Field("noise_w_per_hz", float, "The terminals' noise density", "W/Hz"),
         Field("leakage", float, "The share of the other beams' power that a beam hears"),
@@ -36,6 +50,19 @@ SUBJECTS: dict[str, tuple[Field, ...]] = {
         Field("safe_mode", bool, "Nothing is transmitted"),
         Field("beams_off", str, "The beams that are switched off, counted from 1"),
         Field("telemetry_period_s", float, "The time between samples", "s"),
+    ),
+    "Array": (
+        Field("beamforming", str, "How a physical world's array forms its beams", choices=BEAMFORMINGS),
+        Field("margin", str, "What a physical world's link margins follow", choices=MARGIN_RULES),
+        Field("margin_db", float, "The fixed margin, which also serves until there is a forecast", "dB"),
+        Field("rows", int, "The elements along the satellite's motion"),
+        Field("columns", int, "The elements across it"),
+        Field("spacing_wavelengths", float, "The distance between elements, in wavelengths"),
+        Field("element_exponent", float, "An element's gain falls as the cosine to this power"),
+        Field("carrier_hz", float, "The carrier's frequency", "Hz"),
+        Field("roll_off", float, "The symbol rate is the bandwidth over 1 plus this"),
+        Field("pfd_limit_dbw", float, "The most power flux density, on a square metre in 1 MHz", "dBW"),
+        Field("terminal_g_over_t_db", float, "A terminal's gain over its noise temperature", "dB/K"),
     ),
     "Service": (
         Field(
@@ -52,17 +79,27 @@ SUBJECTS: dict[str, tuple[Field, ...]] = {
         Field(
             "mean_rate_bps",
             float,
-            "The mean planned rate in the last 4 slots, of the terminals that lie in a beam and want a file",
+            "The mean planned rate of the terminals that lie in a beam and want a file: "
+            "in the last 4 slots, or in a physical world over the last second",
             "bit/s",
         ),
         Field("min_rate_bps", float, "The least of those rates; 0 if a terminal is not served", "bit/s"),
         Field(
             "outage_fraction",
             float,
-            "The share of those rates that are 0, or over 0.1% short of the minimum rate",
+            "The share of those rates that are 0, or over 0.1% short of the minimum rate. "
+            "In a physical world, the share of those terminals that have been sent nothing for a second",
             high=0.5,
         ),
         Field("radiated_w", float, "The power that the last plan radiates", "W"),
+        Field("streams", int, "The streams that carry data in a physical world's last plan"),
+        Field("mean_sinr_db", float, "The mean SINR that their weakest members are expected to have", "dB"),
+        Field(
+            "frames_lost_fraction",
+            float,
+            "The share of frames that terminals reported lost, in the last 100 to 500 slots that had any",
+            high=0.05,
+        ),
     ),
     "Timing": (
         Field("compute_p50_s", float, "The median compute time of the last 500 slots", "s"),

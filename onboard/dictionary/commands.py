@@ -1,6 +1,14 @@
 """Every command. `onboard.commands.actions` says what each one does."""
 
-from onboard.core.choices import FLIGHT_METHODS, GROUPINGS, POWER_SHARINGS, PRECODERS, SCHEDULES
+from onboard.core.choices import (
+    BEAMFORMINGS,
+    FLIGHT_METHODS,
+    GROUPINGS,
+    MARGIN_RULES,
+    POWER_SHARINGS,
+    PRECODERS,
+    SCHEDULES,
+)
 from onboard.core.limits import MAX_BEAMS
 from onboard.dictionary.entries import CommandEntry, Field, unknown
 from onboard.protocol.handover import SCHEMES
@@ -28,6 +36,17 @@ _COMMANDS = (
         "set_power_sharing",
         "Choose how beams share the power.",
         Field("power_sharing", str, "", choices=POWER_SHARINGS),
+    ),
+    _setter(
+        "set_beamforming",
+        "Choose how the array forms its beams.",
+        Field("beamforming", str, "", choices=BEAMFORMINGS),
+    ),
+    _setter(
+        "set_margin",
+        "Choose how far under a terminal's expected SINR its MODCOD is chosen.",
+        Field("margin", str, "", choices=MARGIN_RULES),
+        Field("margin_db", float, "The fixed margin. Default: as it is", "dB", 0, 30, optional=True),
     ),
     _setter(
         "set_pipeline", "Prepare each slot ahead, or plan it in full after its pilots.", Field("on", bool, "")
@@ -61,7 +80,13 @@ _COMMANDS = (
         "start_handover",
         "Offer the terminals to the other satellite. `handover_stage` then shows the progress.",
         (
-            Field("scheme", str, "Default: the run's, or joint", choices=SCHEMES, optional=True),
+            Field(
+                "scheme",
+                str,
+                "Default: the run's, or joint. A physical world has none and make-before-break",
+                choices=SCHEMES,
+                optional=True,
+            ),
             Field("partner", str, "The other satellite's URL, where no rig pairs them", optional=True),
             Field("slots", int, "The length of the joint period", low=1, high=1_000_000, optional=True),
         ),

@@ -16,7 +16,8 @@ def reference() -> str:
         f"Version {VERSION}, digest `{digest()}`. `flare ground dictionary` prints this page.\n"
         "[The ground station](ground.md) says how to use it.",
         "## Commands",
-        "Arguments in brackets are optional. A saved command completes once its effect is on disk.",
+        "Arguments in brackets are optional. A saved command completes once its effect is on disk.\n"
+        "A command for a setting that [the world in effect](ground.md#in-a-physical-world) lacks is refused.",
         markdown_table(("Command", "Arguments", "Effect", "Saved"), commands),
         "## Telemetry",
         "A channel with no value just now reads `None`. A value outside the limits raises an alarm.",

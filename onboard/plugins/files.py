@@ -1,5 +1,6 @@
 """A plug-in's file. Messages only name it by its hash: a runtime reads the code from its own disk."""
 
+import ast
 import hashlib
 import math
 import os
@@ -22,6 +23,7 @@ HELP = {
 }
 
 _MAX_BYTES = 2**24
+_PAPER_NAMES, _PHYSICAL_NAMES = {"Slot", "Allocation"}, {"StreamSlot", "StreamAllocation"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,39 @@ class PluginFile:
         """Whether it has a preparation step. The file is not run, since its libraries may be on a board."""
         names = symtable.symtable(decode_text(self.source), self.id.name, "exec").get_identifiers()
         return self.id.kind == "planner" and "prepare" in names
+
+    def _misfit(self, physical: bool) -> str:
+        """Why it cannot fly in this kind of world, or "". A planner's world is that of the types it names."""
+        name = self.id.name
+        if self.id.kind == "solver":
+            return physical * (
+                f"{name} is a solver of the paper's beam problems, and a physical world poses none: "
+                "give a --planner that returns a StreamAllocation"
+            )
+        named = _names_from_onboard(self.source)
+        if physical and named & _PAPER_NAMES and not named & _PHYSICAL_NAMES:
+            return (
+                f"{name} plans the paper's world, from channels that a physical world's payload never sees: "
+                "a planner there takes a StreamSlot and returns a StreamAllocation"
+            )
+        if not physical and named & _PHYSICAL_NAMES and not named & _PAPER_NAMES:
+            return f"{name} plans a physical world's streams: add --world ka-band"
+        return ""
+
+    def require_world(self, physical: bool) -> None:
+        if reason := self._misfit(physical):
+            raise InputError(reason)
+
+
+def _names_from_onboard(source: bytes) -> set[str]:
+    names = set()
+    for node in ast.walk(ast.parse(decode_text(source))):
+        match node:
+            case ast.ImportFrom(module="onboard"):
+                names |= {each.name for each in node.names}
+            case ast.Attribute(value=ast.Name(id="onboard")):
+                names.add(node.attr)
+    return names
 
 
 def implied_settings(plugin: PluginFile | None) -> list[str]:

@@ -9,8 +9,6 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
-from msgspec.structs import asdict
-
 from onboard import __version__, dictionary
 from onboard.commands.actions import command_actions
 from onboard.commands.commander import Commander
@@ -44,6 +42,7 @@ from onboard.state.store import Store
 from onboard.telemetry.events import EventLog
 from onboard.telemetry.links import Links
 from onboard.telemetry.sampler import Sampler
+from onboard.telemetry.settings import setting_values
 from onboard.telemetry.slots import SlotFigures
 from onboard.uplink.inbox import Inbox
 from onboard.uplink.library import Library
@@ -214,12 +213,11 @@ class CommandedPayload(Payload):
         # A bench sends no more slots to a satellite that has handed over, so its last plans are stale.
         handed_over = handover.stage == "released" and isinstance(self._asked, BenchSlot)
         return {
-            **asdict(in_effect.settings),
+            **setting_values(in_effect.settings),
             **self.figures.values(flowing=source != "none" and not handed_over),
             **self.library.values(),
             **self.commander.values(),
             **self.links.values(),
-            "power_dbw": round(10 * math.log10(in_effect.settings.power_w), 9),
             "safe_mode": in_effect.safe_mode,
             "beams_off": ", ".join(str(row + 1) for row in in_effect.beams_off or ()),
             "source": source,
@@ -253,7 +251,8 @@ class CommandedPayload(Payload):
                 self.test_source.stop("a rig is sending slots")
             if slot != self.figures.last_slot:
                 self._idle_window.slot_ended(self.uptime_s(), compute_s, prepare_s or 0.0)
-            self.figures.count(slot, plan, self._requests_to_serve(plan, request), compute_s, prepare_s)
+            requests, sight = self._requests_to_serve(plan, request), request.sight if request else None
+            self.figures.count(slot, plan, requests, compute_s, prepare_s, sight)
             if plan and compute_s > SLOT_S:
                 self.events.add("deadline_missed", f"slot {slot} took {compute_s * 1e3:.1f} ms")
 

@@ -188,7 +188,9 @@ class Payload(Service):
     def _use_plugin(self, plugin: PluginId | None) -> None:
         """It is loaded afresh, so that no flight depends on the one before it."""
         if plugin or self.algorithms.plugin:
-            self.algorithms, held = Algorithms(plugin, self._plugin_place), self.in_effect
+            held = self.in_effect
+            physical = bool(held.settings and held.settings.array)
+            self.algorithms = Algorithms(plugin, self._plugin_place, physical)
             if held.settings and held.beams and held.cache:
                 self.planner = self.algorithms.planner(
                     held.settings, held.beams, held.cache, self.handover.predictor

@@ -6,6 +6,7 @@ from onboard.core.limits import SLOT_S
 from onboard.protocol.control import Configure
 from onboard.protocol.planning import SlotPlan, SlotRequest
 from onboard.state.configurable import Configurable
+from onboard.synthetic.physical import PhysicalSlotGenerator
 from onboard.synthetic.slots import SlotGenerator
 from onboard.telemetry.events import EventLog
 
@@ -13,12 +14,14 @@ _SEED = 1
 
 
 class SyntheticSource:
-    """Paces synthetic slots by the clock, for whichever tables are in effect."""
+    """Paces synthetic slots by the clock, for whichever world and tables are in effect."""
 
     def __init__(self, payload: Configurable, events: EventLog) -> None:
         self.due_s = math.inf  # the next slot, in uptime
         self._payload, self._events = payload, events
-        self._built_in = self._generator = SlotGenerator(_SEED)
+        self._built_in = SlotGenerator(_SEED)
+        self._generator: SlotGenerator | PhysicalSlotGenerator = self._built_in
+        self._made_for: tuple = (True, self._built_in.antennas, self._built_in.beams, self._built_in.cache)
 
     @property
     def running(self) -> bool:
@@ -39,11 +42,18 @@ class SyntheticSource:
 
     def request(self, slot: int, now_s: float) -> SlotRequest:
         self.due_s = max(self.due_s + SLOT_S, now_s + SLOT_S / 2)
-        in_effect, generator = self._payload.in_effect, self._generator
-        assert in_effect.settings
-        shape = in_effect.settings.antennas, in_effect.beams, in_effect.cache
-        if shape != (generator.antennas, generator.beams, generator.cache):
-            self._generator = SlotGenerator(_SEED, *shape)
+        in_effect = self._payload.in_effect
+        settings, tables = in_effect.settings, (in_effect.beams, in_effect.cache)
+        assert settings
+        if (shape := (settings.array is None, settings.antennas, *tables)) != self._made_for:
+            self._generator = (
+                PhysicalSlotGenerator(_SEED, settings, *tables)
+                if settings.array
+                else SlotGenerator(_SEED, settings.antennas, *tables)
+            )
+            self._made_for = shape
+        if isinstance(self._generator, PhysicalSlotGenerator):
+            self._generator.settings = settings
         return self._generator.request(slot)
 
     def deliver(self, plan: SlotPlan) -> None:

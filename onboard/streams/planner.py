@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import deepcopy
 from functools import cache, partial
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -102,6 +103,19 @@ class StreamPlanner:
             foreseen, foreseen.slot - latest.slot, len(self._foresight.uncached_bits)
         )
         self.prepared_slot, self._draft.plan.prepared = foreseen.slot, True
+
+    def preview(self, foreseen: SlotRequest) -> SlotPlan:
+        """The prepared plan, as it would be if the slot came as it is foreseen. The preparation stays."""
+        draft, sight = self._draft, foreseen.sight
+        assert sight
+        assert draft.plan.aim
+        buffers: tuple[Any, ...] = draft.plan.user_group, draft.plan.groups, draft.plan.aim.streams
+        uncorrected, files = deepcopy(buffers), len(self._foresight.uncached_bits)
+        draft.correct(foreseen.requests, sight.reports, foreseen.efficiency * draft.symbol_rate_hz, files)
+        plan = deepcopy(draft.plan)
+        for buffer, content in zip(buffers, uncorrected, strict=True):
+            buffer[:] = content
+        return plan
 
     def discard(self) -> None:
         self.prepared_slot = None

@@ -9,9 +9,10 @@ import numpy as np
 from onboard.core.limits import SLOT_S
 from onboard.protocol.control import Configure
 from onboard.protocol.operations import Value
-from onboard.protocol.planning import SlotPlan, first_settings
+from onboard.protocol.planning import Sight, SlotPlan, first_settings
 from onboard.protocol.records import GROUP_PLAN, IDLE, INDEX, REAL, REQUEST
 from onboard.radio.rates import in_outage, min_rates_bps, waiting_terminals
+from onboard.telemetry.streams import StreamFigures
 
 _TIMED_SLOTS, _RATED_SLOTS = 500, 4
 
@@ -44,6 +45,7 @@ class SlotFigures:
     def __init__(self) -> None:
         self.last_slot: int | None = None
         self._plans: deque[_Planned] = deque(maxlen=_RATED_SLOTS)
+        self._streams: StreamFigures | None = None  # in the physical world
         self._tables: dict[str, Value] = {}
         self._settings, self._beams = first_settings(), 0
         self._user_beam = np.zeros(0, int)
@@ -59,6 +61,10 @@ class SlotFigures:
         self._plans.clear()
         beams, cache = in_effect.beams, in_effect.cache
         self._settings = in_effect.settings or self._settings
+        if self._settings.array is None:
+            self._streams = None
+        else:
+            self._streams = self._streams.follow(in_effect) if self._streams else StreamFigures(in_effect)
         self._beams = len(beams.radius_km) if beams else 0
         self._user_beam = np.array(beams.user_beam if beams else [], int)
         cached = np.array(cache.cached_fraction if cache else [])
@@ -72,7 +78,13 @@ class SlotFigures:
         }
 
     def count(
-        self, slot: int, plan: SlotPlan | None, requests: bytes, compute_s: float, prepare_s: float | None
+        self,
+        slot: int,
+        plan: SlotPlan | None,
+        requests: bytes,
+        compute_s: float,
+        prepare_s: float | None,
+        sight: Sight | None = None,
     ) -> None:
         """Add one answer. In a handover, a slot can be answered first without its plan, and then with it.
 
@@ -81,15 +93,21 @@ class SlotFigures:
         """
         if self.last_slot is not None and slot > self.last_slot:
             self.skipped += slot - self.last_slot - 1
+        if self._streams and self.last_slot is None:
+            self._streams.forget()
         self.last_slot = slot
         if plan is None:
             if self._plans and self._plans[-1].plan.slot < slot - 1:
                 self._plans.clear()
+                if self._streams:
+                    self._streams.forget()
             return
         self.slots += 1
         self.misses += compute_s > SLOT_S
         if len(plan.user_group) == len(self._user_beam) * INDEX.itemsize:  # or the table has just changed
             self._plans.append(_Planned(plan, requests))
+            if self._streams and sight:
+                self._streams.count(plan, requests, sight)
         self._compute.add(compute_s)
         if prepare_s is not None:
             self._prepare.add(prepare_s)
@@ -98,7 +116,7 @@ class SlotFigures:
     def values(self, flowing: bool) -> dict[str, Value]:
         return {
             **self._tables,
-            **(self._rates() if flowing and self._plans else {}),
+            **(self._service() if flowing and self._plans else {}),
             "slot": self.last_slot,
             "slots": self.slots,
             **self._compute.values("compute"),
@@ -108,30 +126,36 @@ class SlotFigures:
             "slots_skipped": min(self.skipped, 2**63),
         }
 
+    def _service(self) -> dict[str, Value]:
+        files = []  # of the served terminals, in each slot
+        for plan, _ in self._plans:
+            user_group = np.frombuffer(plan.user_group, INDEX)
+            files.append(np.frombuffer(plan.groups, GROUP_PLAN)["file"][user_group[user_group != IDLE]])
+        hits = self._on_board.take(np.concatenate(files), mode="clip")
+        return {
+            **(self._streams.values(self._plans[-1].plan) if self._streams else self._rates()),
+            "terminals_served": len(files[-1]),
+            "cache_hit_fraction": float(hits.mean()) if len(hits) else None,
+        }
+
     def _rates(self) -> dict[str, Value]:
         rates_bps: list[float] = []  # of the waiting terminals, slot after slot
-        outages = hits = 0
-        served_counts = []
+        outages = 0
         for plan, requests in self._plans:
             groups = np.frombuffer(plan.groups, GROUP_PLAN)
             user_group = np.frombuffer(plan.user_group, INDEX)
             served = waiting = user_group != IDLE
             if len(requests) == len(served) * REQUEST.itemsize:
                 waiting = waiting_terminals(self._user_beam, np.frombuffer(requests, REQUEST)["file"])
-            own_groups = groups[user_group[served]]
             user_bps = np.zeros(len(served))
-            user_bps[served] = own_groups["rate_bps"]
+            user_bps[served] = groups["rate_bps"][user_group[served]]
             least_bps = min_rates_bps(groups, self._beams, self._settings)[self._user_beam[waiting]]
             rates_bps += user_bps[waiting].tolist()
             outages += int(np.count_nonzero(in_outage(user_bps[waiting], least_bps)))
-            hits += int(np.count_nonzero(self._on_board.take(own_groups["file"], mode="clip")))
-            served_counts.append(len(own_groups))
         parts = np.frombuffer(self._plans[-1].plan.precoders, REAL)
         return {
-            "terminals_served": served_counts[-1],
             "mean_rate_bps": sum(rates_bps) / max(len(rates_bps), 1),
             "min_rate_bps": min(rates_bps, default=None),
             "outage_fraction": outages / len(rates_bps) if rates_bps else None,
-            "cache_hit_fraction": hits / sum(served_counts) if any(served_counts) else None,
             "radiated_w": float(parts @ parts),
         }

@@ -60,3 +60,18 @@ def test_peers_solve_the_beams_of_a_problem_file(tmp_path, capsys):
     for row in result["peers"]:
         assert row["speedup"] == pytest.approx(row["solver_s"] / row["native_s"])
         assert max(row["quality"]["worst"], row["native_quality"]["worst"]) < 1.01
+
+
+def test_a_physical_worlds_baselines_take_the_place_of_the_solvers(capsys):
+    assert bench("--world", "ka-band", "--slots", 8, "--percentile", 50, "--budget-us", 0.001, "--json") == 1
+    result = json.loads(capsys.readouterr().out)
+    assert (result["solvers"], result["slot"]["planner"]["world"]) == ([], "ka-band")
+    assert [(row["beamforming"], row["prepare_s"] is not None) for row in result["baselines"]] == [
+        ("precoded", True),
+        ("steered", True),
+        ("four-colour", True),
+        ("precoded", False),
+    ]
+    assert result["slot"]["prepare_stages"]["solve"]["worst_s"] > 0
+    with pytest.raises(InputError, match="--peers is only for the paper's world"):
+        bench("--world", "ka-band", "--peers")

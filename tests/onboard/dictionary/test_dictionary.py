@@ -6,7 +6,7 @@ import pytest
 from onboard import InputError
 from onboard.dictionary import CHANNELS, ENTRIES, differences, find_command
 from onboard.dictionary.reference import reference
-from onboard.protocol.planning import Settings
+from onboard.protocol.planning import ArraySettings, Settings
 
 
 def test_the_page_in_the_docs_is_current():
@@ -15,7 +15,7 @@ def test_the_page_in_the_docs_is_current():
 
 
 def test_every_setting_is_a_channel():
-    assert set(Settings.__struct_fields__) <= set(CHANNELS)
+    assert {*Settings.__struct_fields__, *ArraySettings.__struct_fields__} - set(CHANNELS) == {"array"}
 
 
 @pytest.mark.parametrize(

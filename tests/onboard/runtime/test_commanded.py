@@ -1,61 +1,27 @@
 import inspect
 import subprocess
 import sys
-from contextlib import closing
 
 import numpy as np
 import pytest
 
 from ground import Station
-from onboard.dictionary import CHANNELS, COMMANDS
+from onboard.dictionary import COMMANDS
 from onboard.links.sockets import ANY_LOOPBACK_PORT
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import OpenIsl
-from onboard.protocol.operations import Command, GetTelemetry, Inquiry
 from onboard.protocol.planning import CacheTable
 from onboard.protocol.records import COMPLEX, IDLE, REQUEST
-from onboard.protocol.wire import decode, encode
-from onboard.runtime.commanded import CommandedPayload
 from onboard.runtime.process import READY
-from onboard.state.folder import StateFolder
-from onboard.synthetic.slots import BEAM_TERMINALS, SlotGenerator
+from onboard.synthetic.demand import BEAM_TERMINALS
+from onboard.synthetic.slots import SlotGenerator
 
 TERMINALS = sum(BEAM_TERMINALS)
 
 
-class SteppedPayload(CommandedPayload):
-    """It runs in this process, on a clock that only the test moves."""
-
-    now_s = 0.0
-
-    def uptime_s(self):
-        return self.now_s
-
-    def ask(self, request):
-        reply = decode(self.answer(encode(request)))
-        self.between_requests()
-        return reply
-
-    def command(self, name, at_uptime_s=None, **arguments):
-        id = str(self.commander.completed + self.commander.refused + len(self.commander.jobs))
-        self.ask(Command(id=id, boot=self.boot, name=name, arguments=arguments, at_uptime_s=at_uptime_s))
-        return lambda: self.ask(Inquiry(id=id, boot=self.boot)).state
-
-    def run_for(self, duration_s):
-        """As the serving loop does, it waits for as long as the payload asks."""
-        end_s = self.now_s + duration_s
-        while self.now_s < end_s:
-            self.now_s = min(self.now_s + max(self.between_requests(), 1e-3), end_s)
-        self.between_requests()
-
-    def telemetry(self):
-        return dict(zip(CHANNELS, self.ask(GetTelemetry()).samples[0].values, strict=True))
-
-
 @pytest.fixture
-def payload():
-    with closing(SteppedPayload(StateFolder(None))) as payload:
-        yield payload
+def payload(commanded):
+    return commanded
 
 
 @pytest.fixture
