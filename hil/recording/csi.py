@@ -51,6 +51,8 @@ def _last_rows(entries: Iterable[Recorded], room_bytes: int) -> deque[tuple[int,
     for entry in entries:
         if isinstance(entry, Thinned):
             break
+        if isinstance(entry, SlotRequest) and entry.sight:
+            raise InputError("a physical world's run holds no CSI: train on the scenario.toml in its folder")
         if isinstance(entry, SlotRequest) and entry.channels and (not rows or entry.slot > rows[-1][0]):
             rows.append((entry.slot, entry.channels))
             while (entry.slot - rows[0][0]) * len(entry.channels) > room_bytes:
