@@ -43,7 +43,8 @@ def prepare_flight(
     design = testbed.design(world, payload_settings(scenario))
     assert design.beams
     faults, fault_notes = faults_in(contact_plan)
-    remark(*world.notes, *coverage_notes(design.beams, world.terminals.ids), *fault_notes)
+    beam_notes = [] if scenario.physical else coverage_notes(design.beams, world.terminals.ids)
+    remark(*world.notes, *beam_notes, *fault_notes)
     if unused := testbed.board_of(len(places)):
         remark(f"{unused} is not used: no second satellite comes into view in these slots")
     remark(*_plugin_notes(testbed, contact_plan))
