@@ -88,13 +88,10 @@ class ArrayChannel:
         block, offset = divmod(slot, self._block_slots)
         if self._noise.get(purpose, (None,))[0] != block:
             random = self.downlink.stream(f"report of {purpose}", block)
-            self._noise[purpose] = (
-                block,
-                random.standard_normal((self._block_slots, len(self.known_positions_km))),
-            )
-        return measured_db(
-            self._scenario.receiver, values_db, self._noise[purpose][1][offset, : len(values_db)]
-        )
+            shape = self._block_slots, len(self.known_positions_km)
+            self._noise[purpose] = block, random.standard_normal(shape)
+        _, normal = self._noise[purpose]
+        return measured_db(self._scenario.receiver, values_db, normal[offset, : len(values_db)])
 
     def flux_over_limit(
         self,
@@ -118,18 +115,17 @@ class ArrayChannel:
         looks = np.concatenate([paths.towards @ paths.axes.T, aims])
         distance_km = np.concatenate([paths.distance_km, aims_km])
         elevation_deg = np.concatenate([paths.elevations_deg, aims_deg])
-        in_band = (subbands[:, None] == subbands) * (_FLUX_BAND_HZ / np.maximum(widths_hz, _FLUX_BAND_HZ))[
-            :, None
-        ]
+        in_band = (
+            (subbands[:, None] == subbands) * _FLUX_BAND_HZ / np.maximum(widths_hz[:, None], _FLUX_BAND_HZ)
+        )
         limits_w = pfd_limit_w(self._array, elevation_deg) * 4e6 * np.pi * distance_km**2
         per_w = element_gain(self._array, looks[:, 2]) / np.where(elevation_deg > 0, limits_w, np.inf)
         powers_w = np.einsum("se,se->s", weights, weights.conj()).real
         bound = weights.shape[1] * (powers_w @ in_band).max() * per_w.max()
         if bound <= 1:
             return float(bound)
-        return float(
-            ((array_powers_w(self._array, weights, looks[:, :2]) @ in_band).max(axis=1) * per_w).max()
-        )
+        densities_w = array_powers_w(self._array, weights, looks[:, :2]) @ in_band
+        return float((densities_w * per_w[:, None]).max())
 
     def link_budget(
         self, slot: int, terminal: int, weights: np.ndarray, stream: int, bandwidth_hz: float
