@@ -51,12 +51,14 @@ def _view(scenario: Scenario, slot: int, sending: Transmission, links: ServedLin
     power_w, mean_gain = np.vdot(precoder, precoder).real, channel.mean_powers(slot)[terminal]
     gains: list[tuple[str, Any, str]] = [("Trace's mean gain", mean_gain, "dB")]
     if scenario.channel.channels is None:
+        of_beam = beam_gain(scenario.beams, satellite.beams.radius_km[group["beam"]])
+        of_terminal = 10 ** (scenario.terminals.gain_dbi / 10)
         gains = [
-            ("Beam's gain", beam_gain(scenario.beams, satellite.beams.radius_km[group["beam"]]), "dBi"),
-            ("The paper's factor M, for its beams", scenario.beams.count, "dB"),
-            ("Terminal's gain", 10 ** (scenario.terminals.gain_dbi / 10), "dBi"),
+            ("Beam's gain", of_beam, "dBi"),
+            ("The paper's factor M, its number of beams", scenario.beams.count, "dB"),
+            ("Free space", mean_gain / (of_beam * scenario.beams.count * of_terminal), "dB"),
+            ("Terminal's gain", of_terminal, "dBi"),
         ]
-        gains.insert(2, ("Free space", mean_gain / np.prod([each[1] for each in gains]), "dB"))
     noise_w = satellite.settings.noise_w_per_hz * group["bandwidth_hz"]
     rows = [
         ("Group's power", power_w, "dBW"),

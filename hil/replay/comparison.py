@@ -9,11 +9,12 @@ from msgspec import Struct
 
 from hil.recording.entries import PlanRecord, TurnRecord
 from hil.recording.turns import plan_records, turn_record
-from hil.replay.differences import identical, mean_planned_rate_bps, plan_gaps, prediction_gap
+from hil.replay.differences import identical, mean_planned_rate_bps, plan_gaps, prediction_gap, stream_gaps
 from hil.replay.script import Step
 from hil.summary.distribution import Distribution
 from onboard.protocol.control import Refusal
 from onboard.protocol.handover import Turn
+from onboard.protocol.planning import Settings
 
 
 class Difference(Struct):
@@ -49,7 +50,7 @@ class Comparison:
         self.largest: dict[str, float] = {}  # by quantity, even within the tolerance
         self.window_s = np.inf  # a plan that takes this long has nothing left to serve
         self._tolerance, self._budget_s = tolerance, budget_s
-        self._slot, self._antennas = Difference(-1), 0
+        self._slot, self._settings = Difference(-1), Settings()
         self._answered = False  # the slot under way brought more than ticks
 
     def add(self, step: Step, answer: Turn | Refusal) -> None:
@@ -59,7 +60,7 @@ class Comparison:
         if step.turn is None:
             return
         assert step.held.settings
-        self._antennas = step.held.settings.antennas
+        self._settings = step.held.settings
         self._answered |= not step.is_tick
         self.recorded.turns.append(step.turn)
         self.recorded.plans += step.plans
@@ -120,8 +121,9 @@ class Comparison:
         return exact
 
     def _compare_beams(self, was: PlanRecord, now: PlanRecord) -> None:
+        antennas, array = self._settings.antennas, self._settings.array
         try:
-            gaps = plan_gaps(was, now, self._antennas)
+            gaps = stream_gaps(was, now, antennas, array) if array else plan_gaps(was, now, antennas)
         except (ValueError, IndexError):
             self._slot.others.append("the two plans' arrays do not fit each other")
             return

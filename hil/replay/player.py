@@ -1,8 +1,9 @@
 """Plays a satellite's script to a runtime, in lock-step."""
 
+import numpy as np
 from msgspec.structs import replace
 
-from hil.engine.satellite import require_plugin
+from hil.engine.satellite import require_plugin, require_world
 from hil.replay.changes import Changes
 from hil.replay.script import Step
 from onboard.core.errors import FlareError, InputError
@@ -10,7 +11,8 @@ from onboard.links.client import Client, accepted, refusal_error
 from onboard.prediction.status import REFUSED
 from onboard.protocol.control import Configure, Refusal
 from onboard.protocol.handover import BenchSlot, InEffect, Pairing, PredictorInUse, Turn, UseModel
-from onboard.protocol.planning import Message
+from onboard.protocol.planning import Message, Settings, Sight
+from onboard.protocol.records import REPORT
 
 _PATIENCE_S = 30.0  # an emulated board can take this long to load a model
 _MOST_ASKS = 4
@@ -25,11 +27,15 @@ class Player:
         self._patience_s = _PATIENCE_S + (changes.plugin.hang_s * _MOST_PLUGIN_CALLS if changes.plugin else 0)
         self._revision = -1
         self._held: Configure | None = None
+        self._settings: Settings | None = None  # the last that it was set up with
 
     def set_up(self, request: Message) -> None:
         if isinstance(request, Pairing):
             request = replace(request, plugin=self._changes.plugin)  # a recording never runs code by itself
-        if isinstance(answer := self._ask(request), Refusal):
+        elif isinstance(request, Configure):
+            self._settings = request.settings or self._settings
+        require_world(self._settings, answer := self._ask(request), self._client.peer)
+        if isinstance(answer, Refusal):
             raise refusal_error(answer, self._client.peer)
         if isinstance(request, Pairing) and isinstance(answer, InEffect):
             require_plugin(request, answer, self._client.peer)
@@ -52,6 +58,8 @@ class Player:
             request.by_clock = (
                 replace(by_clock, prepared=None) if "pipeline" in self._changes.settings else by_clock
             )
+        if isinstance(request, BenchSlot) and request.sight and step.held.settings:
+            self._rescale_beacons(request.sight, step.held.settings)
         for _ in range(_MOST_ASKS):
             if isinstance(request, BenchSlot):
                 request.revision = self._revision
@@ -74,11 +82,15 @@ class Player:
             self.set_up(replace(had, **{e: None for e in parts if getattr(has, e) == getattr(had, e)}))
 
     def _changed(self, held: Configure) -> Configure:
-        return (
-            replace(held, settings=replace(held.settings, **self._changes.settings))
-            if held.settings
-            else held
-        )
+        return replace(held, settings=self._changes.applied_to(held.settings)) if held.settings else held
+
+    def _rescale_beacons(self, sight: Sight, was: Settings) -> None:
+        """A beacon is reported for the power and the band in effect, or a change would look like a fade."""
+        now = self._changes.applied_to(was)
+        if (gain := (now.power_w / was.power_w) * (was.bandwidth_hz / now.bandwidth_hz)) != 1:
+            reports = np.frombuffer(bytearray(sight.reports), REPORT, len(sight.reports) // REPORT.itemsize)
+            reports["beacon_snr_db"] += 10 * np.log10(gain)
+            sight.reports = reports.tobytes()
 
     def _ask(self, request: Message) -> Message:
         if isinstance(request, Configure):

@@ -29,6 +29,11 @@ _PATTERN = "slot-*.json"
 def export_problems(recording: Path, out: Path, first: int, every: int, count: int | None) -> int:
     """Returns how many were written. A slot in which nobody could be served has none."""
     start = read_start(recording)
+    if start.world != "paper":
+        raise InputError(
+            f"this run was flown in the {start.world} world, whose payload is never told a channel, and a "
+            "problem file holds channels: take a run of the paper's world, or use `flare replay`"
+        )
     try:
         out.mkdir(parents=True, exist_ok=True)
         if any(not each.match(_PATTERN) for each in out.glob("[!.]*")):

@@ -19,6 +19,7 @@ FORMAT = "flare-replay/1"
 _MOST_BEAMS_SHOWN = 8
 _MOST_IN_FULL, _MOST_LISTED = 2, 20  # satellites
 _COUNTS = ("slots", "identical_slots", "differing_slots")
+_CHANGED = {"grouping": "other groups", "modcod": "another MODCOD"}  # gaps that are all or nothing
 _TIMES = ("p50", "p99", "p99_9", "max")
 
 
@@ -187,9 +188,7 @@ def _timing_lines(figures: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _gaps(gaps: dict[str, float]) -> str:
-    return ", ".join(
-        "other groups" if name == "grouping" else f"{name} {_share(gap)}" for name, gap in gaps.items()
-    )
+    return ", ".join(_CHANGED.get(name) or f"{name} {_share(gap)}" for name, gap in gaps.items())
 
 
 def _share(share: float) -> str:

@@ -32,6 +32,11 @@ class Plane:
         distance_km = geo.arc_km(points, up)
         return distance_km * np.sin(bearing), distance_km * np.cos(bearing)
 
+    def places(self, east_km: Floats, north_km: Floats) -> tuple[Floats, Floats]:
+        """Latitudes and longitudes: the inverse of `project`."""
+        distance_km, bearing = np.hypot(east_km, north_km), np.arctan2(east_km, north_km)
+        return geo.lat_lon_deg(geo.displaced(self.lat_deg, self.lon_deg, distance_km, bearing))
+
     def circle(self, radius_km: float) -> tuple[Floats, Floats]:
         """Latitudes and longitudes at this distance, from north, with no jump at the date line."""
         points = geo.displaced(self.lat_deg, 0, radius_km, np.linspace(0, 2 * np.pi, 73))

@@ -132,9 +132,9 @@ def _draw_track(
 def _draw_beams(axes: Axes, stats: RunStatistics, plane: Plane, labeller: Labeller) -> None:
     beams = zip(stats.beams.lat_deg, stats.beams.lon_deg, stats.beams.radius_km, strict=True)
     outlines = [np.column_stack(plane.project(*Plane(lat, lon).circle(radius))) for lat, lon, radius in beams]
-    many = len(outlines) > _MAX_NUMBERED_BEAMS
+    many, label = len(outlines) > _MAX_NUMBERED_BEAMS, "cell" if stats.settings.array else "beam"
     axes.add_collection(
-        PolyCollection(outlines, fc=(BLUE, 0.09), ec=BLUE, linewidth=0.9, label="beam", rasterized=many)
+        PolyCollection(outlines, fc=(BLUE, 0.09), ec=BLUE, linewidth=0.9, label=label, rasterized=many)
     )
     for beam, outline in enumerate([] if many else outlines):
         labeller.avoid(*outline[::6].T)

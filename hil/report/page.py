@@ -1,22 +1,26 @@
 """Writes summary.json and report.html."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import msgspec
+from matplotlib.figure import Figure
 
 from hil.recording.folder import REPORT, SUMMARY
 from hil.recording.roster import Member
 from hil.recording.thinning import thinning_text
-from hil.report import charts, handover
+from hil.report import charts, handover, link
 from hil.report.drawing import inline_svg, report_style
 from hil.report.map import pass_map
 from hil.report.service import service_chart
+from hil.report.sinr_map import sinr_map
 from hil.summary import units
 from hil.summary.faults import recovery_text
 from hil.summary.figures import summarize
+from hil.summary.link import limit_text
 from hil.summary.period import PREDICTORS
 from hil.summary.statistics import RunStatistics
 from hil.summary.text import handover_manner, processors, service_text
@@ -30,7 +34,7 @@ from onboard.protocol.records import IDLE
 FORMAT = "flare-report/1"
 
 _MAX_TABLE_ROWS = 200
-_FIGURES = {
+_FIGURES: dict[str, Callable[[RunStatistics], Figure]] = {
     "map": pass_map,
     "rate": charts.rate_chart,
     "outage": charts.outage_chart,
@@ -74,6 +78,7 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         availability=units.availability,
         clock=units.clock,
         counted=counted,
+        limit=limit_text,
         manner=handover_manner,
         rate=units.rate,
         channel_uses=units.channel_uses,
@@ -82,10 +87,7 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         commas="{:,}".format,
     )
     with report_style():
-        drawn = _FIGURES | (_HANDOVER_FIGURES if stats.close_up.has_charts else {})
-        if stats.start.duration_s or summary["handovers"] or summary["unserved_slots"]:
-            drawn |= {"service": service_chart}
-        figures = {name: inline_svg(draw(stats)) for name, draw in drawn.items()}
+        figures = {name: inline_svg(draw(stats)) for name, draw in _figures(stats, summary).items()}
     return pages.get_template("report.html.jinja").render(
         format=FORMAT,
         run=stats.start,
@@ -98,6 +100,9 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         shown_handover=stats.close_up.handover,
         tracks_left_out=any(stats.roster[each].track is None for each, _ in stats.succession.turns(0)),
         settings=stats.settings,
+        physical=stats.settings.array is not None,
+        view=stats.link.view,
+        budget_rows=link.budget_rows(stats.link.view) if stats.link.view else [],
         summary=summary,
         figures=figures,
         faults=summary["faults"][:_MAX_TABLE_ROWS],
@@ -107,6 +112,22 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         beams=_beam_rows(stats, summary)[:_MAX_TABLE_ROWS],
         terminals=_terminal_rows(stats)[:_MAX_TABLE_ROWS],
     )
+
+
+def _figures(stats: RunStatistics, summary: dict[str, Any]) -> dict[str, Callable[[RunStatistics], Figure]]:
+    """Those that this run has something to show in."""
+    drawn = _FIGURES.copy()
+    if stats.close_up.has_charts:
+        drawn |= _HANDOVER_FIGURES
+    if stats.start.duration_s or summary["handovers"] or summary["unserved_slots"]:
+        drawn["service"] = service_chart
+    if stats.link.slots:
+        drawn |= {"sinr": link.sinr_chart, "interference": link.interference_chart}
+    if stats.settings.array:
+        drawn.pop("prediction", None)
+        drawn |= {"modcod": link.modcod_chart} if stats.link.slots else {}
+        drawn |= {"sinr_map": sinr_map} if stats.link.view else {}
+    return drawn
 
 
 def _payloads(stats: RunStatistics) -> dict[str, Member]:

@@ -52,6 +52,7 @@ class FaultStatistics:
             return
         degraded = (
             score.deadline_miss
+            or (score.terminals and _loses_frames(score))
             or outage > max(self._usual_outage, default=0.0)
             or (self._joint and score.in_handover and score.serving != "both")
         )
@@ -85,6 +86,11 @@ class FaultStatistics:
             "recovered_s": back_s,
             "recovery_s": None if back_s is None else round(back_s - fault.start_s, 9),
         }
+
+
+def _loses_frames(score: SlotScore) -> bool:
+    """A quarter of them, or it sends none. A physical world's outage would take a second to show that."""
+    return score.frames_sent is not None and 4 * (score.frames_lost or 0) >= score.frames_sent
 
 
 def recovery_text(fault: dict[str, Any]) -> str:

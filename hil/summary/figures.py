@@ -44,6 +44,7 @@ def summarize(stats: RunStatistics) -> dict[str, Any]:
         "mean_least_rate_bps": _ratio(stats.least_rate_sum_bps, stats.busy_slots),
         "outage_fraction": _ratio(stats.outage_slots, stats.terminal_slots),
         "frames_lost_fraction": _ratio(stats.frames_lost, stats.frames_sent),
+        "link": stats.link.figures(),
         "mean_efficiency": _ratio(stats.efficiency_sum, stats.slots),
         "files_delivered": stats.delivery_s.count,
         "mean_delivery_s": stats.delivery_s.mean,

@@ -20,12 +20,14 @@ from hil.recording.entries import (
     TurnRecord,
 )
 from hil.recording.folder import find_recording
+from hil.recording.link import LinkSample, LinkView
 from hil.recording.reader import no_run_in, read_run
 from hil.recording.roster import Roster
 from hil.summary.close_up import CloseUp
 from hil.summary.distribution import Distribution
 from hil.summary.faults import FaultStatistics
 from hil.summary.handover import HandoverStatistics
+from hil.summary.link import LinkStatistics
 from hil.summary.series import Series
 from hil.summary.service import ServiceStatistics
 from hil.summary.succession import SuccessionStatistics
@@ -59,7 +61,7 @@ class RunStatistics:
             SuccessionStatistics(self.roster),
         )
         self.close_up, self.service = CloseUp(start), ServiceStatistics()
-        self.faults = FaultStatistics(start)
+        self.faults, self.link = FaultStatistics(start), LinkStatistics()
         self.slots = self.terminal_slots = self.outage_slots = self.over_budget = 0
         self.rate_sum_bps = self.least_rate_sum_bps = self.efficiency_sum = 0.0
         self.beam_reviews = self.beam_uplinks = self.busy_slots = 0
@@ -105,6 +107,10 @@ class RunStatistics:
                 self.ledger = entry
             case Delivered():
                 self._add_delivery(entry)
+            case LinkSample():
+                self.link.add_sample(entry)
+            case LinkView():
+                self.link.add_view(entry)
             case RunEnd():
                 self.end = entry
 

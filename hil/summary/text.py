@@ -5,6 +5,7 @@ from typing import Any
 
 from hil.summary.faults import recovery_text
 from hil.summary.figures import summarize
+from hil.summary.link import limit_text
 from hil.summary.period import PREDICTORS
 from hil.summary.statistics import RunStatistics
 from hil.summary.units import availability, channel_uses, duration, long_duration, percent, rate
@@ -25,9 +26,12 @@ def summary_text(stats: RunStatistics) -> str:
         "Budget": f"p99 is {channel_uses(compute['p99'])} against {channel_uses(start.budget_s)}; "
         f"plans over it: {stats.over_budget:,}; deadline misses: {figures['deadline_misses']:,}",
         "Rate": f"{rate(figures['mean_rate_bps'])} a terminal, outage {percent(figures['outage_fraction'])}",
+        "Limit": limit_text(figures["link"]) if figures["link"] else "",
         "Files": f"{stats.delivery_s.count:,} delivered, mean time {duration(stats.delivery_s.mean)}; "
         f"{figures['requests_unfinished']:,} unfinished; cache hits {percent(figures['cache_hit_fraction'])}",
     }
+    if not lines["Limit"]:
+        del lines["Limit"]
     if start.duration_s is None and not figures["unserved_slots"]:
         del lines["Service"]
     if start.duration_s and not compute["max"]:
@@ -134,9 +138,10 @@ def _handovers(stats: RunStatistics, figures: dict[str, Any]) -> str:
         counts = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common())
         parts = [f"{len(made):,} ({counts})"]
     if total["slots"]:
+        told = "reports" if stats.settings.array else "CSI"
         parts.append(
             f"{counted(total['slots'], 'slot')} ({total['joint_slots']:,} with both) at "
-            f"{rate(total['mean_rate_bps'])}; CSI to plan {duration(total['wait_s']['p50'])}"
+            f"{rate(total['mean_rate_bps'])}; {told} to plan {duration(total['wait_s']['p50'])}"
         )
         if total["predictor"]:
             parts[-1] += f"; {PREDICTORS[total['predictor']]}, error {total['prediction_error']:.2g}"

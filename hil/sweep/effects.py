@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from models.scenario import Scenario
 from models.scenario.sections import SETTINGS
+from models.scenario.worlds import why_foreign
 from onboard.core.errors import InputError
 
 PRESET_KEYS = ("planner.grouping", "planner.schedule", "planner.power_sharing")
@@ -39,6 +40,8 @@ def why_idle(key: str, scenario: Scenario) -> str:
     """Why the setting has no effect, or ""."""
     if key in _TIMED_KEYS:
         return "every slot is charged the paper's timing, with no clock, so that the numbers repeat"
+    if foreign := why_foreign(key, scenario.run.world):
+        return foreign
     if key == "run.record_every":
         return "a sweep records nothing"
     if key in PRESET_KEYS and scenario.run.preset == "paper":
@@ -50,6 +53,7 @@ def why_idle(key: str, scenario: Scenario) -> str:
     moving = (scenario.demand.busy_radius_km is not None, "demand.busy_radius_km")
     following = (moving[0] and beams.design == "balanced", "demand.busy_radius_km and balanced beams")
     shell = (scenario.orbit.walker is not None, "a shell in orbit.walker")
+    raining = (scenario.weather.rain_mm_h > 0, "weather.rain_mm_h")
     needs = {
         "run.payloads": (scenario.run.duration_s is not None, "run.duration_s"),
         "handover.after_slots": (scenario.run.duration_s is None, "run.duration_s unset"),
@@ -70,6 +74,8 @@ def why_idle(key: str, scenario: Scenario) -> str:
         "channel.doppler_hz": (channel.fading == "jakes", 'channel.fading = "jakes"'),
         "channel.max_aod_rad": (channel.aod == "paper", 'channel.aod = "paper"'),
         "channel.channels_scale": (channel.channels is not None, "a trace in channel.channels"),
+        "weather.rain_cell_km": raining,
+        "weather.wind_km_h": raining,
         "cache.fraction": (scenario.cache.capacity_bits is None, "cache.capacity_bits unset"),
         "demand.zipf_exponent": (scenario.demand.movielens is None, "demand.movielens unset"),
     }

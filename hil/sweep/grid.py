@@ -37,6 +37,10 @@ class Grid:
     def has_duration(self) -> bool:
         return any(isinstance(each, Scenario) and each.run.duration_s for _, each in self.points)
 
+    @property
+    def has_physical(self) -> bool:
+        return any(isinstance(each, Scenario) and each.physical for _, each in self.points)
+
 
 def make_grid(
     path: Path | None,
@@ -75,7 +79,8 @@ def make_grid(
     refuse_idle(named, scenarios)
     if "balanced" in axes.get("beams.design", ()) and all(each.run.preset == "paper" for each in scenarios):
         raise InputError('beams.design = "balanced" would have no effect: run.preset = "paper" replaces it')
-    in_file = any(getattr(base, section) != getattr(Scenario(), section) for section in RUN_SECTIONS)
+    usual = with_settings(Scenario(), {"run.world": base.run.world})
+    in_file = any(getattr(base, section) != getattr(usual, section) for section in RUN_SECTIONS)
     in_file |= base.cache.fill != Scenario().cache.fill
     with_handover = lasting or in_file or any(map(needs_whole_run, named))
     return Grid(base, axes, points, with_handover, plugin)

@@ -34,6 +34,7 @@ _SHOWN_WITH_A_DURATION = {
     "unserved_slots": ("Unserved slots", 1.0),
     "handovers": ("Handovers", 1.0),
 }
+_SHOWN_IF_PHYSICAL = {"frames_lost_fraction": ("Frames lost (%)", 100.0)}
 _NOT_PLOTTED = "unserved_slots"  # it shows a loss that the availability rounds away
 _MOST_LINES = 2 * len(COLOURS)
 _LOG_SPAN = 100
@@ -61,6 +62,7 @@ class Means:
     def __init__(self, grid: Grid, ended: Ended) -> None:
         self._axes = {key: values for key, values in grid.axes.items() if key != SEED} or grid.axes
         self._shown = _SHOWN_WITH_A_DURATION | _SHOWN if grid.has_duration else _SHOWN
+        self._shown = self._shown | (_SHOWN_IF_PHYSICAL if grid.has_physical else {})
         self._flown: dict[tuple[Value, ...], list[PassFigures]] = defaultdict(list)
         for index, point in enumerate(grid.points):
             if isinstance(outcome := ended.get(index), PassFigures):
@@ -69,7 +71,7 @@ class Means:
     def text(self) -> str:
         rows = [
             [*(printable(str(each)) for each in values), str(len(flown))]
-            + [str(self._mean(values, name)) for name in self._shown]
+            + [str(mean) if (mean := self._mean(values, name)).samples else "n/a" for name in self._shown]
             for values, flown in self._flown.items()
             if flown
         ]
@@ -108,7 +110,8 @@ class Means:
             save_figure(draw_chart(panels, columns=2), folder / PLOT, FORMAT)
 
     def _mean(self, values: tuple[Value, ...], name: str) -> Estimate:
-        return mean_of([getattr(each, name) for each in self._flown[values]]).times(self._shown[name][1])
+        figures = [getattr(each, name) for each in self._flown[values]]
+        return mean_of([each for each in figures if each is not None]).times(self._shown[name][1])
 
 
 def _labels(axis: str, values: list[Value]) -> list[str]:
