@@ -69,6 +69,14 @@ def traffic_chart(stats: RunStatistics) -> Figure:
     return figure
 
 
+def frames_chart(stats: RunStatistics) -> Figure:
+    figure, axes = chart(_TIME, "frames in a slot")
+    _plot(axes, stats, "frames_sent", 1, BLUE, "sent")
+    _plot(axes, stats, "frames_lost", 1, RED, "lost")
+    legend_above(axes)
+    return figure
+
+
 def prediction_chart(stats: RunStatistics) -> Figure:
     figure, axes = chart(_TIME, "squared error over power")
     errors = np.array(stats.close_up.series["prediction_error"].means())

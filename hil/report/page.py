@@ -47,7 +47,6 @@ _HANDOVER_FIGURES = {
     "timeline": handover.timeline_chart,
     "handover_rate": handover.handover_rate_chart,
     "traffic": handover.traffic_chart,
-    "prediction": handover.prediction_chart,
 }
 
 
@@ -116,17 +115,18 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
 
 def _figures(stats: RunStatistics, summary: dict[str, Any]) -> dict[str, Callable[[RunStatistics], Figure]]:
     """Those that this run has something to show in."""
-    drawn = _FIGURES.copy()
+    drawn, physical = _FIGURES.copy(), stats.settings.array is not None
     if stats.close_up.has_charts:
         drawn |= _HANDOVER_FIGURES
+        drawn |= {"frames": handover.frames_chart} if physical else {"prediction": handover.prediction_chart}
     if stats.start.duration_s or summary["handovers"] or summary["unserved_slots"]:
         drawn["service"] = service_chart
     if stats.link.slots:
         drawn |= {"sinr": link.sinr_chart, "interference": link.interference_chart}
-    if stats.settings.array:
-        drawn.pop("prediction", None)
-        drawn |= {"modcod": link.modcod_chart} if stats.link.slots else {}
-        drawn |= {"sinr_map": sinr_map} if stats.link.view else {}
+    if stats.link.slots and physical:
+        drawn["modcod"] = link.modcod_chart
+    if stats.link.view and physical:
+        drawn["sinr_map"] = sinr_map
     return drawn
 
 

@@ -35,8 +35,8 @@ def sinr_map(stats: RunStatistics) -> Figure:
     side_km = np.linspace(-reach_km, reach_km, _POINTS)
     ground = _ground(scenario, view, *plane.places(*np.meshgrid(side_km, side_km)))
 
-    figure = Figure((6.2, 6.75))
-    axes = figure.add_axes((0.07, 0.119, 0.915, 0.84))
+    figure = Figure((6.2, 6.85))
+    axes = figure.add_axes((0.07, 0.132, 0.915, 0.828))
     axes.grid(False)
     axes.spines[:].set_visible(True)
     draw_graticule(axes, plane, reach_km)
@@ -51,7 +51,7 @@ def sinr_map(stats: RunStatistics) -> Figure:
         interpolation="none",
         zorder=0.8,
     )
-    bar = figure.add_axes((0.2, 0.055, 0.65, 0.018))
+    bar = figure.add_axes((0.2, 0.068, 0.65, 0.018))
     figure.colorbar(image, bar, orientation="horizontal", extend="max", label="SINR of the best stream (dB)")
     for gains_dbi in np.moveaxis(ground.gains_dbi, -1, 0):
         if np.isfinite(peak_dbi := gains_dbi.max()):

@@ -13,6 +13,8 @@ _PLOTTED = (
     "isl_bytes",
     "feeder_bytes",
     "prediction_error",
+    "frames_sent",
+    "frames_lost",
 )
 _MOST_EVENTS = 400
 _MOST_CHANGES = 2000  # of who serves
