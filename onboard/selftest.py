@@ -61,7 +61,7 @@ class CheckedSlots(SyntheticSlots):
         super().deliver(plan)
 
 
-class CheckedStreams(SyntheticSlots):
+class CheckedPhysicalSlots(SyntheticSlots):
     """The generator finds each SINR from the element weights, and the terminals report it."""
 
     _expected_db = np.zeros(0)
@@ -94,7 +94,7 @@ def self_test() -> None:
     check_lone_user()
     check_drawn_beams()
     time_slots(CheckedSlots(SLOTS, seed=0))
-    time_slots(CheckedStreams(SLOTS, seed=0, physical=True))
+    time_slots(CheckedPhysicalSlots(SLOTS, seed=0, physical=True))
     check_model()
     print("the self-test passed")
 

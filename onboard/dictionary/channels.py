@@ -88,7 +88,8 @@ SUBJECTS: dict[str, tuple[Field, ...]] = {
             "outage_fraction",
             float,
             "The share of those rates that are 0, or over 0.1% short of the minimum rate. "
-            "In a physical world, the share of those terminals that have been sent nothing for a second",
+            "In a physical world, the share of those terminals that have been sent nothing for a second; "
+            "the limit then holds only while a beam is off or no stream is sent",
             high=0.5,
         ),
         Field("radiated_w", float, "The power that the last plan radiates", "W"),

@@ -12,8 +12,7 @@ Limits = tuple[float | None, float | None]
 
 _SAMPLES_TO_CLEAR = 5  # so that a value near its limit raises one alarm, and not many
 _DECLARED = {name: (each.low, each.high) for name, each in CHANNELS.items() if each.limits}
-# Safe mode puts every terminal in outage on purpose.
-_DECLARED_IN_SAFE_MODE = {name: each for name, each in _DECLARED.items() if name != "outage_fraction"}
+_DECLARED_BUT_OUTAGE = {name: each for name, each in _DECLARED.items() if name != "outage_fraction"}
 
 
 class Alarms:
@@ -35,7 +34,7 @@ class Alarms:
             self.commanded[channel] = low, high
 
     def check(self, values: Mapping[str, Value]) -> None:
-        declared = _DECLARED_IN_SAFE_MODE if values["safe_mode"] else _DECLARED
+        declared = _DECLARED_BUT_OUTAGE if _expects_outage(values) else _DECLARED
         limits = {**dict.fromkeys(self.raised, (None, None)), **declared, **self.commanded}
         for name, (low, high) in limits.items():
             if breach := _breach(values[name], low, high):
@@ -47,6 +46,11 @@ class Alarms:
                 if self.raised[name] == _SAMPLES_TO_CLEAR:
                     del self.raised[name]
                     self._events.add("alarm_cleared", name)
+
+
+def _expects_outage(values: Mapping[str, Value]) -> bool:
+    """Safe mode causes it on purpose, and a physical world's terminals queue for its streams."""
+    return bool(values["safe_mode"] or (values.get("streams") and not values.get("beams_off")))
 
 
 def _breach(value: Value, low: float | None, high: float | None) -> str:

@@ -7,7 +7,6 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from onboard.core.errors import InputError
 from onboard.plugins.slot import Slot
 from onboard.plugins.streams.allocation import StreamAllocation, Streams, checked_streams, scaled_to_limits
 from onboard.plugins.streams.limits import Limits
@@ -80,5 +79,5 @@ class StreamSlot:
 
     def __getattr__(self, name: str) -> NoReturn:
         if not name.startswith("_") and (name in Slot.__dataclass_fields__ or name in vars(Slot)):
-            raise InputError(f"slot.{name} belongs to the paper's world, and this slot is a StreamSlot")
+            raise AttributeError(f"slot.{name} belongs to the paper's world, and this slot is a StreamSlot")
         raise AttributeError(f"a StreamSlot has no {name!r}")

@@ -3,11 +3,15 @@ import os
 import socket
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from onboard.dictionary import COMMANDS
+from onboard.links.client import Client
+from onboard.protocol.control import Configure, Status
+from onboard.synthetic.physical import KA_BAND, PhysicalSlotGenerator
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
@@ -32,6 +36,25 @@ def test_each_example_passes_and_leaves_the_payload_serving(over, start_payload,
         assert (code, err) == (0, ""), out
         assert "PASSED" in out.splitlines()[-1]
     expected = {"precoder": "optimal", "power_dbw": 35, "active_model": "default", "source": "none"}
+    assert expected.items() <= connect(payload.url).telemetry().items()
+
+
+def test_a_payload_restarts_in_its_physical_world_and_passes_the_examples(
+    start_payload, kill, flare, connect
+):
+    payload, generator = start_payload(), PhysicalSlotGenerator(1)
+    with closing(Client(payload.url, "the payload")) as gateway:
+        gateway.call(Configure(settings=KA_BAND, beams=generator.beams, cache=generator.cache), Status, 60)
+    station = connect(payload.url)
+    for channel in ("compute_p99_s", "prepare_p99_s"):
+        station.command("set_limits", channel=channel, high=3600)
+    station.command("set_margin", margin="fixed", margin_db=2)
+    kill(payload)
+    payload, partner = start_payload(), start_payload(state="partner")
+    for name, *arguments in (("handover", "slots=3", f"partner={partner.url}"), ("checkout",)):
+        code, out, err = flare("script", EXAMPLES / f"{name}.py", *arguments, "--link", payload.url)
+        assert (code, err) == (0, ""), out
+    expected = {"world": "ka-band", "beamforming": "precoded", "margin": "fixed", "margin_db": 2}
     assert expected.items() <= connect(payload.url).telemetry().items()
 
 

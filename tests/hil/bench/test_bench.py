@@ -3,10 +3,15 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+from hil.bench.board import record_slots
 from hil.bench.correction import correction_rows
 from hil.bench.studies import fresh
 from hil.cli import app
+from models.scenario import load_scenario
 from onboard import InputError
+from onboard.bench.options import Options
+from onboard.bench.recorded import load_slots
+from onboard.bench.session import run_bench
 from onboard.synthetic.draws import KINDS, draw_problem
 
 
@@ -37,6 +42,16 @@ def test_the_joint_slots_and_the_preparation_are_timed_and_judged():
     assert slot["joint"]["samples"] + slot["alone"]["samples"] == slot["prepare_s"]["samples"] == 40
     assert (slot["unprepared_slots"], verdict["prepare_s"]) == (1, slot["prepare_s"]["p50_s"])
     assert slot["stages"]["solve"]["p50_s"] == 0 < slot["prepare_stages"]["solve"]["p50_s"]
+
+
+def test_a_physical_worlds_pass_and_handover_reach_a_board_whole(tmp_path):
+    scenario = load_scenario(None, ["world=ka-band", "slots=20", "focus=true", "terminals.count=12"])
+    (tmp_path / "slots").write_bytes(record_slots(Options(percentile=100), scenario))
+    options = Options(percentile=100, paced_slots=0)
+    result = run_bench(options, lambda: load_slots(tmp_path / "slots"))
+    assert "12 terminals in the ka-band world" in result.slot.source
+    assert result.slot.joint.samples + result.slot.alone.samples == 20
+    assert [row.time.samples for row in result.baselines] == [20] * 4
 
 
 def test_a_preparation_that_overruns_its_slot_fails_the_verdict_by_itself():

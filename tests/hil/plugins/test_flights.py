@@ -57,6 +57,19 @@ def test_our_own_stages_through_a_plug_in_serve_as_our_planner_does(source, plug
     )
 
 
+@pytest.mark.parametrize(
+    "settings", [["world=ka-band", "power_dbw=35"], ["world=s-band"]], ids=["flux", "halves"]
+)
+def test_the_rig_accepts_a_stream_planners_plans_through_a_handover(settings, examples):
+    plugin = chosen_plugin(None, examples / "steered_beams.py")
+    given = ["slots=30", "focus=true", "terminals.count=12", "timing=paper", "predictor=shipped", *settings]
+    contact_plan = plan_contacts(build_world(load_scenario(None, [*implied_settings(plugin), *given])))
+    flight = prepare_flight(InProcessTestbed(plugin), contact_plan, tell=lambda _: None)[0]
+    scores = [e for entries in flight.slots() for e in entries if isinstance(e, SlotScore)]
+    assert "both" in {each.serving for each in scores}
+    assert sum(each.frames_lost for each in scores) < sum(each.frames_sent for each in scores) / 4
+
+
 def test_a_planner_that_prepares_flies_the_pipeline(plugin):
     theirs, ours = (column(flight_with(each), "mean_rate_bps") for each in (plugin(OUR_PIPELINE), None))
     assert theirs == pytest.approx(ours, rel=1e-6)

@@ -50,6 +50,13 @@ def test_normal_service_raises_no_alarm_and_a_margin_that_is_too_thin_loses_fram
     assert alarms(payload) == {"frames_lost_fraction"}
 
 
+def test_terminals_that_queue_for_a_stream_are_in_outage_and_raise_no_alarm(payload):
+    payload.amend(Configure(settings=replace(KA_BAND, antennas=1)))
+    payload.run_for(1.3)
+    assert payload.telemetry()["outage_fraction"] > 0.5
+    assert "outage_fraction" not in alarms(payload)
+
+
 def test_a_cell_that_is_off_is_in_outage_after_a_second_and_safe_mode_ends_with_no_alarm(payload):
     payload.command("safe_mode")
     payload.run_for(1.2)

@@ -28,7 +28,7 @@ def test_the_satellite_moves_as_its_velocity_says_and_the_beacons_are_of_the_slo
 
 
 def test_the_self_test_finds_streams_whose_sinrs_are_misstated(monkeypatch):
-    time_slots(selftest.CheckedStreams(5, seed=0, physical=True))
+    time_slots(selftest.CheckedPhysicalSlots(5, seed=0, physical=True))
     monkeypatch.setattr("onboard.synthetic.physical.beamed_power_w", lambda _, w, at: np.eye(len(at), len(w)))
     with pytest.raises(selftest.FlareError, match="misstates"):
-        time_slots(selftest.CheckedStreams(5, seed=0, physical=True))
+        time_slots(selftest.CheckedPhysicalSlots(5, seed=0, physical=True))
