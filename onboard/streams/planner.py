@@ -78,7 +78,8 @@ class StreamPlanner:
         examples = np.zeros(0, MEMBER), *[bytearray()] * 3, b"", b"", 0.0, 0
         self._correct_streams = bind_entry(correct_streams, (THRESHOLDS_DB, BITS_PER_SYMBOL), *examples)
         self._usual_streams = settings.antennas
-        self._unlearnt: Sight | None = None
+        self._unlearnt: tuple[Sight, SlotPlan] | None = None  # the latest slot
+        self._served_slots = np.zeros(terminals)
         self._stages_s = dict.fromkeys(STAGES, 0.0)
         self.retune(settings)
 
@@ -135,14 +136,18 @@ class StreamPlanner:
             raise self._refusal(fault, request)
         if self._unlearnt:  # no preparation came between two slots
             self._learn()
-        self._unlearnt, self._usual_streams = sight, len(draft.plan.groups) // GROUP_PLAN.itemsize
+        self._unlearnt, self._usual_streams = (
+            (sight, draft.plan),
+            len(draft.plan.groups) // GROUP_PLAN.itemsize,
+        )
         self.adaptation.note_sent(request.slot, draft.sent)
         self._stages_s["correction"] += perf_counter() - began_s
         return draft.plan
 
     def _learn(self) -> None:
-        sight, self._unlearnt = self._unlearnt, None
-        if sight:
+        if self._unlearnt:
+            (sight, plan), self._unlearnt = self._unlearnt, None
+            self._served_slots[np.frombuffer(plan.user_group, INDEX) != IDLE] = plan.slot
             self.adaptation.learn(np.frombuffer(sight.reports, REPORT), sight.report_slot, sight.slot_s)
 
     def _refusal(self, fault: int, request: SlotRequest) -> Exception:
@@ -162,6 +167,7 @@ class StreamPlanner:
         snr = view.snr * fades * (self._user_beam != IDLE)
         terminals["u"], terminals["v"] = (view.directions + self.adaptation.pointing).T
         terminals["snr"], terminals["margin"] = snr * subbands, 10 ** (margins_db / -10)
+        terminals["unserved_s"] = np.maximum(request.slot - 1 - self._served_slots, 0) * sight.slot_s
         header["usual_streams"], header["slot_s"] = max(self._usual_streams, 1), sight.slot_s
         header["symbols"] = symbol_rate_hz(array, bandwidth_hz) * sight.slot_s
         header["pointing_margin"] = self.adaptation.pointing_margin(array)

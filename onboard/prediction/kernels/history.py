@@ -30,6 +30,7 @@ _SILENT_POWER, _ABSURD_POWER = 1e-60, 1e60  # the ring is single precision
 _OUTLIER_RATIO = 100.0
 _OUTLIERS_BELIEVED = 3
 _JUMP_RATIO, _STRAY_RATIO = 20.0, 4.0  # of the usual change, and of the usual scatter
+_LEAST_REPORTED_JUMP = 0.5  # of the power: reports come in steps, after which a steady one seems to jump
 
 
 @kernel
@@ -51,12 +52,14 @@ def _admit(terminal: np.void, power: float) -> bool:
 
 
 @kernel
-def _strays(terminal: np.void, slot: int, scatter: float, change: float) -> bool:
+def _strays(terminal: np.void, slot: int, scatter: float, change: float, has_phase: bool) -> bool:
     """Whether it has jumped further than its fading could, and is not back yet.
 
-    A jump that lasts as long as the terminal's memory is believed, and starts it afresh.
+    A jump that lasts as long as the terminal's memory is believed, and starts it afresh. An observation
+    with no phase is a terminal's report of its fade.
     """
     jumped = change > _JUMP_RATIO * terminal["change"] * (slot - terminal["slot"]) ** 2
+    jumped &= has_phase or change > _LEAST_REPORTED_JUMP * terminal["power"]
     if (
         terminal["count"] > 0
         and (jumped or terminal["strays"] > 0)
@@ -83,12 +86,13 @@ def record(
     per_entry = 1 / antennas
     for user in span(0, len(channels)):
         terminal, power, scatter, change = terminals[user], 0.0, 0.0, 0.0
+        has_phase = antennas > 1 or channels[user, 0].imag != 0
         for antenna in span(0, antennas):
             value = channels[user, antenna]
             power += abs2(value) * per_entry
             scatter += abs2(value - latest[user, MEAN, antenna]) * per_entry
             change += abs2(value - latest[user, VALUE, antenna]) * per_entry
-        if not _admit(terminal, power) or _strays(terminal, slot, scatter, change):
+        if not _admit(terminal, power) or _strays(terminal, slot, scatter, change, has_phase):
             amplitudes[row, user] = 0
             continue
         first = terminal["count"] == 0

@@ -12,6 +12,7 @@ from onboard.streams.kernels.records import FOUR_COLOUR, GAP, MOST_MEMBERS, Prob
 _ONE_BEAM = 0.6  # the least correlation of a member with the others' mean direction
 _HALF_POWER = 0.443  # in u, from a beam's centre, over the array's size in wavelengths
 _USUAL_BITS_PER_SYMBOL = 2.0
+_URGENCY = 5.0  # gives a terminal in a crowd a turn within about a second
 
 
 @kernel
@@ -92,7 +93,8 @@ def list_candidates(
 ) -> None:
     """Fill the candidates and their blocks. `first_of_file` [files] is all IDLE before and after.
 
-    weight = sum over the members of (the time to clear all requests + half of its own wait)
+    weight = sum over the members of (the time to clear all requests + half of its wait
+             + URGENCY times the time since its last stream)
     useful = the bits that are on board, where the rest of the file is still on the ground
     """
     header, backlog_bits = problem.header, _gather(problem, requests, first_of_file)
@@ -112,7 +114,9 @@ def list_candidates(
                 request["waited_s"] + header.slot_s
             )
             ready_bits = max(ready_bits, request["remaining_bits"] - on_ground if on_ground > 0 else math.inf)
-            weight += backlog_s + request["waited_s"] / 2
+            weight += (
+                backlog_s + request["waited_s"] / 2 + _URGENCY * min(terminal.unserved_s, request["waited_s"])
+            )
             du, dv = terminal.u - candidate.u, terminal.v - candidate.v
             gain = _correlation(header, du, dv) ** 2 if du or dv else 1.0
             snr, t = min(snr, terminal.snr * terminal.margin * gain), terminal.next_member

@@ -51,6 +51,7 @@ TERMINAL = np.dtype(
         ("v", "f8"),
         ("snr", "f8"),  # as forecast; 0 where it cannot be served
         ("margin", "f8"),  # the share of its expected SINR that is relied on
+        ("unserved_s", "f8"),  # since it last had a stream
         ("next_member", "i8"),
     ],
     align=True,

@@ -99,7 +99,7 @@ def schedule(problem: Problem) -> None:
         ridge = header.usual_streams / load(block.snr)
         store(block.residual, 1 + ridge if header.beamforming == PRECODED else filled(ridge, 0))
     while count < header.most_streams:
-        best = -1
+        best = np.int64(-1)
         for b in span(0, blocks):
             _try_block(problem, problem.blocks[b], count)
             for lane in span(0, SINGLES):

@@ -68,7 +68,7 @@ class Sky:
         return answer
 
     def fly(self):
-        """One slot. Sets `groups`, `streams`, `user_group`, `weights`, and the served terminals' `spare_db`."""
+        """One slot. Sets the plan's arrays, its `weights`, and the served terminals' `spare_db`."""
         self.plan = plan = self.ask()
         self.groups, self.streams = (
             np.frombuffer(plan.groups, GROUP_PLAN),
