@@ -10,8 +10,10 @@ from ground.training.channels import LEAST_SLOTS
 from hil.recording.entries import Recorded, Thinned
 from hil.recording.reader import find_satellites, read_start
 from onboard.core.errors import InputError
-from onboard.protocol.planning import SlotRequest
-from onboard.protocol.records import COMPLEX
+from onboard.protocol.control import Configure
+from onboard.protocol.planning import Settings, SlotRequest
+from onboard.protocol.records import COMPLEX, REPORT
+from onboard.radio.sight import fade_amplitudes, look, reports_of
 
 _MAX_BYTES = 2**27
 _SLOTS_BETWEEN = 64  # more than a predictor looks back and ahead, so that no example has two satellites
@@ -21,6 +23,7 @@ def recorded_csi(path: Path) -> np.ndarray:
     """[slots, terminals, antennas], with NaN for a slot without pilots. Of a very long run, the end.
 
     It is the first satellite's, or in a run with a duration each one's in turn. Samples are left out.
+    In a physical world it is the one amplitude of each terminal's reported fade.
     """
     start, (_, extents) = read_start(path), find_satellites(path)
     terminals, room_bytes = len(start.terminals), _MAX_BYTES
@@ -48,16 +51,28 @@ def recorded_csi(path: Path) -> np.ndarray:
 
 def _last_rows(entries: Iterable[Recorded], room_bytes: int) -> deque[tuple[int, bytes]]:
     rows: deque[tuple[int, bytes]] = deque()
+    settings = Settings()
     for entry in entries:
         if isinstance(entry, Thinned):
             break
-        if isinstance(entry, SlotRequest) and entry.sight:
-            raise InputError("a physical world's run holds no CSI: train on the scenario.toml in its folder")
-        if isinstance(entry, SlotRequest) and entry.channels and (not rows or entry.slot > rows[-1][0]):
-            rows.append((entry.slot, entry.channels))
-            while (entry.slot - rows[0][0]) * len(entry.channels) > room_bytes:
-                rows.popleft()
+        if isinstance(entry, Configure):
+            settings = entry.settings or settings
+        elif isinstance(entry, SlotRequest):
+            slot, row = _fades(entry, settings) if settings.array else (entry.slot, entry.channels)
+            if row and (not rows or slot > rows[-1][0]):
+                rows.append((slot, row))
+                while (slot - rows[0][0]) * len(row) > room_bytes:
+                    rows.popleft()
     return rows
+
+
+def _fades(request: SlotRequest, settings: Settings) -> tuple[int, bytes]:
+    """With the slot that they were measured in."""
+    if not (sight := request.sight):
+        return request.slot, b""
+    reports = reports_of(sight, len(sight.reports) // REPORT.itemsize)
+    then = look(settings, sight, reports, sight.report_slot - request.slot)
+    return sight.report_slot, fade_amplitudes(reports, then.snr).astype(COMPLEX).tobytes()
 
 
 def _as_array(rows: deque[tuple[int, bytes]], slots_after: int) -> np.ndarray:

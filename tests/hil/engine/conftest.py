@@ -33,13 +33,9 @@ from onboard.protocol.wire import PAYLOAD_LINK
 
 # The offer is in slot 6, the joint period is slots 12 to 29, and the last slot is 35.
 SMALL = ["slots=36", "focus=true", "timing=paper", "delayed=true", "terminals.count=14", "beams.count=3"]
-SMALL += [
-    "design=adaptive",
-    "max_radius_km=600",
-    "min_file_bits=2e6",
-    "max_file_bits=3e7",
-    "cache.fraction=1",
-]
+SMALL += ["min_file_bits=2e6", "max_file_bits=3e7", "cache.fraction=1"]
+PHYSICAL = [*SMALL, "world=ka-band"]
+SMALL += ["design=adaptive", "max_radius_km=600"]
 
 
 class Served:
@@ -168,13 +164,19 @@ class ProcessRig(Rig):
         return LinkedNode(connect, heartbeat, 60.0, served)
 
 
+def _in_process(usual, *settings, change=lambda contact_plan: contact_plan):
+    contact_plan, design = _planned((*usual, *settings))
+    return Rig(InProcessTestbed(), change(contact_plan), design)
+
+
 @pytest.fixture
 def rig():
-    def make(*settings, change=lambda contact_plan: contact_plan):
-        contact_plan, design = _planned((*SMALL, *settings))
-        return Rig(InProcessTestbed(), change(contact_plan), design)
+    return functools.partial(_in_process, SMALL)
 
-    return make
+
+@pytest.fixture
+def physical_rig():
+    return functools.partial(_in_process, PHYSICAL)
 
 
 @pytest.fixture

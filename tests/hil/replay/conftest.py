@@ -1,3 +1,3 @@
-from tests.hil.engine.conftest import nursery, process_rig, rig, serve, spares
+from tests.hil.engine.conftest import nursery, physical_rig, process_rig, rig, serve, spares
 
-__all__ = ["nursery", "process_rig", "rig", "serve", "spares"]
+__all__ = ["nursery", "physical_rig", "process_rig", "rig", "serve", "spares"]

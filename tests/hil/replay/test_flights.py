@@ -205,3 +205,17 @@ def test_a_borrowed_runtime_gets_its_settings_back_and_keeps_its_safe_mode(rig, 
         with pytest.raises(FlareError, match="is in safe mode"):
             replay(flown)
         station.command("safe_mode", on=False)
+
+
+def test_a_physical_flight_repeats_and_a_change_is_seen_stream_by_stream(physical_rig, replay):
+    flown = physical_rig("timing=measured", "loss=0.1", "csi_corruptions=0.04-0.08").fly()
+    assert_the_same(replay(flown))
+    assert not replay(flown, record_every=2).differs
+    for change in ("beamforming=steered", "margin=fixed", "pipeline=false"):
+        assert replay(flown, change, slots=12).satellites["departing"].largest["modcod"] == 1
+    stronger = replay(flown, f"power_dbw={flown.contact_plan.world.scenario.payload.power_dbw + 3}", slots=1)
+    found = stronger.satellites["departing"]
+    assert found.replayed.rate_sum_bps > 1.1 * found.recorded.rate_sum_bps
+    assert "another MODCOD" in replay_text(stronger)
+    with pytest.raises(FlareError, match=r"ka-band world, which has no planner\.precoder"):
+        replay(flown, "precoder=zf")

@@ -62,7 +62,7 @@ def test_no_cell_of_the_table_is_a_formula(whole_run):
 def test_chromium_shows_the_report_with_no_console_error_or_request(whole_run, tmp_path):
     built, console, asked = opened_in_chromium(whole_run.folder / "report.html", tmp_path)
     assert (console, asked) == ([], [])
-    assert (built.count("<svg"), built.count("<script"), built.count("<img")) == (12, 0, 0)
+    assert (built.count("<svg"), built.count("<script"), built.count("<img")) == (14, 0, 0)
     assert all(html.escape(name, quote=False) in built for name in whole_run.names)
 
 

@@ -95,6 +95,7 @@ def test_a_setting_that_matters_at_some_points_is_accepted():
         (["power_dbw=30"], ["payload.power_dbw=1,2"], "given twice"),
         ([], ["deadline_us=100,200"], "no effect: every slot"),
         (["timing=measured"], ["power_dbw=1,2"], "no effect: every slot"),
+        ([], ["beamforming=precoded,steered"], "no effect: it belongs to a physical world"),
         ([], ["rho=0,0.9"], "no effect: it needs channel.fading"),
         (["preset=paper"], ["grouping=arrival,channel"], "no effect: run.preset"),
         (["preset=paper"], ["design=balanced,fixed"], "no effect: run.preset"),

@@ -12,6 +12,7 @@ from hil.sweep.deliveries import DeliveryTimes
 from hil.sweep.flight import fly_scenario, in_second_beam
 from hil.sweep.grid import make_grid
 from hil.sweep.journal import manifest_of
+from hil.sweep.results import Means
 from models.coverage import plan_chain
 from models.orbits import scenario_catalog
 from models.population import Users
@@ -101,3 +102,15 @@ def test_a_point_feels_its_handover_links_and_faults(harm):
         ).figures.mean_rate_bps
 
     assert mean_rate_bps(harm) < 0.97 * mean_rate_bps()
+
+
+def test_worlds_vary_and_only_a_physical_one_loses_frames():
+    small = ["slots=20", "predictor=linear", "beams=2", "terminals=6"]
+    grid = make_grid(None, small, ["world=paper,ka-band"], None)
+    flown = {index: fly_scenario(point.scenario).figures for index, point in enumerate(grid.points)}
+    assert flown[0].frames_lost_fraction is None
+    assert 0 <= flown[1].frames_lost_fraction < 0.2
+    head, paper, _ = Means(grid, flown).text().splitlines()
+    assert head.endswith("Frames lost (%)")
+    assert paper.endswith("n/a")
+    assert not make_grid(None, ["world=ka-band"], ["beamforming=precoded,steered"], None).with_handover
