@@ -69,9 +69,7 @@ def sinr_map(stats: RunStatistics) -> Figure:
     axes.plot(
         x[others], y[others], "o", mfc="white", mec=MUTED, mew=0.7, ms=size, label="not served", zorder=4
     )
-    axes.plot(
-        x[served], y[served], "o", color=ORANGE, mec="white", mew=0.5, ms=size, label="served", zorder=5
-    )
+    axes.plot(x[served], y[served], "o", color=ORANGE, mec="white", mew=0.5, ms=5.5, label="served", zorder=5)
     star = x[view.terminal], y[view.terminal]
     axes.plot(*star, "*", color=ORANGE, mec="white", mew=0.6, ms=12, label="of the link budget", zorder=6)
     draw_towns(axes, plane, reach_km, labeller)

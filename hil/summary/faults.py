@@ -52,8 +52,11 @@ class FaultStatistics:
             return
         degraded = (
             score.deadline_miss
-            or (score.terminals and _loses_frames(score))
-            or outage > max(self._usual_outage, default=0.0)
+            or (
+                outage > max(self._usual_outage, default=0.0)
+                if score.frames_sent is None
+                else _loses_frames(score)
+            )
             or (self._joint and score.in_handover and score.serving != "both")
         )
         for course in courses:
@@ -89,8 +92,8 @@ class FaultStatistics:
 
 
 def _loses_frames(score: SlotScore) -> bool:
-    """A quarter of them, or it sends none. A physical world's outage would take a second to show that."""
-    return score.frames_sent is not None and 4 * (score.frames_lost or 0) >= score.frames_sent
+    """A quarter of them, or none is sent. A physical world's outage is a second late, and the scheduler's."""
+    return score.terminals > 0 and 4 * (score.frames_lost or 0) >= (score.frames_sent or 0)
 
 
 def recovery_text(fault: dict[str, Any]) -> str:

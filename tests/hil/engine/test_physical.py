@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from hil.engine.opening import describe_run
 from hil.engine.reception import RecentRates
 from hil.nodes.in_process import InProcessNode
 from hil.recording.entries import PlanRecord, SlotScore
 from hil.recording.link import LinkSample, LinkView
+from hil.summary.faults import FaultStatistics
 from onboard.core.errors import FlareError
+from onboard.core.machine import describe_machine
 from onboard.protocol.control import Configure, Refusal
 from onboard.protocol.handover import BenchSlot, Pairing
 from onboard.protocol.records import COMPLEX, GROUP_PLAN, IDLE, INDEX, REAL, REPORT, STREAM
@@ -139,6 +142,16 @@ def test_terminals_that_take_turns_are_judged_by_their_last_second():
     assert figures[11] == (40.0, 0)
     assert figures[20] == (4.0, 0)
     assert figures[21] == (0.0, 1)
+
+
+def test_a_fault_is_over_once_frames_arrive_again_however_many_terminals_wait_their_turn(physical_rig):
+    flown = physical_rig("departing_stalls=0.1-0.13").fly(until=12)
+    start = describe_run(flown.contact_plan, [describe_machine()] * 2, [])
+    start.faults = flown.contact_plan.world.scenario.faults.listed()
+    faults = FaultStatistics(start)
+    for score in flown.entries(SlotScore):
+        faults.add_slot(replace(score, terminals_in_outage=score.slot, frames_lost=0))
+    assert faults.figures(12)[0]["degraded_slots"] == sum(flown.column("deadline_miss")) > 0
 
 
 def test_corrupt_reports_cost_frames_or_streams_until_they_end(physical_rig):
