@@ -67,7 +67,9 @@ def replay_changes(overrides: Sequence[str], plugin: PluginFile | None, start: R
     for key in keys:
         if why_foreign(key, start.world):
             flown = "paper's" if start.world == "paper" else start.world
-            raise InputError(f"this run was flown in the {flown} world, which has no {key}")
+            raise InputError(
+                f"this run was flown in the {flown} world, which has no {key}: only a new run can change it"
+            )
     every = (*_FIELDS, *_ARRAY_FIELDS, _MODEL_KEY, *_TRACE_KEYS)
     known = [key for key in every if not why_foreign(key, start.world)]
     if unknown := [key for key in keys if key not in known]:

@@ -58,10 +58,10 @@ def test_a_plan_that_is_empty_or_not_finite_differs_wholly():
 
 
 def changed_settings(overrides):
-    return replay_changes(overrides, None, SimpleNamespace(plugin=None)).settings
+    return replay_changes(overrides, None, SimpleNamespace(plugin=None, world="paper")).settings
 
 
-def test_every_setting_of_a_satellite_but_its_antennas_can_be_changed():
+def test_every_setting_of_a_satellite_but_its_antennas_and_array_can_be_changed():
     fields = set()
     for key, setting in SETTINGS.items():
         if setting.name in ("model_file", "channels", "channels_scale"):  # these replace inputs
@@ -72,5 +72,5 @@ def test_every_setting_of_a_satellite_but_its_antennas_can_be_changed():
             fields |= changed_settings([f"{key}={value}"]).keys()
         except InputError as error:
             assert "only a new run can change it" in str(error)  # noqa: PT017
-    assert fields == set(Settings.__struct_fields__) - {"antennas"}
+    assert fields == set(Settings.__struct_fields__) - {"antennas", "array"}
     assert changed_settings(["power_dbw=30", "deadline_us=none"]) == {"power_w": 1000, "deadline_s": None}
