@@ -54,6 +54,11 @@ def _shared_work() -> np.ndarray:
     return new_record(records.WORK)
 
 
+def _anyone_waits(request: SlotRequest) -> bool:
+    requests = np.frombuffer(request.requests, REQUEST, len(request.requests) // REQUEST.itemsize)
+    return bool((requests["file"] != IDLE).any())
+
+
 class StreamPlanner:
     """A `Planner`. `forecaster` is shown each request by its owner, before that is planned."""
 
@@ -123,7 +128,9 @@ class StreamPlanner:
 
     def plan(self, request: SlotRequest) -> SlotPlan:
         sight = request.sight
-        if self.prepared_slot != request.slot or sight is None or sight.band_half != self._draft.band_half:
+        ready = self.prepared_slot == request.slot and sight and sight.band_half == self._draft.band_half
+        # With no stream prepared, a new request would wait while the whole satellite idles.
+        if not (ready and (self._draft.plan.groups or not _anyone_waits(request))):
             self._draft = self._make_draft(request, 0, self._foresight.files)
         assert sight
         began_s, draft, efficiency = perf_counter(), self._draft, request.efficiency
@@ -136,10 +143,8 @@ class StreamPlanner:
             raise self._refusal(fault, request)
         if self._unlearnt:  # no preparation came between two slots
             self._learn()
-        self._unlearnt, self._usual_streams = (
-            (sight, draft.plan),
-            len(draft.plan.groups) // GROUP_PLAN.itemsize,
-        )
+        self._unlearnt = sight, draft.plan
+        self._usual_streams = len(draft.plan.groups) // GROUP_PLAN.itemsize
         self.adaptation.note_sent(request.slot, draft.sent)
         self._stages_s["correction"] += perf_counter() - began_s
         return draft.plan
