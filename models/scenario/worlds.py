@@ -20,6 +20,7 @@ _PAPER_ONLY = {
         (f"planner.{name}" for name in ("precoder", "method", "grouping", "schedule", "power_sharing")),
         "set planner.beamforming",
     ),
+    "planner.deadline_us": "the planner does a fixed amount of work",
     "planner.min_rate_bps_per_hz": "the lowest MODCOD is its minimum rate",
     **dict.fromkeys(
         (
