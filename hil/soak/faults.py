@@ -28,6 +28,11 @@ class Kind:
     longest_slots: int = 40
     link: str = ""
 
+    @property
+    def holds_handover_up(self) -> bool:
+        """The operator commands none meanwhile, so the bound must leave room for an offer."""
+        return self.family == "process" or self.name in ("safe mode", "abort")
+
     def __str__(self) -> str:
         subject = {"link": "ISL" if self.link == "isl" else self.link, "csi": "CSI"}
         return f"{subject.get(self.family, self.family)}: {self.name}"

@@ -114,7 +114,7 @@ class SoakedFlight(Flight):
                 self._service.begin(episode)
                 self._under_way[episode] = self._procedure(episode)
                 next(self._under_way[episode])
-            if all(each.kind.family in ("link", "csi") for each in self._under_way):
+            if not any(each.kind.holds_handover_up for each in self._under_way):
                 self._operator.see_to_handover(slot, pair)
         except FlareError as error:
             self._fail("commands", slot, str(error))

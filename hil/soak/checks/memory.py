@@ -28,15 +28,20 @@ class MemoryWatch:
         self.levels: dict[str, Level] = {}
         self.judged = False  # until then, each sample replaces the baseline
         self._pids: dict[str, int] = {}
+        self._library_bytes: dict[str, int] = {}  # the most that each has had resident since the baseline
 
     def sample(self, slot: int, pids: Mapping[str, int]) -> None:
         """A process that is away is left out of `pids`."""
         faults = []
         for name, pid in pids.items():
             try:
-                mib = psutil.Process(pid).memory_info().rss / 2**20
+                memory = psutil.Process(pid).memory_info()
             except psutil.Error:
                 continue  # the rig will report its death
+            # The system may take back the libraries' pages at any time, which is no fall of the process's.
+            known = self._library_bytes.get(name, 0) if slot > self.baseline_slot else 0
+            self._library_bytes[name] = max(known, memory.shared)
+            mib = (memory.rss - memory.shared + self._library_bytes[name]) / 2**20
             if slot <= self.baseline_slot or name not in self.levels:
                 self.levels[name] = Level(mib, mib, mib, mib)
             level = self.levels[name]
