@@ -26,12 +26,6 @@ def _versions(kind: str, noun: str) -> tuple[Field, ...]:
 
 SUBJECTS: dict[str, tuple[Field, ...]] = {
     "Settings": (
-        Field(
-            "world",
-            str,
-            "The world that the settings are for. Those of another world have no value",
-            choices=("paper", "ka-band", "s-band"),
-        ),
         Field("precoder", str, "The precoder", choices=PRECODERS),
         Field("method", str, "The solver", choices=FLIGHT_METHODS),
         Field("grouping", str, "How groups share subbands", choices=GROUPINGS),
@@ -47,6 +41,12 @@ SUBJECTS: dict[str, tuple[Field, ...]] = {
         Field("leakage", float, "The share of the other beams' power that a beam hears"),
         Field("min_rate_bps_per_hz", float, "A group's minimum rate, per hertz", "bit/s/Hz"),
         Field("backhaul_bps", float, "The feeder link's rate", "bit/s"),
+        Field(
+            "world",
+            str,
+            "The world that the settings are for. Those of another world have no value",
+            choices=("paper", "ka-band", "s-band"),
+        ),
         Field("safe_mode", bool, "Nothing is transmitted"),
         Field("beams_off", str, "The beams that are switched off, counted from 1"),
         Field("telemetry_period_s", float, "The time between samples", "s"),

@@ -92,7 +92,7 @@ def test_a_stale_plan_is_scored_where_the_satellite_has_moved_to(physical_rig):
 def one_beam_with_all_the_power(plan):
     precoders = np.zeros_like(np.frombuffer(plan.precoders, COMPLEX))
     precoders[0] = 1
-    return replace(plan, precoders=precoders.tobytes())
+    return replace(plan, precoders=precoders.tobytes(), aim=replace(plan.aim, element_power_w=10**1.5 / 576))
 
 
 @pytest.mark.parametrize(
