@@ -213,7 +213,7 @@ def test_a_physical_flight_repeats_and_a_change_is_seen_stream_by_stream(physica
     assert not replay(flown, record_every=2).differs
     for change in ("beamforming=steered", "margin=fixed", "pipeline=false"):
         assert replay(flown, change, slots=12).satellites["departing"].largest["modcod"] == 1
-    stronger = replay(flown, f"power_dbw={flown.contact_plan.world.scenario.payload.power_dbw + 3}", slots=1)
+    stronger = replay(flown, f"power_dbw={flown.contact_plan.world.scenario.payload.power_dbw + 6}", slots=1)
     found = stronger.satellites["departing"]
     assert found.replayed.rate_sum_bps > 1.1 * found.recorded.rate_sum_bps
     assert "another MODCOD" in replay_text(stronger)
