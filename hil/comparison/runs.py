@@ -12,6 +12,7 @@ from models.contacts import ContactPlan
 from models.scenario import Scenario, with_settings
 from onboard.core.console import note
 from onboard.core.files import write_atomically
+from onboard.protocol.handover import COHERENT_SCHEMES
 
 TIMINGS: dict[str, dict[str, Any]] = {
     "paper": {"timing": "paper", "delayed": False},
@@ -34,8 +35,9 @@ def variants(contact_plan: ContactPlan) -> dict[str, dict[str, Any]]:
         BASELINE: pilots,
         "centralized": {"scheme": "centralized"},
         "joint, no sounding": {"scheme": "joint", "sounding_slots": 0},
-        "joint, no bridge": {"scheme": "joint", "bridge": False},
+        "joint, no bridge": {"scheme": "joint", "bridge": False, "ahead": False},
         "joint": {"scheme": "joint"},
+        **{f"{each}, within the slot": {"scheme": each, "ahead": False} for each in COHERENT_SCHEMES},
     }
 
 
@@ -50,6 +52,7 @@ def fly_variants(contact_plan: ContactPlan, timings: list[str], out: Path) -> li
         f"{name}, {timing} timing": partial(_fly, scenario, timing, name, settings, out)
         for timing in timings
         for name, settings in variants(contact_plan).items()
+        if not name.endswith("within the slot") or (TIMINGS[timing]["delayed"] and scenario.planner.pipeline)
     }
     return list(gather(tasks, "run").values())  # one at a time, since measured timing needs the cores
 
