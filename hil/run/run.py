@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from threadpoolctl import threadpool_limits
+
 from hil.nodes.processes import Address, ProcessTestbed, running_testbed
 from hil.recording.folder import check_vacant, claim
 from hil.terminal.interruption import interruptions
@@ -79,6 +81,7 @@ def _enter_real_time(testbed: ProcessTestbed, undo: ExitStack) -> dict[str, Gran
         process = f"{ROLES[place]} satellite" if place < len(ROLES) else f"spare payload {place}"
         granted[process] = testbed.enter_real_time(place)
         undo.callback(node.client.send, SetRealTime(enabled=False))  # a board's runtime outlives the run
+    undo.enter_context(threadpool_limits(1))  # or the rig would spin in waiting for NumPy's other threads
     # The satellites, which are asked in turn, take the last core, and the rig the one before it.
     granted["rig"] = undo.enter_context(real_time(next(iter(usable_cores()[-2:]), None)))
     for process, measures in granted.items():

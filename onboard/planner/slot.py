@@ -118,7 +118,8 @@ class SlotPlanner:
         corrected = None
         if self.prepared_slot == request.slot:
             corrected = self.correct(request, request.efficiency, request.csi_error_variance)
-            if corrected.groups:  # or a new request would wait while the whole satellite idles
+            # With nobody served, a new request would wait while the whole satellite idles.
+            if corrected.groups or self._state["satellites"][0] > 1:
                 return corrected
         self._solve(request, self._files)
         solved_s = perf_counter()

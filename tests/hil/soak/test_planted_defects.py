@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from ground.station import Station
-from hil.engine import outcome, paper_air
+from hil.engine import paper_air
 from hil.engine.links import Links
 from hil.engine.satellite import Satellite
 from hil.soak import run
@@ -107,7 +107,7 @@ def test_the_gateway_keeps_no_csi_from_the_chain_before(fly):
 def test_a_bad_plan_that_the_rig_lets_through_is_found(fly, monkeypatch, spoil, text):
     wrap(
         monkeypatch,
-        outcome,
+        paper_air,
         "check_plan",
         lambda real, plan, *rest: (spoil if plan.slot == 2 else replace)(real(plan, *rest)),
     )
@@ -127,7 +127,7 @@ def test_a_plan_that_the_rig_refuses_ends_the_soak_with_exit_1_the_slot_and_the_
             *rest,
         )
 
-    wrap(monkeypatch, outcome, "check_plan", check_nan)
+    wrap(monkeypatch, paper_air, "check_plan", check_nan)
     monkeypatch.setattr(
         run, "running_soak", lambda findings: nullcontext(setattr(soak, "findings", findings) or soak)
     )

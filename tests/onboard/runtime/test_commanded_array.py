@@ -51,7 +51,8 @@ def test_normal_service_raises_no_alarm_and_a_margin_that_is_too_thin_loses_fram
 
 
 def test_terminals_that_queue_for_a_stream_are_in_outage_and_raise_no_alarm(payload):
-    payload.amend(Configure(settings=replace(KA_BAND, antennas=1)))
+    crowd = replace(payload.in_effect.beams, user_beam=5 * payload.in_effect.beams.user_beam)
+    payload.amend(Configure(settings=replace(KA_BAND, antennas=1), beams=crowd))
     payload.run_for(1.3)
     assert payload.telemetry()["outage_fraction"] > 0.5
     assert "outage_fraction" not in alarms(payload)
