@@ -4,7 +4,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,9 +79,7 @@ def make_grid(
     refuse_idle(named, scenarios)
     if "balanced" in axes.get("beams.design", ()) and all(each.run.preset == "paper" for each in scenarios):
         raise InputError('beams.design = "balanced" would have no effect: run.preset = "paper" replaces it')
-    usual = with_settings(Scenario(), {"run.world": base.run.world})
-    in_file = any(getattr(base, section) != getattr(usual, section) for section in RUN_SECTIONS)
-    in_file |= base.cache.fill != Scenario().cache.fill
+    in_file = base != without_run_sections(base) or base.cache.fill != Scenario().cache.fill
     with_handover = lasting or in_file or any(map(needs_whole_run, named))
     return Grid(base, axes, points, with_handover, plugin)
 
@@ -93,3 +91,9 @@ def _scenario(path: Path | None, overrides: Sequence[str], values: dict[str, Val
         return with_settings(scenario, {"run.timing": "paper", "planner.deadline_us": None})
     except InputError as error:
         return Failure(str(error))
+
+
+def without_run_sections(scenario: Scenario) -> Scenario:
+    """With its own world's defaults for the handover, the links and the faults."""
+    usual = with_settings(Scenario(), {"run.world": scenario.run.world})
+    return replace(scenario, **{section: getattr(usual, section) for section in RUN_SECTIONS})

@@ -1,15 +1,13 @@
 """Flying a grid's points that are not yet done."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from ground.gateway.models import checked_model
 from hil.studies.runner import run_tasks
 from hil.studies.workers import Failure
-from hil.sweep.effects import RUN_SECTIONS
 from hil.sweep.flight import FlownPass, PassFigures, fly_scenario
-from hil.sweep.grid import Grid
+from hil.sweep.grid import Grid, without_run_sections
 from hil.sweep.journal import Journal, default_folder, manifest_of, open_journal
 from hil.sweep.results import PLOT, TABLE, Means, write_table
 from hil.terminal.interruption import interruptions
@@ -22,7 +20,6 @@ from onboard.runtime.startup import warm_payload
 
 _MOST_FAILURES_TOLD = 10
 _MOST_NOTES_TOLD = 30  # each place or day may have its own
-_PLAIN_SECTIONS = {section: getattr(Scenario(), section) for section in RUN_SECTIONS}
 
 
 def run_sweep(grid: Grid, out: Path | None, jobs: int, scheduler: str | None) -> None:
@@ -81,7 +78,7 @@ def _fly(
         if isinstance(scenario, Failure):
             take(index, scenario)
         elif index not in journal.done:
-            flown = scenario if journal.with_handover else replace(scenario, **_PLAIN_SECTIONS)
+            flown = scenario if journal.with_handover else without_run_sections(scenario)
             tasks[index] = partial(fly_scenario, flown, journal.with_handover, grid.plugin)
     if not tasks:
         return

@@ -10,7 +10,7 @@ from hil.studies.estimates import mean_of, ratio_of
 from hil.studies.tables import write_csv
 from hil.sweep.deliveries import DeliveryTimes
 from hil.sweep.flight import fly_scenario, in_second_beam
-from hil.sweep.grid import make_grid
+from hil.sweep.grid import make_grid, without_run_sections
 from hil.sweep.journal import manifest_of
 from hil.sweep.results import Means
 from models.coverage import plan_chain
@@ -107,7 +107,10 @@ def test_a_point_feels_its_handover_links_and_faults(harm):
 def test_worlds_vary_and_only_a_physical_one_loses_frames():
     small = ["slots=20", "predictor=linear", "beams=2", "terminals=6"]
     grid = make_grid(None, small, ["world=paper,ka-band"], None)
-    flown = {index: fly_scenario(point.scenario).figures for index, point in enumerate(grid.points)}
+    flown = {
+        index: fly_scenario(without_run_sections(point.scenario)).figures
+        for index, point in enumerate(grid.points)
+    }
     assert flown[0].frames_lost_fraction is None
     assert 0 <= flown[1].frames_lost_fraction < 0.2
     head, paper, _ = Means(grid, flown).text().splitlines()
