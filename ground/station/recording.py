@@ -110,7 +110,7 @@ def export_csv(path: Path, topic: str, output: TextIO) -> None:
     """A row for each message of one topic."""
     write_row = csv_writer(output)
     columns: list[str] = []
-    for time_ns, fields in _messages(path, f"/{topic}"):
+    for time_ns, fields in read_messages(path, f"/{topic}"):
         if not columns:
             columns = list(fields)
             write_row(["time", *columns, "format"])
@@ -120,7 +120,8 @@ def export_csv(path: Path, topic: str, output: TextIO) -> None:
         write_row(["time", *_PROPERTIES[topic], "format"])
 
 
-def _messages(path: Path, topic: str) -> Iterator[tuple[int, dict[str, Any]]]:
+def read_messages(path: Path, topic: str) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each message of a topic such as /telemetry, with its time in ns. A file cut short is read to its end."""
     ours, wanted = False, None
     try:
         file = path.open("rb")
