@@ -16,7 +16,7 @@ from ground.deploy.wheels import flight_wheels, glibc_needed
 from onboard.core.errors import FlareError, InputError
 from onboard.core.files import read_bytes, read_text
 from onboard.core.formats import decode_json
-from onboard.core.ground_only import GROUND_ONLY_MODULES
+from onboard.core.identity import flight_files
 
 FORMAT = "flare-bundle/1"
 MANIFEST = "manifest.json"
@@ -53,17 +53,7 @@ class Bundle:
 
 
 def runtime_files() -> dict[str, bytes]:
-    """The files that fly, from the `onboard` package that is running: a checkout or an installed wheel."""
-    package = Path(onboard.__file__).parent
-    left_out = tuple(f"runtime/{name.replace('.', '/')}{end}" for name in GROUND_ONLY_MODULES for end in "./")
-    return {
-        name: path.read_bytes()
-        for path in sorted(package.rglob("*"))
-        if _FILE_NAME.fullmatch(name := f"runtime/{path.relative_to(package.parent).as_posix()}")
-        and path.is_file()
-        and "__pycache__" not in path.parts
-        and not name.startswith(left_out)
-    }
+    return {f"runtime/{name}": data for name, data in flight_files().items()}
 
 
 def build_bundle(target: Target, refresh: bool = False) -> Bundle:
