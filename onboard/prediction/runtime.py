@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from onboard.jit.entries import cache_folder
+from onboard.jit.cache import cache_folder
 
 _HERE = Path(__file__).parent
 DEFAULT_MODEL = _HERE / "default.onnx"

@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 from onboard.correction.kernels import slot
-from onboard.jit.entries import cache_folder
+from onboard.jit.cache import cache_folder
 
 # Arithmetic on whole registers of single-precision lanes: 256 bits of AVX2, or 128 of NEON.
 _ARITHMETIC = {

@@ -91,4 +91,4 @@ def test_the_doctor_tells_whether_the_kernels_are_cached_without_compiling_them(
     levels = {finding["check"]: finding["level"] for finding in json.loads(output)["findings"]}
     assert (levels["kernels"], levels["inference"]) == ("ok" if cached else "warning", "ok")
     assert "processor" not in levels
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
