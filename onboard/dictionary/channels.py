@@ -158,6 +158,9 @@ SUBJECTS: dict[str, tuple[Field, ...]] = {
         Field("real_time", bool, "A rig has asked for real-time measures"),
         Field("version", str, "The version of the software"),
         Field("processor", str, "What the times were measured on"),
+        Field("code_id", str, "The id of the flight code, which is the same wherever that code runs"),
+        Field("state_losses", int, "Parts of the saved state whose loss began this safe mode", high=0),
+        Field("failed_saves", int, "Saves that have failed since the last good one", high=0),
     ),
 }
 

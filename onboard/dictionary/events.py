@@ -19,6 +19,12 @@ _EVENTS = (
     EventEntry("state_damaged", "warning", "Something in the state folder could not be restored."),
     EventEntry("alarm_raised", "alarm", "A channel left its limits."),
     EventEntry("alarm_cleared", "info", "A channel has been inside its limits for five samples."),
+    EventEntry(
+        "state_lost", "alarm", "What was in effect cannot be restored, so the payload is in safe mode."
+    ),
+    EventEntry("state_saved", "info", "The state is on disk again, after saves had failed."),
+    EventEntry("command_restored", "info", "A tagged command from before the restart is waiting again."),
+    EventEntry("command_missed", "alarm", "A tagged command from before the restart will not run."),
 )
 
 EVENTS = {each.name: each for each in _EVENTS}

@@ -14,6 +14,7 @@ from onboard.commands.actions import command_actions
 from onboard.commands.commander import Commander
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
+from onboard.core.identity import code_id
 from onboard.core.limits import SLOT_S
 from onboard.core.worker import Worker
 from onboard.links.server import Server
@@ -65,7 +66,7 @@ class CommandedPayload(Payload):
         super().__init__()
         self.boot = secrets.randbits(63)
         self._born_s = time.monotonic()
-        self._digest = dictionary.digest()
+        self._digest, self._code_id = dictionary.digest(), code_id()
         self._idle_window, self._last_source = IdleWindow(), "none"
         disk, self._loader, self._background = (Worker(self.post) for _ in range(3))
         self.events = EventLog(self.uptime_s, self._announce)
@@ -234,6 +235,7 @@ class CommandedPayload(Payload):
             "real_time": self.granted is not None,
             "version": __version__,
             "processor": str(self.machine),
+            "code_id": self._code_id,
         }
 
     def _next_slot(self) -> int | None:
