@@ -121,7 +121,7 @@ def export_csv(path: Path, topic: str, output: TextIO) -> None:
 
 
 def read_messages(path: Path, topic: str) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each message of a topic such as /telemetry, with its time in ns. A file cut short is read to its end."""
+    """Each message of a topic such as /telemetry, with its time in ns, as far as the file goes."""
     ours, wanted = False, None
     try:
         file = path.open("rb")

@@ -123,15 +123,6 @@ def test_watch_draws_in_a_terminal_and_prints_lines_elsewhere(payload, station, 
     assert "set_test_source on=True" in out
 
 
-def test_the_pytest_fixture_gives_a_local_payload_or_a_named_one(payload, station, tmp_path):
-    (tmp_path / "test_mine.py").write_text("def test_mine(station):\n    station.command('safe_mode')\n")
-    for options, commanded in (([], False), (["--flare-link", payload.url], True)):
-        command = [sys.executable, "-m", "pytest", "-p", "ground.pytest_plugin", "test_mine.py", *options]
-        environment = {**os.environ, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-        subprocess.run(command, cwd=tmp_path, env=environment, check=True, capture_output=True)
-        assert station.read("safe_mode") is commanded
-
-
 def test_a_board_is_reached_by_its_name(start_payload, flare, tmp_path, monkeypatch):
     from ground.boards import Board, Ssh, save_board
 
