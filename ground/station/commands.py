@@ -55,13 +55,18 @@ class Ticket:
         deadline_s, pause_s = time.monotonic() + timeout_s, 0.0
         while not self.completed:
             time.sleep(pause_s)
-            self._take(self._ask(Inquiry(id=self._id, boot=self._boot)))
-            if not self.completed and time.monotonic() >= deadline_s:
+            if not self.poll() and time.monotonic() >= deadline_s:
                 raise FlareError(
                     f"{self.name}, accepted on {self._session.url}, still waits after {timeout_s:g} s"
                 )
             pause_s = min(max(2 * pause_s, _FIRST_PAUSE_S), _LONGEST_PAUSE_S)
         return self
+
+    def poll(self) -> bool:
+        """Ask once whether it has completed. Raises as `wait` does."""
+        if not self.completed:
+            self._take(self._ask(Inquiry(id=self._id, boot=self._boot)))
+        return self.completed
 
     def _send(self) -> Receipt:
         self._boot = self._session.boot

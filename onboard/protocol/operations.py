@@ -55,6 +55,7 @@ class GetTelemetry(Message, kw_only=True):
     first_sample: int | None = None
     first_event: int | None = None
     most: int = 1  # of each
+    detail: bool = False  # also each beam's figures, and the commanded limits
 
 
 class RawSample(msgspec.Struct, array_like=True):
@@ -71,12 +72,23 @@ class RawEvent(msgspec.Struct, array_like=True):
     text: str
 
 
-class Telemetry(Message, kw_only=True):
+class BeamFigures(msgspec.Struct, kw_only=True):
+    """Of one plan, with an entry for each beam. Rates are as planned, and 0 in a beam that serves nobody."""
+
+    rate_bps: list[float]  # the sum over its terminals
+    min_rate_bps: list[float]  # of those that it serves
+    power_w: list[float]
+    terminals_served: list[int]
+
+
+class Telemetry(Message, kw_only=True, omit_defaults=True):
     boot: int
     samples: list[RawSample]
     events: list[RawEvent]
     next_sample: int  # the numbers that the payload will give next
     next_event: int
+    beams: BeamFigures | None = None  # of the latest plan, while slots flow
+    limits: dict[str, tuple[float | None, float | None]] | None = None  # from `set_limits`
 
 
 class Chunk(Message, kw_only=True):

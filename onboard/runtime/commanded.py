@@ -129,7 +129,11 @@ class CommandedPayload(Payload):
                 forgotten = Receipt(state="failed", reason="it no longer remembers how that command ended")
                 return self.commander.inquire(request) or forgotten
             case GetTelemetry():
-                return self.sampler.fetch(request, self.boot)
+                telemetry = self.sampler.fetch(request, self.boot)
+                if request.detail:
+                    telemetry.beams = None if self.source == "none" else self.figures.by_beam()
+                    telemetry.limits = self.sampler.alarms.commanded
+                return telemetry
             case Chunk():
                 return self._inbox.receive(request)
             case GetTable():

@@ -8,10 +8,11 @@ import numpy as np
 
 from onboard.core.limits import SLOT_S
 from onboard.protocol.control import Configure
-from onboard.protocol.operations import Value
+from onboard.protocol.operations import BeamFigures, Value
 from onboard.protocol.planning import Sight, SlotPlan, first_settings
 from onboard.protocol.records import GROUP_PLAN, IDLE, INDEX, REAL, REQUEST
 from onboard.radio.rates import in_outage, min_rates_bps, waiting_terminals
+from onboard.telemetry.beams import beam_figures
 from onboard.telemetry.streams import StreamFigures
 
 _TIMED_SLOTS, _RATED_SLOTS = 500, 4
@@ -125,6 +126,12 @@ class SlotFigures:
             "deadline_misses": self.misses,
             "slots_skipped": min(self.skipped, 2**63),
         }
+
+    def by_beam(self) -> BeamFigures | None:
+        if not self._plans:
+            return None
+        plan = self._plans[-1].plan
+        return beam_figures(self._user_beam, plan.user_group, plan.groups, plan.beams)
 
     def _service(self) -> dict[str, Value]:
         files = []  # of the served terminals, in each slot
