@@ -9,6 +9,7 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
+from ground.run_links import link_of
 from ground.station import transfer
 from ground.station.commands import Ticket
 from ground.station.feed import Event, Feed, Gaps, Sample, fetch, sample_of
@@ -33,7 +34,7 @@ class WaitTimeout(FlareError, TimeoutError):
 
 
 class Station:
-    """A link to one payload: `tcp://HOST:PORT`, or a serial device. It connects at once.
+    """A link to one payload: `tcp://HOST:PORT`, a serial device, or a run folder. It connects at once.
 
     `keys` is a folder made by `flare ground keys`. `timeout_s` is how long the link may be silent.
     `record` names an MCAP file for all telemetry, events and steps. `log` hears each step as a line.
@@ -50,7 +51,8 @@ class Station:
     ) -> None:
         if not 0 < timeout_s < math.inf:
             raise InputError(f"the timeout must be a number of seconds above 0, not {timeout_s}")
-        self.url = url = str(url)
+        url, board_keys = link_of(str(url))
+        self.url, keys = url, keys or board_keys
         self.gaps = Gaps()
         self._logs = [log] if log else []
         self.session = Session(url, keys if isinstance(keys, Keys | None) else Keys(keys), timeout_s)

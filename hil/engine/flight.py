@@ -68,7 +68,7 @@ class Flight:
         self._redesigns = Redesigns(world, self.links, testbed, self.log)
         self._injector = Injector(scenario, self.pool)
         self._in_force: list[tuple[Transmission, float]] = []  # each with its efficiency
-        self._leader: Satellite | None = None
+        self.leader: Satellite | None = None
         self._slot, self._missed = 0, False
         self._follow_succession()
         if not contact_plan.contacts:  # a recording's beams and settings are its satellites'
@@ -129,8 +129,8 @@ class Flight:
         if (pair := self._succession.pair) and pair is not self.pair:
             self.pair = pair
             self._exchange.begin_handover(pair)
-            if self._leader not in pair.members:
-                self._leader = pair.departing
+            if self.leader not in pair.members:
+                self.leader = pair.departing
 
     def _require_service(self) -> None:
         """Continuous service goes on without."""
@@ -146,7 +146,7 @@ class Flight:
             raise FlareError("; ".join(causes) + (", and the other is not in view" if out_of_view else ""))
 
     def _serve(self, pair: Pair, user_file: np.ndarray) -> FlownSlot:
-        slot, leader = self._slot, self._leader
+        slot, leader = self._slot, self.leader
         assert leader
         self._redesigns.begin(slot, user_file, pair, leader)
         self._air.begin(slot, pair, [each for each, _ in self._in_force])
@@ -154,7 +154,7 @@ class Flight:
         self._take_late_turns(pair)
         self.pool.report_losses(slot)
         self._require_service()
-        self._leader = leader = outcome.leader or next(
+        self.leader = leader = outcome.leader or next(
             (each for each in (leader, *pair.members) if each.can_serve(slot)), leader
         )
         self.beams, self._user_beam = leader.beams, leader.user_beam

@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+from ground.run_links import LINKS
 from onboard.core.errors import InputError
 
 SCENARIO = "scenario.toml"
@@ -13,7 +14,6 @@ SLOTS = "slots.csv"
 RECORDING = "recording.mcap"
 SUMMARY = "summary.json"
 REPORT = "report.html"
-LINKS = "links.json"  # while the run is flying
 RESERVE = ".reserve"  # holds room for the last slots, the summary and the report, should the disk fill
 
 _DEFAULT_PARENT = Path("runs")

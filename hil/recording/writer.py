@@ -2,13 +2,14 @@
 
 import io
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import msgspec
 from mcap.records import Metadata, Schema
 
+from ground.run_links import LINKS, RunLinks
 from hil.recording.appending import AppendedFile
 from hil.recording.container import McapWriter
 from hil.recording.entries import (
@@ -22,14 +23,13 @@ from hil.recording.entries import (
     satellite_topic,
     satellite_topics,
 )
-from hil.recording.folder import LINKS, RECORDING, RESERVE, SCENARIO, SLOTS, tidy
+from hil.recording.folder import RECORDING, RESERVE, SCENARIO, SLOTS, tidy
 from hil.recording.schemas import viewer_schema
 from hil.recording.thinning import Thinning
 from onboard.core.errors import FlareError
 from onboard.core.tables import csv_writer
 
 SLOTS_FORMAT = "flare-slots/1"
-LINKS_FORMAT = "flare-links/1"
 
 _CHUNK_BYTES = 2**20
 _RESERVE_BYTES = 2 * 2**20
@@ -75,11 +75,8 @@ class RunWriter:
             (folder / SCENARIO).write_text(start.scenario, encoding="utf-8")
             (folder / RESERVE).write_bytes(bytes(_RESERVE_BYTES))
 
-    def announce(self, urls: dict[str, str], payloads: Sequence[object] = ()) -> None:
+    def announce(self, links: RunLinks) -> None:
         """Say where the satellites serve now, in a file that appears whole and goes when the run ends."""
-        links: dict[str, object] = {"format": LINKS_FORMAT, "departing": None, "entering": None, **urls}
-        if payloads:
-            links["payloads"] = list(payloads)
         partial = self._folder / f".{LINKS}"
         with self._writing():
             partial.write_bytes(_encode(links) + b"\n")

@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from ground.run_links import RunLinks
 from hil.engine.flight import Flight
 from hil.nodes.processes import ProcessTestbed
 from hil.recording.entries import Entry, Event, RunEnd, RunStart
@@ -78,14 +79,14 @@ def _fly_slots(flight: Flight, testbed: ProcessTestbed, writer: RunWriter, stats
         writer.write(time_s, entries)
 
     looked_up_s = flushed_s = -math.inf
-    announced = flight.pair
+    announced = flight.pair, flight.leader
     with progress("slot", stats.start.slots) as show:
         try:
             for slot, entries in enumerate(flight.slots()):
                 record(entries)
                 _tell_losses(slot, entries)
-                if flight.pair is not announced:
-                    announced = flight.pair
+                if flight.pair is not announced[0] or flight.leader is not announced[1]:
+                    announced = flight.pair, flight.leader
                     _announce(flight, writer)
                 if (now_s := time.monotonic()) >= looked_up_s + _LOOK_UP_S:
                     looked_up_s = now_s
@@ -104,7 +105,14 @@ def _fly_slots(flight: Flight, testbed: ProcessTestbed, writer: RunWriter, stats
 
 def _announce(flight: Flight, writer: RunWriter) -> None:
     urls: dict[str, str] = {each.role: each.node.url for each in flight.satellites}
-    writer.announce(urls, [each.node.url for each in flight.pool.payloads])
+    writer.announce(
+        RunLinks(
+            departing=urls.get("departing"),
+            entering=urls.get("entering"),
+            payloads=[each.node.url for each in flight.pool.payloads],
+            serving=flight.leader.node.url if flight.leader else None,
+        )
+    )
 
 
 def _tell_losses(slot: int, entries: list[Entry]) -> None:
