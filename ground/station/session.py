@@ -4,16 +4,21 @@ import threading
 import time
 import warnings
 
+from msgspec.structs import replace
+
+from ground.station.waiting import StartTimeout, StartWait
 from onboard import dictionary
 from onboard.core.errors import FlareError
-from onboard.links.client import Client, LinkTimeout, Reply, accepted
+from onboard.links.client import Client, LinkTimeout, Reply, StillStarting, accepted
 from onboard.links.keys import Keys
 from onboard.links.transport import is_serial
-from onboard.protocol.operations import Command, Greeting, Hello, Receipt
+from onboard.protocol.control import Question
+from onboard.protocol.operations import Command, GetTelemetry, Greeting, Hello, Receipt
 from onboard.protocol.planning import Message
 
 _MIN_RETRY_S = 0.01
 _FOLLOW_UP_S = 0.025  # a command may have to let a slot go first
+_FRESH_DATE_S = 1.0
 _ACCEPTED = Receipt(state="accepted")
 
 
@@ -33,36 +38,42 @@ class Session:
         self._born_s = 0.0  # the payload's start, on this machine's monotonic clock
 
     def close(self) -> None:
+        self._closed = True  # before the lock, which a wait for the payload's start may hold
         with self._lock:
-            self._closed = True
             self._hang_up()
 
     def ask(self, request: Message, expected: type[Reply]) -> Reply:
-        """The payload's answer. For a command that wants a follow-up, its last receipt if that comes soon."""
+        """The payload's answer. For a command that wants a follow-up, its last receipt if that comes soon.
+
+        It waits for a payload that is still starting. Telemetry waits only for the timeout, so that a
+        display can say that its data is stale.
+        """
+        if isinstance(request, Question):
+            request = replace(request, patient=True)
+        limit_s = self.timeout_s if isinstance(request, GetTelemetry) else None
+        start = StartWait(self.url)
         with self._lock:
-            if self._closed:
-                raise FlareError(f"the station on {self.url} is closed")
-            if self._client is None:
-                self._client = Client(self.url, "the payload", keys=self._keys, min_retry_s=_MIN_RETRY_S)
             try:
-                reply = self._client.call(request, expected, self.timeout_s)
-                if isinstance(request, Command) and request.follow_up and reply == _ACCEPTED:
-                    reply = accepted(
-                        self._client.follow_up(_FOLLOW_UP_S) or reply, expected, self._client.peer
-                    )
-                return reply
-            except BaseException as error:
+                while True:
+                    try:
+                        return self._ask_once(request, expected)
+                    except StillStarting as notice:
+                        start.pause(notice, limit_s)
+            except (LinkTimeout, KeyboardInterrupt):
                 # Or ZeroMQ would deliver its queue when the link returns, long after we gave up.
-                if isinstance(error, LinkTimeout | KeyboardInterrupt):
-                    self._hang_up()
+                self._hang_up()
                 raise
 
     def greet(self) -> None:
         """Fetch the id of the payload's current boot, read its clock, and compare dictionaries."""
         try:
-            greeting = self.ask(Hello(digest=dictionary.digest()), Greeting)
+            for _ in range(2):  # a greeting that was held up told the payload a stale date
+                sent_s = time.monotonic()
+                greeting = self.ask(Hello(digest=dictionary.digest(), date_s=time.time()), Greeting)
+                if time.monotonic() - sent_s < _FRESH_DATE_S:
+                    break
         except LinkTimeout as error:
-            if is_serial(self.url):
+            if is_serial(self.url) or isinstance(error, StartTimeout):
                 raise
             keys = "that each end allows the other's key" if self._keys else "whether it needs keys"
             raise LinkTimeout(f"{error}: check that it is running, and {keys}") from None
@@ -79,6 +90,18 @@ class Session:
 
     def uptime_at(self, monotonic_s: float) -> float:
         return monotonic_s - self._born_s
+
+    def _ask_once(self, request: Message, expected: type[Reply]) -> Reply:
+        if self._closed:
+            raise FlareError(f"the station on {self.url} is closed")
+        if self._client is None:
+            self._client = Client(
+                self.url, "the payload", keys=self._keys, min_retry_s=_MIN_RETRY_S, pinging=True
+            )
+        reply = self._client.call(request, expected, self.timeout_s)
+        if isinstance(request, Command) and request.follow_up and reply == _ACCEPTED:
+            reply = accepted(self._client.follow_up(_FOLLOW_UP_S) or reply, expected, self._client.peer)
+        return reply
 
     def _hang_up(self) -> None:
         if self._client:

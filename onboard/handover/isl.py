@@ -13,7 +13,8 @@ import zmq
 from onboard.links.client import Client, accepted
 from onboard.links.delay_line import arrival_delays_s
 from onboard.links.keys import KeyRing, Keys
-from onboard.links.sockets import connect, host_of, is_loopback, listen
+from onboard.links.names import Destination
+from onboard.links.sockets import checked_url, connect, host_of, is_loopback, listen
 from onboard.protocol.handover import DelayLine, OpenIsl, Turn
 
 KEEP_ALIVE_S = 0.1
@@ -113,6 +114,7 @@ class Dialler(DirectLink):
         super().__init__()
         self._keys = keys
         self._monitor: zmq.Socket | None = None
+        self._destination: Destination | None = None  # until its address is known
         if url:
             self._dial(url)
 
@@ -120,7 +122,12 @@ class Dialler(DirectLink):
     def broken(self) -> bool:
         return bool(self._monitor and self._monitor.poll(0))
 
+    def receive(self, wait_s: float = 0.0) -> bytes | None:
+        self._connect_if_found()
+        return super().receive(wait_s)
+
     def close(self) -> None:
+        self._destination = None
         if self.socket and self._monitor:
             self.socket.disable_monitor()
             self._monitor.close(linger=0)
@@ -128,8 +135,14 @@ class Dialler(DirectLink):
         super().close()
 
     def _dial(self, url: str) -> None:
-        self.socket = connect(url, self._keys)
-        self._monitor = self.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        checked_url(url, self._keys is not None)
+        self._destination = Destination(url)
+        self._connect_if_found()
+
+    def _connect_if_found(self) -> None:
+        if self._destination and (url := self._destination.by_address()):
+            self._destination, self.socket = None, connect(url, self._keys)
+            self._monitor = self.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
 
 
 class AskingDialler(Dialler):

@@ -16,13 +16,25 @@ from onboard.protocol.wire import HEADER, MAGIC, MAX_MESSAGE_BYTES, PAYLOAD_LINK
 Reply = TypeVar("Reply", bound=Message)
 
 _RETRY_S = 0.25
+_LARGE_BYTES = 64 * 2**10  # repeated ever more rarely, or its copies would fill a busy peer's memory
 
 
 class LinkTimeout(FlareError, TimeoutError):
     """The other end gave no answer in time. The message names the link."""
 
 
+class StillStarting(FlareError):
+    """The answer to a patient request, from a process that is not ready."""
+
+    def __init__(self, refusal: Refusal, sender: str) -> None:
+        self.doing = refusal.reason if refusal.reason.isprintable() else ascii(refusal.reason)
+        self.work_s = refusal.work_s
+        super().__init__(f"{sender} is still starting: it is {self.doing}")
+
+
 def refusal_error(refusal: Refusal, sender: str) -> FlareError:
+    if refusal.cause == "starting":
+        return StillStarting(refusal, sender)
     if refusal.cause == "fault":
         return FlareError(f"{sender} failed: {refusal.reason}")
     return (InputError if refusal.cause == "invalid" else FlareError)(f"{sender} refused: {refusal.reason}")
@@ -42,6 +54,7 @@ class Client:
 
     `peer` names the other end in errors. `watch` is called while it is silent, and may raise. A request
     is repeated every 0.25 s, or as soon as `min_retry_s` on a link that has shown itself to be quick.
+    `pinging` is as in `sockets.connect`.
     """
 
     def __init__(
@@ -52,10 +65,11 @@ class Client:
         watch: Callable[[], None] = lambda: None,
         keys: Keys | None = None,
         min_retry_s: float = _RETRY_S,
+        pinging: bool = False,
     ) -> None:
         self.url, self.peer = url, peer
         self._codec, self._watch = codec, watch
-        self._transport = open_transport(url, keys)
+        self._transport = open_transport(url, keys, pinging)
         self._min_retry_s, self._retry_s = min_retry_s, min(4 * min_retry_s, _RETRY_S)
         self._id = secrets.randbits(64)
         self._sequence = self._answered = 0
@@ -79,7 +93,7 @@ class Client:
             if retry_s >= deadline_s:
                 raise self.silence(timeout_s)
             self._transport.send(self._frame)
-            wait_s = min(1.5 * wait_s, _RETRY_S)
+            wait_s = 1.5 * wait_s if len(self._frame) > _LARGE_BYTES else min(1.5 * wait_s, _RETRY_S)
 
     def send(self, request: Message) -> int:
         """Ask once, without waiting. Returns the number that the answer will carry."""

@@ -1,5 +1,6 @@
 """ZeroMQ sockets, all with the same bounds, and never open to the network without CURVE."""
 
+import errno
 import ipaddress
 import re
 from functools import cache
@@ -17,9 +18,14 @@ if TYPE_CHECKING:
 ANY_LOOPBACK_PORT = "tcp://127.0.0.1:*"
 
 _QUEUED_MESSAGES = 64
+_PING_MS, _DEAD_MS, _CONNECT_MS = 1000, 5000, 3000
 _TCP_URL = re.compile(
     r"tcp://(?:(?P<peer>[^@]+)@)?(?P<host>\[[\w:.%]+\]|[\w.*-]+):(?P<port>\*|[0-9]{1,5})", re.ASCII
 )
+
+
+class NoSuchAddressError(InputError):
+    """This machine has no such address or interface, or not yet."""
 
 
 def is_loopback(host: str) -> bool:
@@ -65,10 +71,17 @@ def listen(url: str, keys: KeyRing | None = None) -> zmq.Socket:
     return socket
 
 
-def connect(url: str, keys: KeyRing | None = None) -> zmq.Socket:
+def connect(url: str, keys: KeyRing | None = None, pinging: bool = False) -> zmq.Socket:
+    """The host must be an address: `names.Destination` finds that of a name.
+
+    `pinging` also finds a tunnel that has died, but takes a frozen peer for dead and connects again.
+    """
     address, peer = checked_url(url, keys is not None)
     server_key = keys.of_server(peer) if keys else ""
     socket = _bounded(zmq.DEALER, address)
+    socket.connect_timeout = _CONNECT_MS
+    if pinging:
+        socket.heartbeat_ivl, socket.heartbeat_timeout = _PING_MS, _DEAD_MS
     if keys:
         socket.curve_serverkey = server_key.encode()
         socket.curve_publickey, socket.curve_secretkey = keys.public.encode(), keys.secret.encode()
@@ -102,9 +115,16 @@ def _bounded(kind: int, address: str) -> zmq.Socket:
     socket.sndhwm = socket.rcvhwm = _QUEUED_MESSAGES
     socket.maxmsgsize = 2 * MAX_MESSAGE_BYTES  # past this, ZeroMQ drops the peer without reading on
     socket.ipv6 = "[" in address
+    if not is_loopback(host_of(address)):
+        # Without these, a link that was cut waits out TCP's backoff, which can be as long as the cut. The
+        # peer's kernel answers TCP's own heartbeats, so a process that is frozen or busy is not dropped.
+        socket.tcp_keepalive, socket.tcp_maxrt = 1, _DEAD_MS
+        socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = _PING_MS // 1000
     return socket
 
 
 def _failure(socket: zmq.Socket, action: str, error: zmq.ZMQError) -> InputError:
     socket.close()
+    if error.errno in (errno.EADDRNOTAVAIL, errno.ENODEV):
+        return NoSuchAddressError(f"cannot {action}: this machine has no such address or interface")
     return InputError(f"cannot {action}: {zmq.strerror(error.errno or 0)}")

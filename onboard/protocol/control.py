@@ -6,7 +6,7 @@ from onboard.core.machine import Machine
 from onboard.core.realtime import Granted
 from onboard.protocol.planning import BeamTable, CacheTable, Message, Settings
 
-Cause = Literal["malformed", "version", "invalid", "unconfigured", "fault"]
+Cause = Literal["malformed", "version", "invalid", "unconfigured", "fault", "starting"]
 
 
 class Configure(Message, kw_only=True):
@@ -23,7 +23,13 @@ class SetRealTime(Message, kw_only=True):
     enabled: bool
 
 
-class GetStatus(Message, kw_only=True):
+class Question(Message, kw_only=True):
+    """A request that a process can turn down while it starts. Release 0.1.0 expects it to wait."""
+
+    patient: bool = False  # its sender understands the cause "starting", and will ask again
+
+
+class GetStatus(Question, kw_only=True):
     pass
 
 
@@ -43,3 +49,4 @@ class Refusal(Message, kw_only=True):
 
     cause: Cause
     reason: str
+    work_s: float | None = None  # while it starts: a processor time, which changes as long as it gets on

@@ -4,6 +4,7 @@ from typing import Literal
 
 import msgspec
 
+from onboard.protocol.control import Question
 from onboard.protocol.planning import Message
 
 MAX_CHUNK_BYTES = 32 * 2**10
@@ -13,8 +14,9 @@ Value = bool | int | float | str | None
 Severity = Literal["info", "warning", "alarm"]
 
 
-class Hello(Message, kw_only=True):
+class Hello(Question, kw_only=True):
     digest: str  # of the station's dictionary
+    date_s: float | None = None  # the station's Unix time, since a board's date can be wrong
 
 
 class Greeting(Message, kw_only=True):
@@ -24,7 +26,7 @@ class Greeting(Message, kw_only=True):
     entries: dict[str, str] | None = None  # its whole dictionary, if the digests differ
 
 
-class Command(Message, kw_only=True):
+class Command(Question, kw_only=True):
     """Answered by a `Receipt`. However often it comes, the command with this id runs once."""
 
     id: str
@@ -36,7 +38,7 @@ class Command(Message, kw_only=True):
     follow_up: bool = False  # if it is accepted, send a second receipt under the same header when it ends
 
 
-class Inquiry(Message, kw_only=True):
+class Inquiry(Question, kw_only=True):
     """Asks for a command's `Receipt` again, and never runs it."""
 
     id: str
@@ -47,9 +49,11 @@ class Receipt(Message, kw_only=True, omit_defaults=True):
     state: Literal["accepted", "completed", "refused", "failed", "restarted"]
     reason: str = ""
     slot: int | None = None  # the first one that it bears on, if slots are being planned
+    saving: bool = False  # it is accepted, and would not yet survive a restart
+    needs_date: bool = False  # it is from before a reboot, and is held until a `Hello` gives the date
 
 
-class GetTelemetry(Message, kw_only=True):
+class GetTelemetry(Question, kw_only=True):
     """What was logged from these numbers on. With neither, one sample that is taken now."""
 
     first_sample: int | None = None
@@ -91,7 +95,7 @@ class Telemetry(Message, kw_only=True, omit_defaults=True):
     limits: dict[str, tuple[float | None, float | None]] | None = None  # from `set_limits`
 
 
-class Chunk(Message, kw_only=True):
+class Chunk(Question, kw_only=True):
     """A part of a file on its way up, answered by `Held`. One with no data only asks how much is there."""
 
     sha256: bytes
@@ -106,7 +110,7 @@ class Held(Message, kw_only=True):
     busy: bool = False  # its disk is behind
 
 
-class GetTable(Message, kw_only=True):
+class GetTable(Question, kw_only=True):
     """Asks for a `Chunk` of the beam table or cache placement in effect, as a file."""
 
     kind: str

@@ -1,5 +1,6 @@
 """Getting a payload ready to fly, so that nothing compiles in mid-run."""
 
+import threading
 from typing import TYPE_CHECKING
 
 from onboard.core.console import note
@@ -10,17 +11,17 @@ if TYPE_CHECKING:
 
 COMPILING = "compiling the solver for this processor; this takes a minute or two, and happens only once"
 
+compiling = threading.Event()  # this process has had to compile
+
 
 def warm_payload() -> "Payload":
     one_blas_thread()
     from numba.core import event
 
     class CompileNotice(event.Listener):
-        given = False
-
         def on_start(self, _: event.Event) -> None:
-            if not self.given:
-                self.given = True
+            if not compiling.is_set():
+                compiling.set()
                 note(COMPILING)
 
         def on_end(self, _: event.Event) -> None:
