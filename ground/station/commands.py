@@ -15,6 +15,7 @@ from onboard.links.client import LinkTimeout
 from onboard.protocol.operations import Command, Inquiry, Receipt
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.0003, 0.02
+_SAVE_S = 5.0
 
 
 class CommandRefused(InputError):
@@ -48,7 +49,9 @@ class Ticket:
         self._outward = entry is None or entry.outward
         if self._outward or due_s is not None:
             session.greet()  # so that a restart found later is one that came after this, and for its clock
+        self._warned = ""
         self._take(self._send())
+        self._see_saved()
 
     def wait(self, timeout_s: float = math.inf) -> "Ticket":
         """Returns once it has completed, or raises with the reason."""
@@ -67,6 +70,17 @@ class Ticket:
         if not self.completed:
             self._take(self._ask(Inquiry(id=self._id, boot=self._boot)))
         return self.completed
+
+    def _see_saved(self) -> None:
+        """A tagged command is accepted at once, and is on the payload's disk a moment later."""
+        deadline_s, pause_s = time.monotonic() + min(self._session.timeout_s, _SAVE_S), _FIRST_PAUSE_S
+        while self._saving:
+            if time.monotonic() >= deadline_s:
+                self._warn("it waits, but the payload's disk has not yet taken it")
+                return
+            time.sleep(pause_s)
+            self.poll()
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
 
     def _send(self) -> Receipt:
         self._boot = self._session.boot
@@ -99,13 +113,20 @@ class Ticket:
                     f"the payload restarted, and {self.name} may or may not have run before that"
                 )
             receipt = self._send()
+        if receipt.needs_date:
+            self._session.greet()
         if receipt.state == "refused":
             raise CommandRefused(f"{self.name} was refused: {receipt.reason}")
         if receipt.state == "failed":
             raise FlareError(f"{self.name} failed: {receipt.reason}")
         self._accepted, self.completed, self.slot = True, receipt.state == "completed", receipt.slot
-        if receipt.reason:
-            warnings.warn(f"{self.name}: {receipt.reason}", stacklevel=4)
+        self._saving = receipt.saving
+        self._warn(receipt.reason)
+
+    def _warn(self, text: str) -> None:
+        if text and text != self._warned:
+            self._warned = text
+            warnings.warn(f"{self.name}: {text}", stacklevel=5)
 
 
 def _checked(session: Session, name: str, arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,12 +5,12 @@ import secrets
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
 from onboard import __version__, dictionary
 from onboard.commands.actions import command_actions
+from onboard.commands.calendar import Calendar
 from onboard.commands.commander import Commander
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
@@ -36,6 +36,7 @@ from onboard.protocol.planning import Message, SlotPlan, SlotRequest
 from onboard.protocol.wire import decode, encode
 from onboard.runtime.idle_window import IdleWindow
 from onboard.runtime.payload import Payload
+from onboard.runtime.restoring import restore
 from onboard.runtime.synthetic import SyntheticSource
 from onboard.state.folder import StateFolder
 from onboard.state.saved import Saved
@@ -67,12 +68,13 @@ class CommandedPayload(Payload):
         self.boot = secrets.randbits(63)
         self._born_s = time.monotonic()
         self._digest, self._code_id = dictionary.digest(), code_id()
+        self._found, self._losses = folder.found, list[str]()
         self._idle_window, self._last_source = IdleWindow(), "none"
         disk, self._loader, self._background = (Worker(self.post) for _ in range(3))
         self.events = EventLog(self.uptime_s, self._announce)
         self.links = Links(serial, self.events)
         self.figures = SlotFigures()
-        self.store = Store(folder, disk, self.events, self._saved)
+        self.store = Store(folder, disk, self.events, self._saved, self.uptime_s)
         self._inbox = Inbox(folder, disk)
         self.library = Library(
             self, self.handover, self.store, self._inbox, self.post, lambda: self.source == "rig"
@@ -82,7 +84,8 @@ class CommandedPayload(Payload):
         actions = command_actions(
             self, self.handover, self.library, self.sampler, self._set_test_source, self._reset_counters
         )
-        self.commander = Commander(self.boot, actions, self.store, self._loader, self.events)
+        calendar = Calendar(self.uptime_s)
+        self.commander = Commander(self.boot, actions, self.store, self._loader, self.events, calendar)
         self.handover.on_event = partial(self.events.add, "handover")
         self._restore(folder)
         self._followed_revision = self._saved_revision = self.revision
@@ -105,13 +108,21 @@ class CommandedPayload(Payload):
         if self.links.serial:
             self.links.serial.start(self, server.post)
         self.events.add("started", f"on {server.url}")
+        self._resume()
 
     def close(self) -> None:
         self._loader.close(finish=False)
         self._background.close(finish=False)
-        with suppress(FlareError, OSError):  # nothing that it would have saved was reported as completed
+        try:
             self.store.close()
+        except (FlareError, OSError) as error:
+            note(f"warning: the next start will not have the latest state: {error}")
         super().close()
+
+    def amend(self, change: Configure) -> None:
+        super().amend(change)
+        if not self.in_effect.safe_mode:
+            self._losses = []
 
     def post(self, action: Callable[[], None]) -> None:
         if self.links.server:
@@ -139,6 +150,7 @@ class CommandedPayload(Payload):
             case GetTable():
                 return self.library.part_of_table(request)
             case Hello():
+                self.commander.hear_date(request.date_s)
                 entries = None if request.digest == self._digest else dictionary.ENTRIES
                 return Greeting(
                     boot=self.boot, uptime_s=self.uptime_s(), version=dictionary.VERSION, entries=entries
@@ -179,12 +191,15 @@ class CommandedPayload(Payload):
             )
             self._follow_changes()
         self.due_slot, command_due_s = (
-            self.commander.next_due() if self.commander.jobs else (math.inf, math.inf)
+            self.commander.next_due(now_s) if self.commander.jobs else (math.inf, math.inf)
         )
+        if now_s >= self.store.retry_s and self._idle_window.first_free_s(now_s) == now_s:
+            self.store.save()
         if now_s >= self.sampler.due_s and self._idle_window.first_free_s(now_s) == now_s:
             self.links.report_changes()
             self.sampler.sample(now_s)
-        due_s = self._idle_window.first_free_s(max(now_s, min(command_due_s, self.sampler.due_s)))
+        chores_due_s = min(command_due_s, self.sampler.due_s, self.store.retry_s)
+        due_s = self._idle_window.first_free_s(max(now_s, chores_due_s))
         due_s = min(
             due_s, self.test_source.due_s, self._idle_window.preparation_s if self.pipeline.due else math.inf
         )
@@ -236,6 +251,8 @@ class CommandedPayload(Payload):
             "messages_refused": self.refused,
             "events_suppressed": self.events.suppressed,
             "state": self.store.status,
+            "state_losses": len(self._losses),
+            "failed_saves": self.store.failures,
             "real_time": self.granted is not None,
             "version": __version__,
             "processor": str(self.machine),
@@ -309,23 +326,23 @@ class CommandedPayload(Payload):
             limits=dict(self.sampler.alarms.commanded),
             telemetry_period_s=self.sampler.period_s,
             commands_done=list(self.commander.done),
+            scheduled=self.commander.schedule(),
+            losses=self._losses,
         )
 
     def _restore(self, folder: StateFolder) -> None:
-        saved = folder.found
         for fault in folder.faults:
             self.events.add("state_damaged", fault)
-        try:
-            self.commander.remember(saved.commands_done)
-            self.amend(Configure(safe_mode=saved.safe_mode))
-            self.library.restore(saved.banks, self.events)
-            self.amend(Configure(settings=saved.settings))
-            self.sampler.set_period(saved.telemetry_period_s)
-            for channel in saved.limits.keys() & dictionary.CHANNELS.keys():
-                self.sampler.alarms.set_limits(channel, *saved.limits[channel])
-            self.amend(Configure(beams_off=saved.beams_off))
-        except InputError as error:
-            self.events.add("state_damaged", str(error))
+        self.commander.remember(folder.found.commands_done)
+        self._losses = restore(folder.found, self, self.library, self.sampler, self.events)
+
+    def _resume(self) -> None:
+        """This waits for `start`, since the workers hand their results back through the server."""
+        is_new_loss = self._losses != (self._found.losses if self._found.safe_mode else [])
+        obstacle = "the state that it was meant for is lost" if is_new_loss else ""
+        self.commander.resume(self._found.scheduled, self.uptime_s(), obstacle)
+        if is_new_loss:
+            self.store.save()
 
     def _announce(self, line: str) -> None:
         self._background.submit(partial(note, line))  # standard error can block

@@ -35,14 +35,19 @@ def _checksum(generation: int, state: bytes | msgspec.Raw) -> int:
 
 class Copies:
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self._paths = [folder / name for name in NAMES]
         self._generation, self._next = 0, 0
+        self.newest = Saved()
 
-    def load(self) -> tuple[Saved, list[str]]:
-        """The newest whole state, and a line for each copy that was damaged and so was set aside."""
-        newest, faults = Saved(), []
-        for index, path in enumerate(self._folder / name for name in NAMES):
-            if not path.exists():
+    def load(self, has_files: bool = False) -> tuple[Saved, list[str]]:
+        """The newest whole state, and a line for each copy that is damaged or missing.
+
+        With no whole copy in a folder that had a state, the state is safe mode. A folder that `has_files`
+        had one, and so did one in which a copy was set aside.
+        """
+        faults, damaged = [], []
+        for index, path in enumerate(self._paths):
+            if not os.path.lexists(path):
                 continue
             try:
                 generation, saved = _read(path)
@@ -50,18 +55,42 @@ class Copies:
                 raise
             except InputError as error:
                 faults.append(f"{error}; it was set aside as {path.stem}.damaged")
-                with suppress(OSError):
-                    path.replace(path.with_suffix(".damaged"))
+                damaged.append(path)
                 continue
             if generation > self._generation:
-                newest, self._generation, self._next = saved, generation, 1 - index
-        return newest, faults
+                self.newest, self._generation, self._next = saved, generation, 1 - index
+        if self._generation > 1:
+            faults += [f"{path} is missing" for path in self._paths if not os.path.lexists(path)]
+        set_aside = any(os.path.lexists(path.with_suffix(".damaged")) for path in self._paths)
+        if not self._generation and (damaged or set_aside or has_files):
+            self.newest = Saved(safe_mode=True, losses=["no state file is whole, so every setting is lost"])
+        for path in damaged:
+            with suppress(OSError):
+                path.replace(path.with_suffix(".damaged"))
+        return self.newest, faults
+
+    def complete(self) -> None:
+        """Write each copy that is not there. Its blocks then take a save even on a full disk."""
+        for _ in self._paths:
+            if not all(map(os.path.lexists, self._paths)):
+                self._overwrite_older(self.newest)
 
     def save(self, saved: Saved) -> None:
-        """Over the older copy. Returns once it would survive a power cut."""
+        """Returns once it would survive a power cut.
+
+        Should the newer copy rot, the older stands. So both take a change that must never be undone: the
+        start of safe mode, and the end of a tagged command.
+        """
+        ended = {each.id for each in self.newest.scheduled} - {each.id for each in saved.scheduled}
+        if ended or (saved.safe_mode and not self.newest.safe_mode):
+            self._overwrite_older(saved)
+        self._overwrite_older(saved)
+        self.newest = saved
+
+    def _overwrite_older(self, saved: Saved) -> None:
         state, generation = msgspec.json.encode(saved), self._generation + 1
         copy = _Copy(generation=generation, crc32=_checksum(generation, state), state=msgspec.Raw(state))
-        text, path = msgspec.json.encode(copy), self._folder / NAMES[self._next]
+        text, path = msgspec.json.encode(copy), self._paths[self._next]
         size = _BLOCK_BYTES * (len(text) // _BLOCK_BYTES + 1)
         try:
             with path.open("r+b") as file:
@@ -70,7 +99,9 @@ class Copies:
                 getattr(os, "fdatasync", os.fsync)(file.fileno())
         except FileNotFoundError:
             write_atomically(path, text.ljust(size - 1) + b"\n")
-            sync_folder(self._folder)
+            sync_folder(path.parent)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
         self._generation, self._next = generation, 1 - self._next
 
 
@@ -84,10 +115,12 @@ def sync_folder(folder: Path) -> None:
 
 
 def _read(path: Path) -> tuple[int, Saved]:
+    if not os.path.isfile(path):
+        raise InputError(f"{path} is not a file")
     copy = decode_json(read_bytes(path).decode(errors="replace"), _Copy, FORMAT, path)
     if copy.crc32 != _checksum(copy.generation, copy.state):
         raise InputError(f"{path} does not match its checksum")
     try:
         return copy.generation, msgspec.json.decode(copy.state, type=Saved)
-    except msgspec.DecodeError as error:
+    except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(f"{path} holds no usable state: {error}") from None

@@ -7,7 +7,10 @@ import re
 import shutil
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+
+from msgspec.structs import replace
 
 from onboard.core.errors import InputError
 from onboard.core.files import read_bytes, write_atomically
@@ -45,6 +48,7 @@ class StateFolder:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             for draft in (*path.glob(".state-*.part"), *path.glob(f"{_FILES}/.*.part")):
                 draft.unlink()
+            has_files = any(map(SHA256.fullmatch, os.listdir(path / _FILES)))
         except BlockingIOError:
             self._lock.close()
             raise InputError(f"another runtime is using {path}: give each its own --state") from None
@@ -52,10 +56,12 @@ class StateFolder:
             raise InputError(f"cannot keep state in {path}: {error.strerror}; give another --state") from None
         self._copies = Copies(path)
         try:
-            self.found, self.faults = self._copies.load()
+            self.found, self.faults = self._copies.load(has_files)
         except InputError:  # a later release wrote it
             self._lock.close()
             raise
+        with suppress(InputError, OSError):  # the first save will say why
+            self._copies.complete()
 
     def close(self) -> None:
         if self.kept:
@@ -66,12 +72,19 @@ class StateFolder:
     def save(self, saved: Saved, new_files: Mapping[str, bytes]) -> None:
         """Files first, then the state that names them, so that any instant leaves a whole version."""
         home = self._home()
-        for sha256, data in new_files.items():
-            write_atomically(home / _FILES / sha256, data)
-        if new_files:
-            sync_folder(home / _FILES)
+        try:
+            for sha256, data in new_files.items():
+                write_atomically(home / _FILES / sha256, data)
+            if new_files:
+                sync_folder(home / _FILES)
+        except (InputError, OSError):
+            # No state may name a file that is not on disk, but safe mode need not wait for room.
+            if saved.safe_mode and not self._copies.newest.safe_mode:
+                self._copies.save(replace(self._copies.newest, safe_mode=True))
+            raise
         self._copies.save(saved)
-        if (named := saved.hashes()) != self._named:
+        # After a loss, a file that the state no longer names may be the only copy of a user's table.
+        if not saved.losses and (named := saved.hashes()) != self._named:
             for name in os.listdir(home / _FILES):
                 if name not in named and SHA256.fullmatch(name):
                     (home / _FILES / name).unlink()

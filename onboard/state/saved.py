@@ -2,6 +2,7 @@
 
 from msgspec import Struct, field
 
+from onboard.protocol.operations import Value
 from onboard.protocol.planning import Settings, first_settings
 
 
@@ -20,6 +21,25 @@ class TableBank(Struct, frozen=True, kw_only=True):
     previous: Version | None = None
 
 
+class Moment(Struct, frozen=True, kw_only=True):
+    """One time on two clocks."""
+
+    machine_boot: str  # the kernel's id of the boot for which `monotonic_s` holds
+    monotonic_s: float
+    date_s: float | None  # Unix time, if the date was known
+
+
+class Scheduled(Struct, frozen=True, kw_only=True):
+    """A command that waits for its slot or its time."""
+
+    id: str
+    name: str
+    arguments: dict[str, Value]
+    at_slot: int | None = None
+    after_slot: int | None = None  # the latest that had been planned
+    at: Moment | None = None
+
+
 class Saved(Struct, kw_only=True):
     """One file holds the commands' effects and their ids, so that neither is ever kept without the other."""
 
@@ -30,6 +50,8 @@ class Saved(Struct, kw_only=True):
     limits: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
     telemetry_period_s: float = 0.2
     commands_done: list[str] = field(default_factory=list)
+    scheduled: list[Scheduled] = field(default_factory=list)
+    losses: list[str] = field(default_factory=list)  # why the payload went into safe mode by itself
 
     def hashes(self) -> set[str]:
         versions = (

@@ -52,8 +52,13 @@ class Library:
         self._tables: dict[str, Table] = {}  # those that the banks call active
         self._files: dict[str, tuple[bytes, bytes]] = {}  # the same as files, with their hashes
 
-    def restore(self, banks: dict[str, TableBank], events: EventLog) -> None:
-        """At start-up, put each active version in effect, or the one before it if that cannot be used."""
+    def restore(self, banks: dict[str, TableBank], events: EventLog) -> list[str]:
+        """At start-up, put each active version in effect, or the one before it if that cannot be used.
+
+        Returns the losses that no earlier version makes good: an earlier beam table points the power
+        elsewhere.
+        """
+        losses = []
         for kind in KINDS:
             bank = banks.get(kind, self.banks[kind])
             for version in dict.fromkeys(filter(None, (bank.active, bank.previous, self.banks[kind].active))):
@@ -67,7 +72,11 @@ class Library:
                 except FlareError as error:  # the model is not to blame, and so keeps its place
                     self._handover.predictor.activate(None, str(error))
                     break
+            wanted = banks[kind].active if kind in banks else None
+            if wanted and bank.active != wanted and (kind == "beams" or bank.active is None):
+                losses.append(f"the active {kind} table, {wanted.name}, cannot be read")
             self.banks[kind] = bank
+        return losses
 
     def adopt(self, kind: str, name: str, data: bytes) -> None:
         """Record as the active version a file that came into effect without an uplink."""
