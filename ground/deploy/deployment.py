@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from ground.boards import Board, config_folder, save_board
 from ground.deploy.bundle import Bundle, build_bundle, load_bundle
 from ground.deploy.health import ask_link
+from ground.deploy.hold import take
 from ground.deploy.operations import Status, link_url, status_of
 from ground.deploy.session import Session, connect
 from onboard.core.console import note
@@ -27,6 +28,7 @@ def deploy(
     bind: str | None = None,
     serial: str | None = None,
     dry_run: bool = False,
+    force: bool = False,
 ) -> str:
     """Returns what was done. `bind` and `serial` are kept unless given; an empty `serial` drops it."""
     for url in filter(None, (bind, board.url if board.forwarded else None)):
@@ -38,11 +40,13 @@ def deploy(
         bundle = given or build_bundle(session.target)
         _check_fit(bundle, session)
         if not dry_run:
-            session.call("lock")
+            take(session, force=force)
         before = status_of(session)
         link = _link(session, before, bind, serial)
         plan = session.call("plan", manifest=bundle.manifest, link=link)
         release, sending = plan["release"], bundle.describe(plan["missing"])
+        if before.code_id == plan["code_id"] and before.release != release:
+            note(f"the code is that of {before.release}, with other libraries or another link")
         if dry_run:
             return _rehearsal(board, before, release, sending, link["bind"])
 
@@ -71,7 +75,10 @@ def deploy(
         ask_link(board)
     except FlareError as error:
         note(f"warning: {error}: open that port, or forward it and give its URL with --link")
-    return f"{outcome}\nIts link is {board.url}. Time it with: flare bench --board {board.name}"
+    return (
+        f"{outcome}\nIts code id is {plan['code_id']}.\n"
+        f"Its link is {board.url}. Time it with: flare bench --board {board.name}"
+    )
 
 
 def _check_fit(bundle: Bundle, session: Session) -> None:

@@ -2,14 +2,16 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Literal
 
 import msgspec
 
 from ground.boards import Board
+from ground.deploy.agent.holding import describe
 from ground.deploy.operations import status_of
 from ground.deploy.session import connect
+from ground.station import Station
 from onboard.core.errors import FlareError
 from onboard.core.machine import Machine
 from onboard.links.client import Client
@@ -28,6 +30,8 @@ class Health(msgspec.Struct, kw_only=True):
     health: Literal["healthy", "silent", "stopped", "unreachable"]
     detail: str = ""
     machine: Machine | None = None
+    code_id: str = ""
+    held_by: str = ""
 
 
 def ask_link(board: Board, times: int = 0) -> tuple[Status, list[float]]:
@@ -60,8 +64,12 @@ def _check(board: Board) -> Health:
     except FlareError as error:
         if row.machine is None:  # else it may only want a password, and the listed release stands
             row.health, row.detail = "unreachable", str(error)
+        else:
+            with suppress(FlareError), Station(board.url, keys=board.keys) as station:
+                row.code_id = station.telemetry().get("code_id", "")
         return row
-    row.release = status.release or "none"
+    row.release, row.code_id = status.release or "none", status.code_id
+    row.held_by = describe(status.holder) if status.holder else ""
     if not status.running:
         remedy = f"flare deploy {board.name}{' --restart' * bool(status.release)}"
         row.health, row.detail = "stopped", f"start it with: {remedy}"

@@ -1,7 +1,7 @@
 """Looking after a board that has been deployed to. Each operation returns what to tell the user."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +10,8 @@ import msgspec
 from msgspec.structs import replace
 
 from ground.boards import Board, board_names, forget_board, save_board
+from ground.deploy.agent.holding import Holder
+from ground.deploy.hold import take, this_command
 from ground.deploy.session import Session, connect
 from ground.deploy.ssh import settings_of
 from ground.station import Station
@@ -20,10 +22,12 @@ from onboard.plugins.files import PluginFile, stored_path
 
 class Status(msgspec.Struct, frozen=True):
     release: str | None
+    code_id: str
     previous: str | None
     link: dict[str, str]
     running: bool
     folder: str
+    holder: Holder | None
 
 
 def status_of(session: Session) -> Status:
@@ -41,21 +45,22 @@ def link_url(board: Board, bind: str) -> str:
     return f"tcp://{board.name}@{host}:{port}"
 
 
-def roll_back(board: Board) -> str:
+def roll_back(board: Board, force: bool = False) -> str:
     with connect(board) as session:
-        before = _lock_installed(board, session)
+        before = take_installed(session, force=force)
         if before.previous is None:
             raise FlareError(f"{board.name} has no release earlier than {before.release}")
         session.call("switch", release=before.previous)
-        url = link_url(board, status_of(session).link["bind"])
+        after = status_of(session)
+    outcome = f"{board.name} runs {before.previous} again, in place of {before.release}"
     if board.name in board_names():
-        save_board(replace(board, release=before.previous, url=url))
-    return f"{board.name} runs {before.previous} again, in place of {before.release}"
+        save_board(replace(board, release=before.previous, url=link_url(board, after.link["bind"])))
+    return f"{outcome}\nIts code id is {after.code_id}."
 
 
-def restart(board: Board) -> str:
+def restart(board: Board, force: bool = False) -> str:
     with connect(board) as session:
-        release = _lock_installed(board, session).release
+        release = take_installed(session, force=force).release
         asked_s = time.monotonic()
         keeping = session.call("switch", release=release)
         outcome = f"{board.name} runs {release}, ready {time.monotonic() - asked_s:.1f} s after the order"
@@ -67,21 +72,24 @@ def restart(board: Board) -> str:
 def carry_plugin(board: Board, plugin: PluginFile) -> None:
     """Put the user's code where the board's runtime looks for it."""
     with connect(board) as session:
-        _lock_installed(board, session)
-        session.call("put_plugin", plugin.source, name=str(stored_path(plugin.id)), size=len(plugin.source))
+        take_installed(session)
+        session.call("put_plugin", plugin.source, name=str(stored_path(plugin.id)))
 
 
-def stop(board: Board) -> str:
+def stop(board: Board, force: bool = False) -> str:
     with connect(board) as session:
-        _lock_installed(board, session)
+        take_installed(session, force=force)
         session.call("stop")
     return f"{board.name} is stopped. Start it with: flare deploy {board.name} --restart"
 
 
-def remove(board: Board) -> str:
+def remove(board: Board, force: bool = False, confirm: Callable[[str], None] | None = None) -> str:
+    """`confirm` is given the folder before anything changes, and raises to keep it."""
     with connect(board) as session:
-        session.call("lock")
         folder = status_of(session).folder
+        if confirm:
+            confirm(folder)
+        take(session, force=force)
         session.call("remove")
     return f"removed {folder} from {board.ssh.target}; {forget(board)}"
 
@@ -107,7 +115,7 @@ class OnboardCommand:
 
     def put(self, name: str, data: bytes) -> str:
         """The path of a copy on the board, which lasts as long as the connection."""
-        return self._session.call("put", data, name=name, size=len(data))
+        return self._session.call("put", data, name=name)
 
     def run(self, arguments: list[str]) -> tuple[int, str]:
         """The exit code and standard output."""
@@ -115,14 +123,20 @@ class OnboardCommand:
 
 
 @contextmanager
-def onboard_command(board: Board) -> Iterator[OnboardCommand]:
-    """It holds the board's lock, so that nothing else compiles or is timed there meanwhile."""
+def onboard_command(board: Board, force: bool = False) -> Iterator[OnboardCommand]:
+    """It holds the board, so that nothing else flies, compiles or is timed there meanwhile."""
     with connect(board) as session:
-        yield OnboardCommand(_lock_installed(board, session).release or "", session)
+        release = take_installed(session, this_command(lasting=True), force).release
+        yield OnboardCommand(release or "", session)
 
 
-def _lock_installed(board: Board, session: Session) -> Status:
-    if status_of(session).release is None:
-        raise FlareError(f"no release is installed on {board.name}: run flare deploy {board.ssh.target}")
-    session.call("lock")
+def take_installed(session: Session, taker: Holder | None = None, force: bool = False) -> Status:
+    check_installed(session)
+    take(session, taker, force)
     return status_of(session)
+
+
+def check_installed(session: Session) -> None:
+    if status_of(session).release is None:
+        board = session.board
+        raise FlareError(f"no release is installed on {board.name}: run flare deploy {board.ssh.target}")

@@ -11,6 +11,8 @@ from onboard.core.errors import FlareError, InputError
 _TARGET = re.compile(r"(\w[\w.+@-]*@)?(\w[\w.-]*|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[\w:.%]*)")
 _PROGRAM = re.compile(r"\w[\w.+-]*|/[^\x00-\x1f]+")
 
+LOGGED_IN = "flare-login-ended"  # the board's shell prints it, once its login scripts have run
+
 # Everything else travels as data on standard input, so the board's shell never reads a user's text.
 _READ_PROGRAM = "import json,sys;exec(json.loads(sys.stdin.buffer.readline().decode()))"
 # Against a hang. Each is added only where the user's configuration leaves it unset.
@@ -48,34 +50,53 @@ def settings_of(ssh: Ssh) -> dict[str, str]:
     return dict(line.partition(" ")[::2] for line in done.stdout.splitlines())
 
 
-def python_command(board: Board, may_prompt: bool) -> list[str]:
+def python_command(board: Board, settings: dict[str, str], may_prompt: bool) -> list[str]:
     """Starts the board's Python, which runs the program that it finds on its first line of input."""
     if not _PROGRAM.fullmatch(board.python):
         raise InputError(f"--python must be a command's name or an absolute path, not {board.python!r}")
-    settings = settings_of(board.ssh)
     added = [f"-o{name}={ours}" for name, (unset, ours) in _PATIENCE.items() if settings.get(name) == unset]
     added += ["-oRemoteCommand=none", *["-oBatchMode=yes"] * (not may_prompt)]
-    remote = shlex.join([board.python, "-I", "-c", _READ_PROGRAM])
-    return ["ssh", "-T", *_flags(board.ssh), *added, "--", board.ssh.target, remote]
+    remote = f"echo {LOGGED_IN}; {shlex.join([board.python, '-I', '-c', _READ_PROGRAM])}"
+    # At this level ssh says when it is in: what follows that is the board's, and no banner.
+    return ["ssh", "-T", "-oLogLevel=VERBOSE", *_flags(board.ssh), *added, "--", board.ssh.target, remote]
 
 
-def explain(board: Board, exit_code: int, said: str) -> FlareError:
-    """One line for a session that ended early, from ssh's exit code and standard error."""
-    target, last = board.ssh.target, (said.strip().splitlines() or ["no reason given"])[-1].strip()
-    if exit_code in (126, 127) or "Unknown option: -I" in said:  # the last is Python 2
-        return FlareError(
-            f"{target} cannot run {board.python} as Python 3: there, run sudo apt install python3-venv, "
-            "or name its Python with --python"
-        )
-    for sign, remedy in _REMEDIES if exit_code == 255 else ():
+def is_shared(ssh: Ssh, settings: dict[str, str]) -> bool:
+    """Whether ssh will use a connection that is open already, and so will not log in."""
+    if "controlpath" not in settings:
+        return False
+    command = ["ssh", "-O", "check", *_flags(ssh), "--", ssh.target]
+    try:
+        return not subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=5
+        ).returncode
+    except subprocess.TimeoutExpired:
+        return True
+
+
+def after_authentication(said: str, settings: dict[str, str]) -> str | None:
+    """The rest of ssh's standard error, without its closing figures. None until it is in."""
+    way = "via proxy" if "proxyjump" in settings else ""  # a jump host may have a line of its own
+    match = re.search(rf"Authenticated to {re.escape(settings['hostname'])} \({way}.*\n", said, re.IGNORECASE)
+    return match and re.sub(r"Transferred: sent .*\nBytes per second: .*\n", "", said[match.end() :])
+
+
+def refusal(target: str, settings: dict[str, str], said: str) -> FlareError:
+    """One line for a login that ssh could not make."""
+    for sign, remedy in _REMEDIES:
         if re.search(sign, said):
-            settings = settings_of(board.ssh)
             host = (
                 settings["hostname"] if settings["port"] == "22" else "[{hostname}]:{port}".format(**settings)
             )
-            text = remedy.format(target=target, host=shlex.quote(host), last=last.rpartition(": ")[2])
-            return FlareError(f"{target} {text}")
-    return FlareError(f"the session with {target} ended early ({last}): run the command again")
+            last = said.strip().splitlines()[-1].strip().rpartition(": ")[2]
+            return FlareError(f"{target} {remedy.format(target=target, host=shlex.quote(host), last=last)}")
+    return FlareError(f"ssh could not log in to {target} ({last_words(said) or 'no reason given'})")
+
+
+def last_words(said: str) -> str:
+    """Its last few lines, as one."""
+    lines = [line.strip() for line in said.splitlines() if re.search(r"\w", line)]
+    return " / ".join(lines[-6:])[-600:]
 
 
 def _flags(ssh: Ssh) -> list[str]:

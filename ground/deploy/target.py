@@ -55,6 +55,8 @@ def target_of(probe: Probe, name: str) -> Target:
         fault = "runs a 32-bit OS, for which Numba has no wheel: flash a 64-bit image"
     elif probe.architecture not in ARCHITECTURES:
         fault = f"has a {probe.architecture} processor: use an {' or '.join(ARCHITECTURES)} board"
+    elif glibc is None or int(glibc[1]) < OLDEST_GLIBC:  # first, since no other Python would mend it
+        fault = f"has {probe.libc or 'no glibc'}: flash an image with glibc 2.{OLDEST_GLIBC} or newer"
     elif probe.python not in PYTHONS or probe.implementation != "CPython" or probe.free_threaded:
         found = f"{'free-threaded ' * probe.free_threaded}{probe.implementation} {probe.python}"
         fault = (
@@ -63,8 +65,6 @@ def target_of(probe: Probe, name: str) -> Target:
         )
     elif not probe.has_venv:
         fault = f"lacks Python's venv module: there, run sudo apt install python{probe.python}-venv"
-    elif glibc is None or int(glibc[1]) < OLDEST_GLIBC:
-        fault = f"has {probe.libc or 'no glibc'}: flash an image with glibc 2.{OLDEST_GLIBC} or newer"
     else:
         minor = min(int(glibc[1]), USUAL_GLIBC)
         return Target(architecture=probe.architecture, python=probe.python, glibc=minor)

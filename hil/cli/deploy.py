@@ -1,11 +1,14 @@
 """`flare bundle`, `flare deploy` and `flare boards`."""
 
+import os
+import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from onboard.core.errors import InputError
+from onboard.core.errors import FlareError, InputError
 
 LOG_LINES = 200
 
@@ -27,13 +30,14 @@ def bundle(
     """Gather the runtime and its libraries in a folder, for a board with no internet."""
     from ground.deploy.bundle import build_bundle, check_destination, save_bundle
     from ground.deploy.target import named_target
+    from onboard.core.identity import code_id
 
     target = named_target(arch, python)
     out = out or Path(f"bundle-{target.architecture}-{target.python}")
     check_destination(out)
     made = build_bundle(target, refresh)
     save_bundle(made, out)
-    print(f"{out}: flare-leo {made.manifest.version} for {target}; {made.describe()}")
+    print(f"{out}: flare-leo {made.manifest.version} for {target}; {made.describe()}; code id {code_id()}")
 
 
 def deploy(
@@ -62,6 +66,10 @@ def deploy(
     restart: Annotated[bool, Option("--restart", help="Start the runtime, or start it again.")] = False,
     stop: Annotated[bool, Option("--stop", help="Stop the runtime, also after a reboot.")] = False,
     remove: Annotated[bool, Option("--remove", help="Delete its releases, state and keys.")] = False,
+    yes: Annotated[bool, Option("--yes", "-y", help="Do not ask before --remove.")] = False,
+    force: Annotated[
+        bool, Option("--force", help="Take the board from a run or bench that holds it.")
+    ] = False,
 ) -> None:
     """Install or upgrade the runtime on a board, over ssh and without root."""
     asked = {"rollback": rollback, "logs": logs, "doctor": doctor, "restart": restart, "stop": stop}
@@ -70,6 +78,10 @@ def deploy(
         raise InputError(f"give --{actions[0]} or --{actions[1]}, not both")
     if actions and (dry_run or bundle or bind or link or serial is not None):
         raise InputError(f"--dry-run, --bundle, --bind, --link and --serial do not go with --{actions[0]}")
+    if yes and not remove:
+        raise InputError("--yes goes only with --remove, since nothing else asks")
+    if force and (logs or dry_run):
+        raise InputError("--logs and --dry-run never wait for a board: leave out --force")
     for file in (identity, ssh_config):
         if file and not file.expanduser().exists():
             raise InputError(f"cannot read {file}: No such file or directory")
@@ -81,17 +93,20 @@ def deploy(
     place = {"folder": folder, "python": python, "url": link, "forwarded": bool(link)}
     board = board_for(target, name, _given({**ssh, "options": tuple(ssh_option or ())}), _given(place))
     if doctor:
-        with operations.onboard_command(board) as command:
+        with operations.onboard_command(board, force) as command:
             exit_code, report = command.run(["doctor"])
         print(report)
         raise Exit(exit_code)
     if logs:
         print(operations.logs(board, LOG_LINES))
+    elif remove:
+        confirm = partial(_confirm_removal, board.ssh.target) if _someone_can_answer() and not yes else None
+        print(operations.remove(board, force, confirm))
     elif actions:
         operation = operations.roll_back if rollback else getattr(operations, actions[0])
-        print(operation(board))
+        print(operation(board, force))
     else:
-        print(deployment.deploy(board, bundle, bind, serial, dry_run))
+        print(deployment.deploy(board, bundle, bind, serial, dry_run, force))
 
 
 def boards(
@@ -112,10 +127,32 @@ def boards(
     if as_json:
         print_json({"format": FORMAT, "boards": rows})
     elif rows:
-        cells = [[r.name, r.target, r.release, r.health, str(r.machine or r.detail)] for r in rows]
-        print(table(("name", "address", "release", "health", ""), cells, text_columns=5))
+        cells = [[r.name, r.target, r.release, r.code_id, r.health, str(r.machine or r.detail)] for r in rows]
+        print(table(("name", "address", "release", "code id", "health", ""), cells, text_columns=6))
+        for row in rows:
+            if row.held_by:
+                print(f"{row.name} is held by {row.held_by}")
     else:
         print("No board yet. Add one with: flare deploy USER@HOST")
+
+
+def _someone_can_answer() -> bool:
+    """A job in the background, or one whose question would go to a file, would wait for ever."""
+    try:
+        in_background = os.tcgetpgrp(0) != os.getpgrp()
+    except OSError:  # no terminal, or not one that controls this process
+        in_background = False
+    return os.isatty(0) and os.isatty(2) and not in_background
+
+
+def _confirm_removal(target: str, folder: str) -> None:
+    question = f"Delete {folder} on {target}, with its releases, saved state and keys? [y/N] "
+    print(question, end="", file=sys.stderr, flush=True)
+    answer = sys.stdin.buffer.readline()
+    if not answer.endswith(b"\n"):
+        print(file=sys.stderr)
+    if answer.strip().lower() not in (b"y", b"yes"):
+        raise FlareError("nothing was removed")
 
 
 def _absolute(path: Path | None) -> str | None:

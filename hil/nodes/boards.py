@@ -1,13 +1,13 @@
 """Deployed boards in the payloads' places."""
 
 from collections.abc import Sequence
-from functools import partial
 from itertools import combinations
 from pathlib import Path
 
 from ground.boards import Board, find_board
 from ground.deploy.health import ask_link
-from ground.deploy.operations import carry_plugin, restart
+from ground.deploy.loan import Loan
+from ground.deploy.operations import carry_plugin
 from hil.nodes.processes import Address
 from onboard.core.errors import FlareError, InputError
 from onboard.plugins.files import PluginFile
@@ -37,4 +37,4 @@ def _reach(board: Board, plugin: PluginFile | None) -> Address:
         ) from None
     if plugin:
         carry_plugin(board, plugin)
-    return Address(board.url, Path(board.keys), board.name, partial(restart, board))
+    return Address(board.url, Path(board.keys), board.name, Loan(board))

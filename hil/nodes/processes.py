@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from ground.gateway.messages import GATEWAY_LINK, Heartbeat, Uplink
 from hil.nodes.background import BackgroundTask
@@ -21,6 +21,9 @@ from onboard.protocol.control import GetStatus, SetRealTime, Status
 from onboard.protocol.planning import Message
 from onboard.protocol.wire import PAYLOAD_LINK, Codec
 
+if TYPE_CHECKING:
+    from ground.deploy.loan import Loan
+
 Reply = TypeVar("Reply", bound=Message)
 
 _WORK_TIMEOUT_S = 900.0  # designing, training or compiling on a small, busy processor
@@ -35,7 +38,7 @@ class Address:
     url: str
     keys: Path | None = None
     board: str = ""  # its name
-    restart: Callable[[], str] | None = None  # returns once it serves again
+    loan: "Loan | None" = None  # of a deployed board: whoever uses the runtime enters it first
 
 
 class ProcessTestbed(Testbed[LinkedNode]):
@@ -53,7 +56,8 @@ class ProcessTestbed(Testbed[LinkedNode]):
         states: Mapping[int, Path],
         plugin: PluginFile | None,
     ) -> None:
-        self.patience_s, self.check_interrupted = patience_s, check_interrupted
+        self.patience_s, self._check_interrupted = patience_s, check_interrupted
+        self._loans = [cleanup.enter_context(each.loan) for each in addresses.values() if each.loan]
         self.payloads, self.plugin = {}, plugin
         self.children: dict[int, Child] = {}
         self._cleanup, self._addresses, self._states = cleanup, addresses, dict(states)
@@ -63,6 +67,12 @@ class ProcessTestbed(Testbed[LinkedNode]):
         self.gateway_child = Child("the gateway", ["ground.gateway"], plugin=plugin)
         cleanup.callback(self._stop)
         self.start(0)
+
+    def check_interrupted(self) -> None:
+        """Raises if the user has stopped the run, or another has taken one of its boards."""
+        self._check_interrupted()
+        for loan in self._loans:
+            loan.check()
 
     def start(self, place: int) -> None:
         if place not in self._addresses and place not in self.children:
@@ -100,14 +110,15 @@ class ProcessTestbed(Testbed[LinkedNode]):
         return status.real_time or Granted()
 
     def can_restart(self, place: int) -> bool:
-        return place not in self._addresses or self._addresses[place].restart is not None
+        return place not in self._addresses or self._addresses[place].loan is not None
 
     def restart(self, place: int) -> BackgroundTask[object]:
         address, killed = self._addresses.get(place), self.children.get(place)
-        until_serving = address.restart if address else self._respawn(place).wait_until_ready
+        until_serving = (
+            address.loan.restart if address and address.loan else self._respawn(place).wait_until_ready
+        )
 
         def come_back() -> None:
-            assert until_serving
             if killed:
                 killed.kill()
             until_serving()

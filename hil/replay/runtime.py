@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 
 from hil.nodes.child import Child, stop_together
 from hil.nodes.processes import Address
@@ -36,7 +36,8 @@ def local_runtime(plugin: PluginFile | None = None) -> Iterator[Client]:
 def borrowed_runtime(address: Address) -> Iterator[Client]:
     """It gets its settings and tables back afterwards."""
     name = f"the board {address.board}" if address.board else "the runtime"
-    with closing(Client(address.url, name, keys=Keys(address.keys) if address.keys else None)) as client:
+    keys = Keys(address.keys) if address.keys else None
+    with address.loan or nullcontext(), closing(Client(address.url, name, keys=keys)) as client:
         status = status_of(client)
         before = client.call(_NO_SLOT if status.configured else _NO_WAKE, InEffect, _TIMEOUT_S)
         if before.configuration.safe_mode:

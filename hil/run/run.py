@@ -71,7 +71,7 @@ def _check_addresses(scenario: Scenario, addresses: Mapping[int, Address]) -> No
     restarted = {fault.target for fault in scenario.faults.listed() if fault.kind == "restart"}
     for place, address in addresses.items():
         # With a duration, every payload comes to have both roles.
-        if not address.restart and restarted and (duration_s is not None or ROLES[place] in restarted):
+        if not address.loan and restarted and (duration_s is not None or ROLES[place] in restarted):
             raise InputError(f"the runtime at {address.url} is no deployed board, so it cannot be restarted")
 
 

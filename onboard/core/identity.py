@@ -10,7 +10,6 @@ from onboard.core.ground_only import GROUND_ONLY_MODULES
 
 CODE_ID_DIGITS = 10
 
-_PACKAGE = Path(__file__).parents[1]
 # Bytecode, an editor's backups and a merge's leftovers differ between copies of the same code.
 _FLIGHT_FILE = re.compile(r"onboard(/\w+)*/\w[\w.+-]*\.(py|onnx)")
 _LEFT_OUT = tuple(f"{name.replace('.', '/')}{end}" for name in GROUND_ONLY_MODULES for end in "./")
@@ -30,7 +29,8 @@ def code_id_of(hashes: Mapping[str, str]) -> str:
 
 def flight_files() -> dict[str, bytes]:
     """The files that fly, from the `onboard` package that is running: a checkout, a wheel or a bundle."""
-    paths = {f"onboard/{path.relative_to(_PACKAGE).as_posix()}": path for path in _PACKAGE.rglob("*")}
+    package = Path(__file__).parents[1]
+    paths = {f"onboard/{path.relative_to(package).as_posix()}": path for path in package.rglob("*")}
     return {
         name: paths[name].read_bytes() for name in sorted(paths) if _flies(name) and paths[name].is_file()
     }

@@ -42,8 +42,7 @@ def probe() -> dict:
         "python": ".".join(platform.python_version_tuple()[:2]),
         "free_threaded": bool(sysconfig.get_config_var("Py_GIL_DISABLED")),
         "libc": libc,
-        # Debian keeps ensurepip, which venv needs, in python3-venv.
-        "has_venv": all(importlib.util.find_spec(name) for name in ("venv", "ensurepip")),
+        "has_venv": importlib.util.find_spec("venv") is not None,
         "over_loopback": any(text.startswith("127.") or text == "::1" for text in address),
     }
 
@@ -54,7 +53,7 @@ def main() -> None:
     if line:
         opening = json.loads(line)
         sys.meta_path.insert(0, Received(opening["modules"]))
-        importlib.import_module("ground.deploy.agent.calls").serve(opening["folder"])
+        importlib.import_module("ground.deploy.agent.calls").serve(opening["folder"], opening["lease_s"])
 
 
 if __name__ == "__main__":

@@ -1,38 +1,45 @@
 """What the ground can ask of the agent."""
 
 import errno
-import json
 import os
-import sys
 from contextlib import suppress
 from pathlib import Path
 
 from ground.deploy.agent import talk
-from ground.deploy.agent.folder import Folder
+from ground.deploy.agent.folder import Folder, code_id_in
+from ground.deploy.agent.holding import Held, Hold, Holder
 from ground.deploy.agent.release import Release
 from ground.deploy.agent.supervisors import Kept, Systemd, installed_supervisor
 from ground.deploy.agent.switch import switch
+from onboard.core.activity import LONGEST_S
 from onboard.core.errors import FlareError
 
 
 class Calls:
     _release: Release  # the one being deployed
 
-    def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+    def __init__(self, folder: Folder, hold: Hold) -> None:
+        self._folder, self._hold = folder, hold
+
+    def ping(self) -> None:
+        pass
 
     def status(self) -> dict:
         folder = self._folder
+        record = folder.record(folder.active())
         return {
             "release": folder.active(),
+            "code_id": code_id_in(record["files"]) if record else "",
             "previous": folder.previous(),
-            "link": (folder.record(folder.active()) or {}).get("link", {}),
+            "link": record["link"] if record else {},
             "running": installed_supervisor(folder.root).is_running(),
             "folder": str(folder.root),
+            "holder": self._hold.holder(),
         }
 
-    def lock(self) -> None:
-        self._folder.lock()
+    def lock(self, taker: Holder | None = None, force: bool = False) -> None:
+        self._folder.check_ours()
+        self._hold.take(taker, force, talk.note)
         self._folder.tidy(keep_received=True)
 
     def plan(self, manifest: dict, link: dict) -> dict:
@@ -41,10 +48,15 @@ class Calls:
         release = self._release = Release(self._folder, manifest, link)
         missing = release.missing()
         release.check_space(missing)
-        return {"release": release.name, "installed": release.installed, "missing": missing}
+        return {
+            "release": release.name,
+            "code_id": release.code_id,
+            "installed": release.installed,
+            "missing": missing,
+        }
 
-    def receive(self, name: str) -> None:
-        self._release.receive(name)
+    def receive(self, name: str, data: bytes = b"") -> None:
+        self._release.receive(name, data)
 
     def install(self) -> None:
         self._release.install()
@@ -63,6 +75,7 @@ class Calls:
     def stop(self) -> None:
         Systemd(self._folder.root).stop()
         Kept(self._folder.root).stop()
+        os.sync()  # or a power cut could bring it back at boot
 
     def remove(self) -> None:
         self.stop()
@@ -72,15 +85,15 @@ class Calls:
     def log(self, lines: int) -> str:
         return installed_supervisor(self._folder.root).log(lines)
 
-    def put(self, name: str, size: int) -> str:
+    def put(self, name: str, data: bytes = b"") -> str:
         """A file for `run`, kept until the session ends."""
         self._folder.scratch.mkdir(exist_ok=True)
         path = self._folder.scratch / Path(name).name
-        path.write_bytes(sys.stdin.buffer.read(size))
+        path.write_bytes(data)
         return str(path)
 
-    def put_plugin(self, name: str, size: int) -> None:
-        self._folder.keep_plugin(name, sys.stdin.buffer.read(size))
+    def put_plugin(self, name: str, data: bytes = b"") -> None:
+        self._folder.keep_plugin(name, data)
 
     def run(self, arguments: list[str], relay: bool = True) -> tuple[int, str]:
         """The active release's `flare-onboard`. Exit code 1 with output is a verdict, and no error."""
@@ -93,32 +106,34 @@ class Calls:
             if relay and not line.startswith("error: "):
                 talk.note(line)
 
-        exit_code, output = talk.run(["/bin/sh", self._folder.current / "flare-onboard", *arguments], hear)
+        purpose, program = f"flare-onboard {arguments[0]}", self._folder.current / "flare-onboard"
+        # A bench sleeps between paced slots, and the user's code may sleep too.
+        exit_code, output = talk.run(purpose, ["/bin/sh", program, *arguments], hear, may_idle_s=LONGEST_S)
         if exit_code not in (0, 1) or not output:
-            raise talk.failure(f"flare-onboard {arguments[0]}", exit_code, remarks)
+            raise talk.failure(purpose, exit_code, remarks)
         return exit_code, output
 
 
-def serve(path: str) -> None:
+def serve(path: str, lease_s: float) -> None:
     """Answer until the ground hangs up or a call fails."""
     os.chdir("/")  # a login's folder might hold another `onboard`
-    folder, fault, full = None, None, False
+    hold = None
     try:
         folder = Folder(path)
-        calls = Calls(folder)
+        calls = Calls(folder, hold := Hold(folder.root))
         talk.reply(result=None)
-        while (line := sys.stdin.buffer.readline()).endswith(b"\n"):
-            request = json.loads(line)
-            talk.reply(result=getattr(calls, request["method"])(**request["arguments"]))
+        for request, data in talk.requests(lease_s):
+            arguments = request["arguments"] | ({"data": data} if data else {})
+            talk.reply(result=getattr(calls, request["method"])(**arguments))
     except (FlareError, OSError) as error:
         fault = _explained(error)
-        full = isinstance(fault, talk.DiskFull)
-    if folder and folder.locked:
-        with suppress(OSError, FlareError):
-            # What was received spares the next attempt from sending it, unless the space is needed.
-            folder.tidy(keep_received=not full)
-    if fault:
-        talk.reply(error=str(fault), exit_code=fault.exit_code)
+        if hold and hold.taken:
+            hold.disown()
+            with suppress(OSError, FlareError):
+                # What was received spares the next attempt from sending it, unless the space is needed.
+                folder.tidy(keep_received=not isinstance(fault, talk.DiskFull))
+        held = {"lasting": fault.lasting} if isinstance(fault, Held) else {}
+        talk.reply(error=str(fault), exit_code=fault.exit_code, **held)
 
 
 def _explained(error: FlareError | OSError) -> FlareError:

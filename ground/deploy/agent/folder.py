@@ -1,15 +1,15 @@
 """The runtime's folder on a board. Only the link `current` decides which release runs."""
 
-import fcntl
 import json
 import os
 import shutil
-import time
 from pathlib import Path
 
-from onboard.core.errors import FlareError, InputError
+from ground.deploy.agent.holding import LOCK
+from onboard.core.errors import InputError
 from onboard.core.files import write_atomically
 from onboard.core.formats import NewerFormatError, check_format
+from onboard.core.identity import code_id_of
 
 RELEASE_FORMAT = "flare-release/1"
 LIBRARIES_FORMAT = "flare-libraries/1"
@@ -17,8 +17,6 @@ HISTORY_FORMAT = "flare-history/1"
 RECORD = "release.json"  # written last, so a release without one is unfinished
 
 _HISTORY = "history.json"
-_LOCK = "deployment.lock"
-_LOCK_WAIT_S = 20
 _KERNEL_FOLDERS_KEPT = 24
 _PLUGINS_KEPT = 8
 
@@ -37,28 +35,11 @@ class Folder:
         self.keys = self.root / "keys"
         self.plugins = self.root / "plugins"  # users' code, which only ssh can put here
         self.current = self.root / "current"
-        self.locked = False
 
     def check_ours(self) -> None:
         """Removal deletes the whole folder, so it must hold nothing of anyone else's."""
-        if self.root.exists() and not (self.root / _LOCK).exists() and any(self.root.iterdir()):
+        if self.root.exists() and not (self.root / LOCK).exists() and any(self.root.iterdir()):
             raise InputError(f"{self.root} holds other files: give a --folder that is new or empty")
-
-    def lock(self) -> None:
-        """Until the agent and its programs end."""
-        self.check_ours()
-        self.root.mkdir(mode=0o700, parents=True, exist_ok=True)
-        lock = os.open(self.root / _LOCK, os.O_RDWR | os.O_CREAT, 0o600)
-        os.set_inheritable(lock, True)
-        deadline_s = time.monotonic() + _LOCK_WAIT_S
-        while not self.locked:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                self.locked = True
-            except BlockingIOError:
-                if time.monotonic() > deadline_s:
-                    raise FlareError("another deployment or bench is under way: wait for it to end") from None
-                time.sleep(0.05)
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(next(p for p in (self.root, *self.root.parents) if p.exists())).free
@@ -85,13 +66,19 @@ class Folder:
             write_atomically(self.root / _HISTORY, json.dumps(history).encode())
 
     def point_to(self, release: str | None) -> None:
+        """One rename, which is on the disk before anything builds on it."""
         if release is None:
             self.current.unlink(missing_ok=True)
-            return
-        draft = self.root / ".current"
-        draft.unlink(missing_ok=True)
-        draft.symlink_to(Path(self.releases.name, release))
-        draft.replace(self.current)
+        else:
+            draft = self.root / ".current"
+            draft.unlink(missing_ok=True)
+            draft.symlink_to(Path(self.releases.name, release))
+            draft.replace(self.current)
+        root = os.open(self.root, os.O_RDONLY)
+        try:
+            os.fsync(root)
+        finally:
+            os.close(root)
 
     def tidy(self, keep_received: bool) -> None:
         """Keep the active release, the one before it, and what they use."""
@@ -116,8 +103,8 @@ class Folder:
         self.point_to(None)
         _delete_all_but(self.releases, set())
         _delete_all_but(self.libraries, set())
-        _delete_all_but(self.root, {_LOCK})  # which goes last, so that a removal can be run again
-        (self.root / _LOCK).unlink()
+        _delete_all_but(self.root, {LOCK})  # which goes last, so that a removal can be run again
+        (self.root / LOCK).unlink()
         if not self.root.is_symlink() and not self.root.is_mount():
             self.root.rmdir()
 
@@ -126,6 +113,11 @@ class Folder:
             case {"releases": list(names)}:
                 return [name for name in names if isinstance(name, str)]
         return []
+
+
+def code_id_in(files: dict[str, dict]) -> str:
+    """Of a manifest's or a record's files."""
+    return code_id_of({name.removeprefix("runtime/"): file["sha256"] for name, file in files.items()})
 
 
 def read_record(path: Path, expected: str) -> dict | None:

@@ -1,7 +1,4 @@
-"""Keeps the runtime going where systemd cannot: the same watchdog and bounded restarts, until a reboot.
-
-It is copied into the runtime's folder and runs there by itself.
-"""
+"""Keeps the runtime going where systemd cannot: the same watchdog and bounded restarts, until a reboot."""
 
 import ctypes
 import fcntl
@@ -16,14 +13,16 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from ground.deploy.agent.logfile import Log
+from onboard.core.activity import LONGEST_S, Activity
+
 WATCHDOG_S = 20
-START_S = 900  # enough to compile again, should the card move to another processor
+START_S = LONGEST_S  # enough to compile again, should the card move to another processor
 STOP_S = 10
 MOST_STARTS, START_WINDOW_S = 10, 600
-LOCK, LOG = "keeper.lock", "runtime.log"
+LOCK = "keeper.lock"
 READY = b"ready\n"
 
-_LOG_BYTES = 1 << 20
 _PR_SET_PDEATHSIG = 1
 
 
@@ -37,6 +36,7 @@ def die_with(parent_pid: int) -> None:
 class Keeper:
     def __init__(self, root: Path, watchdog_s: float) -> None:
         self._root, self._watchdog_s = root, watchdog_s
+        self._log = Log(root)
         self._has_served = False
 
     def keep(self) -> None:
@@ -77,38 +77,35 @@ class Keeper:
     def _watch(self, runtime: subprocess.Popen[bytes], notices: socket.socket) -> None:
         assert runtime.stdout
         output, deadline_s = runtime.stdout.fileno(), time.monotonic() + START_S
+        activity, starting = Activity(runtime.pid), True
         while True:
-            heard = select.select([output, notices.fileno()], [], [], 0.5)[0]
+            heard = select.select([output, notices.fileno()], [], [], min(activity.interval_s, 0.5))[0]
             if notices.fileno() in heard:
                 notice = notices.recv(4096).split()
                 if b"READY=1" in notice or b"WATCHDOG=1" in notice:
-                    deadline_s = time.monotonic() + self._watchdog_s
+                    starting, deadline_s = False, time.monotonic() + self._watchdog_s
                 if b"READY=1" in notice and not self._has_served:
                     self._has_served = True
                     with suppress(OSError):
                         os.write(sys.stdout.fileno(), READY)
+            overdue = time.monotonic() > deadline_s  # before a slow disk can hold this loop up
             text = os.read(output, 1 << 16) if output in heard else None
             if text:
-                self._log(text)
+                self._log.write(text)
             elif text is not None or runtime.poll() is not None:
                 with suppress(subprocess.TimeoutExpired):
                     runtime.wait(STOP_S)
                 return
-            if time.monotonic() > deadline_s:
-                self._say("the runtime fell silent, so the watchdog kills it")
+            elif not heard:
+                self._log.sync()
+            if (fault := starting and activity.fault()) or overdue:
                 runtime.kill()
+                silent = "the runtime fell silent, so the watchdog kills it"
+                self._say(f"error: the runtime {fault}" if fault else silent)
                 return
 
     def _say(self, text: str) -> None:
-        self._log(f"keeper: {text}\n".encode())
-
-    def _log(self, text: bytes) -> None:
-        log, stamp = self._root / LOG, time.strftime("%Y-%m-%dT%H:%M:%SZ ", time.gmtime()).encode()
-        with suppress(OSError):  # a full disk must not stop the runtime
-            if log.exists() and log.stat().st_size > _LOG_BYTES:
-                log.replace(f"{log}.1")
-            with open(log, "ab") as file:
-                file.writelines(stamp + line + b"\n" for line in text.splitlines())
+        self._log.say(f"keeper: {text}")
 
 
 def main() -> None:

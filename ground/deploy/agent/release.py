@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -10,7 +11,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from ground.deploy.agent import talk
-from ground.deploy.agent.folder import LIBRARIES_FORMAT, RECORD, RELEASE_FORMAT, Folder, delete, read_record
+from ground.deploy.agent.folder import (
+    LIBRARIES_FORMAT,
+    RECORD,
+    RELEASE_FORMAT,
+    Folder,
+    code_id_in,
+    delete,
+    read_record,
+)
+from ground.deploy.agent.libraries import install_libraries
 from onboard.core.errors import FlareError
 from onboard.core.files import write_atomically
 
@@ -33,15 +43,28 @@ _MAKE_KEYS = (
 
 
 class Release:
-    """Named after all that makes it: the bundle's files, the interpreter, and where it listens."""
+    """The flight code that names it, with the libraries that it runs on and where it listens."""
 
     def __init__(self, folder: Folder, manifest: dict, link: dict) -> None:
         self._folder, self._link = folder, link
         self._files: dict[str, dict] = manifest["files"]
         self._wheels = {name: file for name, file in self._files.items() if name.startswith("wheels/")}
         self._libraries = folder.libraries / _digest(self._wheels, sys.executable, sys.version_info[:2])
-        self.name = f"{manifest['version']}-{_digest(self._files, self._libraries.name, link)}"
+        self.code_id = code_id_in(self._files)
+        self.name = self._name(f"{manifest['version']}-{self.code_id}")
         self._path = folder.releases / self.name
+
+    def _name(self, stem: str) -> str:
+        """A kept release keeps its name. Its code with other libraries or another link is .2."""
+        kept = [name for name in (self._folder.active(), self._folder.previous()) if name]
+        made_of = {"files": self._files, "libraries": self._libraries.name, "link": self._link}
+        for name in kept:
+            record = self._folder.record(name) or {}
+            if all(record.get(part) == value for part, value in made_of.items()):
+                return name
+        namesakes = (re.fullmatch(rf"{re.escape(stem)}(?:\.(\d+))?", name) for name in kept)
+        latest = max((int(match[1] or 1) for match in namesakes if match), default=0)
+        return f"{stem}.{latest + 1}" if latest else stem
 
     @property
     def installed(self) -> bool:
@@ -64,8 +87,7 @@ class Release:
         if not self.installed and (free := self._folder.free_bytes()) < needed:
             raise talk.DiskFull(f" ({free / 1e6:,.0f} MB free, {needed / 1e6:,.0f} MB needed)")
 
-    def receive(self, name: str) -> None:
-        data = sys.stdin.buffer.read(self._files[name]["bytes"])
+    def receive(self, name: str, data: bytes) -> None:
         if hashlib.sha256(data).hexdigest() != self._files[name]["sha256"]:
             raise FlareError(f"{name} does not match its hash: make the bundle again")
         self._folder.store.mkdir(exist_ok=True)
@@ -94,13 +116,15 @@ class Release:
             "libraries": self._libraries.name,
             "files": self._files,
         }
-        os.sync()
+        os.sync()  # so that no power cut leaves a record of files that never reached the disk
         write_atomically(self._path / RECORD, json.dumps(record).encode())
 
     def exchange_keys(self, peer: str, public_key: str) -> str:
         """Allows the peer, and returns the board's public key. The secret one never leaves the board."""
         command = [*python_of(self._path), "-c", _MAKE_KEYS, str(self._folder.keys), peer, public_key]
-        return talk.check("making the keys", command).strip()
+        own_key = talk.check("making the keys", command).strip()
+        os.sync()
+        return own_key
 
     def _stored(self, name: str) -> Path:
         return self._folder.store / self._files[name]["sha256"]
@@ -111,16 +135,7 @@ class Release:
 
     def _install_libraries(self) -> None:
         delete(self._libraries)
-        talk.check("making a venv", [sys.executable, "-I", "-m", "venv", self._libraries])
-        wheels = [self._folder.scratch / name for name in self._wheels]
-        (self._folder.scratch / "wheels").mkdir(parents=True, exist_ok=True)
-        for name, wheel in zip(self._wheels, wheels, strict=True):
-            wheel.symlink_to(self._stored(name))
-        # Bytecode is left to the self-test, which writes it for the few modules that are used.
-        options = ["--no-index", "--no-deps", "--no-compile", "--no-cache-dir", "--disable-pip-version-check"]
-        pip = [str(self._libraries / "bin" / "python"), "-I", "-m", "pip", "--isolated", "install", "--quiet"]
-        scratch = str(self._folder.scratch)
-        talk.check("pip", [*pip, *options, *wheels], PIP_CONFIG_FILE=os.devnull, TMPDIR=scratch)
+        install_libraries(self._libraries, {name: self._stored(name) for name in self._wheels})
         os.sync()
         write_atomically(self._libraries / RECORD, json.dumps({"format": LIBRARIES_FORMAT}).encode())
 
@@ -149,7 +164,7 @@ class Release:
         serve = ["serve", "--bind=tcp://127.0.0.1:*", f"--state={copy}"]
         remarks = []
         with talk.started(["/bin/sh", self._path / "flare-onboard", *serve]) as trial:
-            for is_result, line in talk.lines_of(trial):
+            for is_result, line in talk.lines_of(trial, "the trial start"):
                 if is_result and line.startswith("ready on "):
                     return
                 remarks.append(line)

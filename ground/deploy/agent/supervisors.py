@@ -2,17 +2,23 @@
 
 import fcntl
 import hashlib
+import io
 import os
 import signal
 import subprocess
 import sys
 import time
+import zipfile
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 
-from ground.deploy.agent import keeper
+from ground.deploy.agent import keeper, logfile, unit_log
+from onboard.core import activity
 from onboard.core.files import write_atomically
 
+_PROGRAMS = "supervision.pyz"  # the keeper and the unit's log, which run on after the agent has gone
+_RUN_NAMED = "import importlib, sys; importlib.import_module(sys.argv.pop(1)).main()"
 _UNIT = """\
 # flare-unit/1, written by flare deploy
 [Unit]
@@ -22,7 +28,8 @@ StartLimitBurst={limits.MOST_STARTS}
 
 [Service]
 Type=notify
-ExecStart=/bin/sh "{script}"
+ExecStart={program} start {root}
+ExecStopPost=-{program} ended {root}
 Restart=always
 RestartSec=0.1
 WatchdogSec={limits.WATCHDOG_S}
@@ -54,11 +61,11 @@ class Systemd:
         return None
 
     def install(self) -> None:
-        script = str(self._root / "current" / "serve")
-        for special, escaped in (("\\", "\\\\"), ('"', '\\"'), ("%", "%%"), ("$", "$$")):
-            script = script.replace(special, escaped)
+        python, programs = _quoted(self._root / "current" / "python"), _quoted(self._root / _PROGRAMS)
+        program = f"/bin/sh {python} -I -S {programs} {unit_log.__name__}"
         self.unit.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(self.unit, _UNIT.format(script=script, limits=keeper).encode())
+        unit = _UNIT.format(program=program, root=_quoted(self._root), limits=keeper)
+        write_atomically(self.unit, unit.encode())
         _ask("systemctl", "--user", "daemon-reload")
 
     def start(self) -> bool:
@@ -79,6 +86,9 @@ class Systemd:
         return self._control("is-active")
 
     def log(self, lines: int) -> str:
+        """The journal is all that an earlier ground's unit writes to."""
+        if _PROGRAMS.encode() in self.unit.read_bytes() and (text := logfile.Log(self._root).tail(lines)):
+            return text
         return _ask("journalctl", f"--user-unit={self._name}", f"--lines={lines}", "--no-pager") or ""
 
     def _control(self, *words: str) -> bool:
@@ -89,17 +99,13 @@ class Kept:
     description = "a keeper process restarts it after a crash or a hang, but not after a reboot"
 
     def __init__(self, root: Path) -> None:
-        self._root, self._script = root, root / "keeper.py"
-
-    def install(self) -> None:
-        source = keeper.__loader__.get_source(keeper.__name__).encode()  # type: ignore[union-attr]
-        if not self._script.exists() or self._script.read_bytes() != source:
-            write_atomically(self._script, source)
+        self._root = root
 
     def start(self) -> bool:
         self.stop()
+        program = [sys.executable, "-I", "-S", str(self._root / _PROGRAMS), keeper.__name__]
         process = subprocess.Popen(
-            [sys.executable, "-I", self._script, self._root, str(keeper.WATCHDOG_S)],
+            [*program, self._root, str(keeper.WATCHDOG_S)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -133,14 +139,42 @@ class Kept:
         return False
 
     def log(self, lines: int) -> str:
-        files = (self._root / f"{keeper.LOG}.1", self._root / keeper.LOG)
-        text = "".join(file.read_text("utf-8", "replace") for file in files if file.exists())
-        return "\n".join(text.splitlines()[-lines:])
+        return logfile.Log(self._root).tail(lines)
 
 
 def installed_supervisor(root: Path) -> Systemd | Kept:
     systemd = Systemd(root)
     return systemd if systemd.unit.exists() else Kept(root)
+
+
+def install_programs(root: Path) -> None:
+    packed = io.BytesIO()
+    files = {"__main__": _RUN_NAMED}
+    for module in (activity, logfile, keeper, unit_log):
+        name = Path(*module.__name__.split("."))
+        files |= {f"{package}/__init__": "" for package in name.parents if package.name}
+        files[str(name)] = _source(module)
+    with zipfile.ZipFile(packed, "w") as archive:
+        for path, source in files.items():
+            archive.writestr(zipfile.ZipInfo(f"{path}.py"), source)  # undated, so that it can be compared
+    programs = root / _PROGRAMS
+    if not programs.exists() or programs.read_bytes() != packed.getvalue():
+        write_atomically(programs, packed.getvalue())
+
+
+def _source(module: ModuleType) -> str:
+    """On a board the agent's modules have no files."""
+    if path := getattr(module, "__file__", None):
+        return Path(path).read_text("utf-8")
+    return module.__loader__.get_source(module.__name__)  # type: ignore[union-attr]
+
+
+def _quoted(path: Path) -> str:
+    """As one word of a unit's command line."""
+    text = str(path)
+    for special, escaped in (("\\", "\\\\"), ('"', '\\"'), ("%", "%%"), ("$", "$$")):
+        text = text.replace(special, escaped)
+    return f'"{text}"'
 
 
 def _ask(*command: str) -> str | None:

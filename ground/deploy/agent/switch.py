@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 
 from ground.deploy.agent.folder import Folder
-from ground.deploy.agent.supervisors import Kept, Systemd, installed_supervisor
+from ground.deploy.agent.supervisors import Kept, Systemd, install_programs, installed_supervisor
 from onboard.core.errors import FlareError
 
 
@@ -16,8 +16,10 @@ def switch(folder: Folder, release: str) -> str:
     supervisor, retire = (kept, systemd.uninstall) if obstacle else (systemd, kept.stop)
     # All that needs disk space comes first, and reaches the disk before the link does.
     was_running = installed_supervisor(folder.root).is_running()
-    supervisor.install()
-    if release != folder.active():
+    install_programs(folder.root)
+    if not obstacle:
+        systemd.install()
+    if is_new := release != folder.active():
         folder.remember_active()
         os.sync()
 
@@ -35,7 +37,10 @@ def switch(folder: Folder, release: str) -> str:
         supervisor.stop()
         return f"{release} did not start ({cause})"
 
-    if fault := _detached(change_over):
+    fault = _detached(change_over)
+    if is_new or not was_running:
+        os.sync()  # the link that starts the unit at boot
+    if fault:
         raise FlareError(fault)
     keeping = f"{obstacle}, so {supervisor.description}" if obstacle else supervisor.description
     return f"{keeping[0].upper()}{keeping[1:]}."

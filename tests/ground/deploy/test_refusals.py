@@ -50,13 +50,17 @@ def test_a_changed_host_key(refusal, bare_board, tmp_path):
     ("disguise", "remedy"),
     [
         ("struct.calcsize = lambda _: 4", "flash a 64-bit image"),
-        ("sys.modules['ensurepip'] = None", "-venv"),
+        ("sys.modules['venv'] = None", "-venv"),
         (
             "platform.python_version_tuple = lambda: ('3', '8', '10')",
             "has CPython 3.8, and the runtime needs",
         ),
         ("platform.python_version_tuple = lambda: ('3', '14', '0')", "name it with --python"),
         ("os.confstr = lambda _: 'glibc 2.27'", "glibc 2.28 or newer"),
+        (
+            "os.confstr = lambda _: 'glibc 2.27'; platform.python_version_tuple = lambda: ('3', '6', '9')",
+            "glibc 2.28 or newer",
+        ),
     ],
 )
 def test_a_board_that_cannot_run_the_runtime(refusal, tmp_path, disguise, remedy):
