@@ -2,7 +2,7 @@
 
 import math
 from collections import OrderedDict, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
@@ -189,10 +189,12 @@ class Commander:
         slots, times_s = zip((math.inf, math.inf), *looks, strict=True)
         return min(slots), min(times_s)
 
-    def cancel_scheduled(self, reason: str) -> None:
-        for job in [job for job in self.jobs.values() if job.tagged and not job.started]:
-            job.run = None
-            self._end(job.command.id, job.text, InputError(reason))
+    def cancel_scheduled(self, reason: str, keep: Container[str] = ()) -> None:
+        """`keep` has the ids of those that go on waiting."""
+        for id, job in list(self.jobs.items()):
+            if job.tagged and not job.started and id not in keep:
+                job.run = None
+                self._end(id, job.text, InputError(reason))
 
     def _job_for(self, command: Command, tag: Tag, tell: Callable[[Receipt], None]) -> _Job:
         entry = find_command(command.name)

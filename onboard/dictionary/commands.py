@@ -14,6 +14,7 @@ from onboard.dictionary.entries import CommandEntry, Field, unknown
 from onboard.protocol.handover import SCHEMES
 
 KINDS = ("beams", "cache", "model")  # of file that can be uplinked
+MAX_CHECKPOINTS = 4
 
 _KIND = Field("kind", str, "A beam table, a cache placement or a CSI model", choices=KINDS)
 
@@ -133,6 +134,18 @@ _COMMANDS = (
     ),
     CommandEntry("cancel_scheduled", "Drop every command that waits for its slot or time."),
     CommandEntry("reset_counters", "Zero the counters, and forget the compute times."),
+    _setter(
+        "save_checkpoint",
+        f"Remember all that commands can change, files included. The last {MAX_CHECKPOINTS} names are kept.",
+        Field("name", str, ""),
+    ),
+    CommandEntry(
+        "restore_checkpoint",
+        "Go back to a checkpoint, and forget it. Commands that were tagged since are dropped.",
+        (Field("name", str, ""),),
+        saved=True,
+        loads=True,
+    ),
 )
 
 COMMANDS = {each.name: each for each in _COMMANDS}

@@ -236,9 +236,15 @@ class Handover:
         )
         if self._standalone.open or released:
             return self._standalone.answer_slot(request)
-        self._replace_context(None)
-        self._standalone = None
+        self.leave_standalone_pair()
         return None
+
+    def leave_standalone_pair(self) -> None:
+        """Serve alone again. A partner that still expects frames finds that this one has fallen silent."""
+        if self._standalone:
+            self._standalone.close()
+            self._replace_context(None)
+            self._standalone = None
 
     def between_slots(self) -> float:
         """A bounded piece of work. Returns the seconds within which it wants to be called again."""

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from onboard import __version__, dictionary
 from onboard.commands.actions import command_actions
 from onboard.commands.calendar import Calendar
+from onboard.commands.checkpoints import Checkpoints
 from onboard.commands.commander import Commander
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
@@ -84,6 +85,9 @@ class CommandedPayload(Payload):
         actions = command_actions(
             self, self.handover, self.library, self.sampler, self._set_test_source, self._reset_counters
         )
+        self._checkpoints = Checkpoints(self, self._saved, folder.found.checkpoints)
+        actions["save_checkpoint"] = self._checkpoints.save
+        actions["restore_checkpoint"] = self._checkpoints.load_to_restore
         calendar = Calendar(self.uptime_s)
         self.commander = Commander(self.boot, actions, self.store, self._loader, self.events, calendar)
         self.handover.on_event = partial(self.events.add, "handover")
@@ -328,6 +332,7 @@ class CommandedPayload(Payload):
             commands_done=list(self.commander.done),
             scheduled=self.commander.schedule(),
             losses=self._losses,
+            checkpoints=dict(self._checkpoints.by_name),
         )
 
     def _restore(self, folder: StateFolder) -> None:

@@ -233,6 +233,13 @@ class Payload(Service):
         self.revision += 1
         self.handover.orders.add(replace(change, beams_off=beams_off, safe_mode=safe_mode))
 
+    def drop_table(self, kind: str) -> None:
+        self.in_effect = replace(self.in_effect, beams_off=[], **{kind: None})
+        self.planner, self._unserved = None, unserved_terminals(self.in_effect)
+        self.revision += 1
+        self.handover.leave_standalone_pair()
+        self.pipeline.restart(Pairing(role="departing"))
+
 
 def _build(settings: Settings) -> tuple[int, bool]:
     """What a planner is made for, and cannot be retuned to."""

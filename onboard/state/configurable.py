@@ -10,3 +10,6 @@ class Configurable(Protocol):
 
     def amend(self, change: Configure) -> None:
         """Put the parts given in effect, or raise an InputError and change nothing."""
+
+    def drop_table(self, kind: str) -> None:
+        """Be without the "beams" or the "cache" table, as before the first one came."""

@@ -40,6 +40,16 @@ class Scheduled(Struct, frozen=True, kw_only=True):
     at: Moment | None = None
 
 
+class Checkpoint(Struct, kw_only=True):
+    """A state to go back to, and what was going on at the time."""
+
+    state: "Saved"
+    test_source: bool
+    alone: bool  # no handover was under way, or done
+    waiting: list[str]  # the ids of the commands that had yet to run
+    alarms: list[str]
+
+
 class Saved(Struct, kw_only=True):
     """One file holds the commands' effects and their ids, so that neither is ever kept without the other."""
 
@@ -52,9 +62,11 @@ class Saved(Struct, kw_only=True):
     commands_done: list[str] = field(default_factory=list)
     scheduled: list[Scheduled] = field(default_factory=list)
     losses: list[str] = field(default_factory=list)  # why the payload went into safe mode by itself
+    checkpoints: dict[str, Checkpoint] = field(default_factory=dict)
 
     def hashes(self) -> set[str]:
         versions = (
             each for bank in self.banks.values() for each in (bank.active, bank.staged, bank.previous)
         )
-        return {each.sha256 for each in versions if each}
+        kept = (each.state.hashes() for each in self.checkpoints.values())
+        return {each.sha256 for each in versions if each}.union(*kept)

@@ -44,8 +44,11 @@ class Alarms:
             elif name in self.raised:
                 self.raised[name] += 1
                 if self.raised[name] == _SAMPLES_TO_CLEAR:
-                    del self.raised[name]
-                    self._events.add("alarm_cleared", name)
+                    self.clear(name)
+
+    def clear(self, channel: str) -> None:
+        del self.raised[channel]
+        self._events.add("alarm_cleared", channel)
 
 
 def _expects_outage(values: Mapping[str, Value]) -> bool:

@@ -20,7 +20,7 @@ from onboard.prediction import default_model, load_model
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import UseModel
 from onboard.protocol.operations import MAX_CHUNK_BYTES, Chunk, GetTable, Value
-from onboard.protocol.planning import BeamTable
+from onboard.protocol.planning import BeamTable, Settings
 from onboard.state.configurable import Configurable
 from onboard.state.saved import TableBank, Version
 from onboard.state.store import Store
@@ -147,6 +147,27 @@ class Library:
             self.banks[kind] = TableBank(active=version, staged=bank.staged or bank.active)
 
         return roll_back
+
+    def load_to_put_back(self, banks: dict[str, TableBank]) -> Callable[[Settings], None]:
+        """What it returns takes the settings that go with these banks' tables."""
+        found = {kind: self.banks[kind].active for kind in banks}
+        changed = {kind: bank.active for kind, bank in banks.items() if bank.active != found[kind]}
+        loaded = {kind: self._load_stored(kind, version) for kind, version in changed.items() if version}
+
+        def put_back(settings: Settings) -> None:
+            if any(self.banks[kind].active != version for kind, version in found.items()):
+                raise InputError("another file came into effect meanwhile: send it again")
+            for kind in changed.keys() - loaded.keys():
+                self._payload.drop_table(kind)
+                self._tables.pop(kind, None)
+            if settings != self._payload.in_effect.settings:  # another world's tables may not fit them
+                tables = {kind: loaded[kind] for kind in FORMATS if kind in loaded}
+                self._payload.amend(Configure(settings=settings, **tables))
+            for kind, each in loaded.items():
+                self._put_in_effect(kind, each)
+            self.banks.update(banks)
+
+        return put_back
 
     def part_of_table(self, request: GetTable) -> Chunk:
         if request.kind not in self._tables:
