@@ -14,7 +14,15 @@ from onboard.links import DEFAULT_URL
 def _serve(arguments: argparse.Namespace) -> None:
     from onboard.runtime.serving import serve_payload
 
-    serve_payload(arguments.bind, arguments.serial, arguments.state, arguments.keys, arguments.parent)
+    serve_payload(
+        arguments.bind,
+        arguments.serial,
+        arguments.state,
+        arguments.keys,
+        arguments.parent,
+        arguments.housekeeping or (),
+        arguments.telecommands,
+    )
 
 
 def make_parser(serve_only: bool = False) -> argparse.ArgumentParser:
@@ -37,6 +45,18 @@ def make_parser(serve_only: bool = False) -> argparse.ArgumentParser:
         "--serial",
         metavar="URL",
         help="a serial line to answer on too: /dev/ttyAMA0, or serial:///dev/ttyAMA0?baud=921600",
+    )
+    serve.add_argument(
+        "--housekeeping",
+        metavar="udp://HOST:PORT",
+        action="append",
+        help="send telemetry and events there as CCSDS space packets, which `flare ground dictionary --xtce` "
+        "describes; repeat it for several receivers",
+    )
+    serve.add_argument(
+        "--telecommands",
+        metavar="udp://127.0.0.1:PORT",
+        help="take commands as CCSDS space packets, with no authentication, and so on loopback only",
     )
     serve.add_argument(
         "--state",

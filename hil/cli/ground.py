@@ -24,7 +24,12 @@ app = typer.Typer(
 )
 
 Link = Annotated[
-    str | None, Option(metavar="URL", help=f"tcp://HOST:PORT, or a serial device. Default: {DEFAULT_URL}.")
+    str | None,
+    Option(
+        metavar="URL",
+        help="tcp://HOST:PORT, a serial device, or the folder of a run in flight: its serving satellite, or "
+        f"with FOLDER#NAME the one of that name in links.json. Default: {DEFAULT_URL}.",
+    ),
 ]
 Board = Annotated[str | None, Option(metavar="NAME", help="A deployed board, in place of --link and --keys.")]
 KeyFolder = Annotated[Path | None, Option("--keys", metavar="DIR", help="The ground's keys, for CURVE.")]
@@ -228,11 +233,20 @@ def make_keys(
 
 
 @app.command()
-def dictionary() -> None:
+def dictionary(
+    as_xtce: Annotated[
+        bool, Option("--xtce", help="Print XTCE, which describes the packets to Yamcs and other tools.")
+    ] = False,
+) -> None:
     """Print every command, channel and event, with units and limits."""
-    from onboard.dictionary.reference import reference
+    if as_xtce:
+        from ground.station.xtce import xtce
 
-    print(reference(), end="")
+        print(xtce(), end="")
+    else:
+        from onboard.dictionary.reference import reference
+
+        print(reference(), end="")
 
 
 def _connect(

@@ -73,6 +73,11 @@ def command_actions(
             with suppress(InputError):  # no handover is under way
                 handover.abort("safe mode")
 
+    def set_serial_housekeeping(on: bool) -> None:
+        """`PacketLinks` replaces this on a payload that has a serial line."""
+        if on:
+            raise InputError("it has no serial line: start it with --serial")
+
     return {
         "set_precoder": lambda precoder: change_paper(precoder=precoder),
         "set_method": lambda method: change_paper(method=method),
@@ -95,6 +100,7 @@ def command_actions(
         "rollback": library.load_to_roll_back,
         "set_limits": sampler.alarms.set_limits,
         "set_telemetry_period": sampler.set_period,
+        "set_serial_housekeeping": set_serial_housekeeping,
         "set_test_source": set_test_source,
         "reset_counters": reset_counters,
     }

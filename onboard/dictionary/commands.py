@@ -1,4 +1,7 @@
-"""Every command. `onboard.commands.actions` says what each one does."""
+"""Every command. `onboard.commands.actions` says what each one does.
+
+A command's place is its code in a telecommand, so new ones go last: see `layout`.
+"""
 
 from onboard.core.choices import (
     BEAMFORMINGS,
@@ -145,6 +148,11 @@ _COMMANDS = (
         (Field("name", str, ""),),
         saved=True,
         loads=True,
+    ),
+    CommandEntry(
+        "set_serial_housekeeping",
+        "Send housekeeping, event and receipt packets down the serial line too. It is off after a restart.",
+        (Field("on", bool, ""),),
     ),
 )
 

@@ -1,30 +1,46 @@
 """`flare-onboard serve`: whatever can be wrong with the options is found before the slow warm-up."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from onboard.links.keys import Keys
 from onboard.links.service import Service
 from onboard.runtime.process import serve
+from onboard.runtime.starting import telling_of_the_start
 from onboard.runtime.startup import warm_payload
 from onboard.state.folder import StateFolder, default_folder
 
 
 def serve_payload(
-    url: str, serial_url: str | None, state: Path | None, keys: Path | None, parent_pid: int | None
+    url: str,
+    serial_url: str | None,
+    state: Path | None,
+    keys: Path | None,
+    parent_pid: int | None,
+    housekeeping_urls: Sequence[str] = (),
+    telecommand_url: str | None = None,
 ) -> None:
     with ExitStack() as held:
 
         def prepare() -> Service:
-            serial = None
+            serial = packets = None
             if serial_url is not None:
                 from onboard.links.serial.server import SerialServer
 
                 serial = held.enter_context(closing(SerialServer(serial_url)))
+            if serial or housekeeping_urls or telecommand_url is not None:
+                from onboard.runtime.packet_links import PacketLinks
+
+                packets = PacketLinks(held, housekeeping_urls, telecommand_url, serial)
             folder = held.enter_context(closing(StateFolder(state or default_folder(url))))
-            warm_payload()
+            with telling_of_the_start(serial.line if serial else None):
+                warm_payload()
             from onboard.runtime.commanded import CommandedPayload
 
-            return CommandedPayload(folder, serial)
+            payload = CommandedPayload(folder, serial)
+            if packets:
+                packets.attach(payload)
+            return payload
 
         serve(url, prepare, parent_pid, Keys(keys) if keys else None)

@@ -33,7 +33,7 @@ class Sampler:
         self.due_s = 0.0  # in uptime
         self._read, self._uptime_s = read, uptime_s
         self._events, self._background = events, background
-        self._log: Log[RawSample] = Log(KEPT_SAMPLES)
+        self.log: Log[RawSample] = Log(KEPT_SAMPLES)
         self._sensors, self._sensors_due_s = read_sensors(), _SENSORS_S
 
     def set_period(self, telemetry_period_s: float) -> None:
@@ -43,7 +43,7 @@ class Sampler:
         self.due_s = max(self.due_s + self.period_s, now_s + self.period_s / 2)
         values = self._values()
         self.alarms.check(values)
-        self._log.append(self._as_sample(values))
+        self.log.append(self._as_sample(values))
         if now_s >= self._sensors_due_s:
             self._sensors_due_s = math.inf
             self._background.submit(read_sensors, self._sensors_read)
@@ -54,18 +54,18 @@ class Sampler:
         if request.first_sample is None and request.first_event is None:
             samples = [self._as_sample(self._values())]
         else:
-            samples = self._log.read(request.first_sample, most)
+            samples = self.log.read(request.first_sample, most)
         return Telemetry(
             boot=boot,
             samples=samples,
             events=events.read(request.first_event, 4 * most),
-            next_sample=self._log.next_number,
+            next_sample=self.log.next_number,
             next_event=events.next_number,
         )
 
     def _as_sample(self, values: dict[str, Value]) -> RawSample:
         values["alarms"] = ", ".join(self.alarms.raised)
-        return RawSample(self._log.next_number, self._uptime_s(), [values[name] for name in CHANNELS])
+        return RawSample(self.log.next_number, self._uptime_s(), [values[name] for name in CHANNELS])
 
     def _values(self) -> dict[str, Value]:
         own = {"telemetry_period_s": self.period_s, "uptime_s": self._uptime_s()}

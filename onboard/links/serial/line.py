@@ -12,7 +12,7 @@ from contextlib import suppress
 import serial
 
 from onboard.core.errors import InputError
-from onboard.links.serial.packets import Packer, Unpacker
+from onboard.links.serial.packets import Packer, Unpacker, delimited
 
 DEFAULT_BAUD = 115_200
 
@@ -41,7 +41,7 @@ def device_and_baud(url: str) -> tuple[str, int]:
 
 
 class SerialLine:
-    """One thread may send while another receives. `trouble` says why the port is closed, if it is."""
+    """Threads may send while one receives. `trouble` says why the port is closed, if it is."""
 
     def __init__(self, url: str, on_ground: bool, read_s: float = 0.005) -> None:
         self._device, self._baud = device_and_baud(url)
@@ -49,7 +49,7 @@ class SerialLine:
         self._read_s = read_s
         self._frames: deque[bytes] = deque()
         self._port: serial.Serial | None = None
-        self._opening = threading.Lock()
+        self._opening, self._writing = threading.Lock(), threading.Lock()
         self._next_try_s = 0.0
         self.trouble = ""
         self._open()
@@ -63,11 +63,18 @@ class SerialLine:
 
     def send(self, frame: bytes) -> None:
         """What cannot be written is lost, as on any link."""
-        packets = self._packer.pack(frame)
+        self._write(self._packer.pack(frame))
+
+    def send_packet(self, packet: bytes) -> None:
+        """A standard space packet, which stations pass over."""
+        self._write([delimited(packet)])
+
+    def _write(self, packets: list[bytes]) -> None:
         if port := self._open():
             try:
-                for packet in packets:
-                    port.write(packet)
+                with self._writing:
+                    for packet in packets:
+                        port.write(packet)
             except serial.SerialTimeoutException:
                 with suppress(*_PORT_ERRORS):
                     port.reset_output_buffer()

@@ -1,11 +1,17 @@
-"""A frame as CCSDS space packets, each closed by a CRC-32 and delimited as in SLIP (RFC 1055)."""
+"""A frame as segments, delimited as in SLIP (RFC 1055), and the standard packets that share their line.
+
+A segment has a CCSDS primary header, but its CRC-32 lies outside the header's length, so no standard tool
+reads it. Stations of every release rely on that layout.
+"""
 
 import struct
 import zlib
+from collections.abc import Callable
 
 from spacepackets.ccsds.spacepacket import CCSDS_HEADER_LEN, PacketType, SequenceFlags, SpacePacketHeader
 
 from onboard.core.errors import InputError
+from onboard.links.space_packets import MAX_PACKET_BYTES, read_telecommand
 
 APID = 100
 SEGMENT_BYTES = 224  # short, so that most packets get through a noisy line
@@ -15,9 +21,20 @@ MAX_FRAME_BYTES = SEGMENT_BYTES * MAX_SEGMENTS
 _SECONDARY_HEADER = struct.Struct(">IBB")  # the whole frame's CRC-32, this segment's index, and their count
 _CRC = struct.Struct(">I")
 _DATA_START = CCSDS_HEADER_LEN + _SECONDARY_HEADER.size
-_MAX_ESCAPED_BYTES = 2 * (_DATA_START + SEGMENT_BYTES + _CRC.size)
+_MAX_ESCAPED_BYTES = 2 * MAX_PACKET_BYTES
 _UNFINISHED_FRAMES = 4
+_APID_BITS = 0x7FF
 _END, _ESCAPE, _ESCAPED_END, _ESCAPED_ESCAPE = b"\xc0", b"\xdb", b"\xdb\xdc", b"\xdb\xdd"
+
+
+def delimited(packet: bytes) -> bytes:
+    return _END + packet.replace(_ESCAPE, _ESCAPED_ESCAPE).replace(_END, _ESCAPED_END) + _END
+
+
+def _unescaped(escaped: bytes) -> bytes:
+    if escaped.count(_ESCAPE) != escaped.count(_ESCAPED_END) + escaped.count(_ESCAPED_ESCAPE):
+        raise ValueError("a stray escape")
+    return escaped.replace(_ESCAPED_END, _END).replace(_ESCAPED_ESCAPE, _ESCAPE)
 
 
 class Packer:
@@ -37,8 +54,7 @@ class Packer:
             header = SpacePacketHeader(self._type, APID, self._count, len(data) - 1, True, flags)
             self._count = (self._count + 1) % 2**14
             packet = bytes(header.pack()) + data
-            packet += _CRC.pack(zlib.crc32(packet))
-            packets.append(_END + packet.replace(_ESCAPE, _ESCAPED_ESCAPE).replace(_END, _ESCAPED_END) + _END)
+            packets.append(delimited(packet + _CRC.pack(zlib.crc32(packet))))
         return packets
 
 
@@ -47,6 +63,7 @@ class Unpacker:
 
     def __init__(self, from_ground: bool) -> None:
         self.refused = 0
+        self.on_telecommand: Callable[[bytes], None] | None = None  # is given each sound, standard one
         self._type = PacketType.TC if from_ground else PacketType.TM
         self._tail = b""
         self._unfinished: dict[tuple[int, int], dict[int, bytes]] = {}
@@ -57,7 +74,7 @@ class Unpacker:
         frames = []
         for escaped in filter(None, packets):
             try:
-                frame = self._add(*self._segment(escaped))
+                frame = self._take(_unescaped(escaped))
             except ValueError:
                 self.refused += 1
                 continue
@@ -65,10 +82,14 @@ class Unpacker:
                 frames.append(frame)
         return frames
 
-    def _segment(self, escaped: bytes) -> tuple[int, int, int, bytes]:
-        if escaped.count(_ESCAPE) != escaped.count(_ESCAPED_END) + escaped.count(_ESCAPED_ESCAPE):
-            raise ValueError("a stray escape")
-        checked = escaped.replace(_ESCAPED_END, _END).replace(_ESCAPED_ESCAPE, _ESCAPE)
+    def _take(self, packet: bytes) -> bytes | None:
+        if self.on_telecommand and int.from_bytes(packet[:2], "big") & _APID_BITS != APID:
+            read_telecommand(packet)
+            self.on_telecommand(packet)
+            return None
+        return self._add(*self._segment(packet))
+
+    def _segment(self, checked: bytes) -> tuple[int, int, int, bytes]:
         packet, crc = checked[: -_CRC.size], checked[-_CRC.size :]
         if not 0 < len(packet) - _DATA_START <= SEGMENT_BYTES or crc != _CRC.pack(zlib.crc32(packet)):
             raise ValueError("damaged")

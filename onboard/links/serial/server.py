@@ -8,6 +8,7 @@ from queue import Full, Queue
 
 from onboard.core.errors import InputError
 from onboard.links.serial.line import SerialLine
+from onboard.links.serial.outlet import SerialOutlet
 from onboard.links.service import Service
 
 _QUEUED_FRAMES = 8
@@ -17,6 +18,7 @@ _READ_S = 0.1
 class SerialServer:
     def __init__(self, url: str) -> None:
         self.line = SerialLine(url, on_ground=False, read_s=_READ_S)
+        self.packets = SerialOutlet(self.line)
         self._replies: Queue[bytes] = Queue(_QUEUED_FRAMES)
         self._room = threading.Semaphore(_QUEUED_FRAMES)
         self._closed = False
@@ -24,6 +26,7 @@ class SerialServer:
     def start(self, service: Service, post: Callable[[Callable[[], None]], None]) -> None:
         threading.Thread(target=self._read, args=(service, post), daemon=True).start()
         threading.Thread(target=self._write, daemon=True).start()
+        self.packets.start()
 
     def close(self) -> None:
         self._closed = True
