@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Annotated, Any, TextIO
 
 import msgspec
 from mcap.exceptions import McapError
@@ -19,6 +19,7 @@ from mcap.stream_reader import StreamReader
 from mcap.writer import Writer
 
 from ground.station.feed import Event, Feed, Gaps
+from ground.station.schemas import viewer_schema
 from ground.station.session import Session
 from onboard.core.errors import FlareError, InputError
 from onboard.core.formats import check_format
@@ -30,14 +31,13 @@ CSV_FORMAT = "flare-station-csv/1"
 TOPICS = ("telemetry", "events", "steps")
 
 _POLL_S = 0.25
-_JSON_TYPES = {bool: "boolean", int: "integer", float: "number", str: "string"}
-_PROPERTIES: dict[str, dict[str, Any]] = {
+_FIELDS: dict[str, dict[str, Any]] = {  # by topic, with their types
     "telemetry": {
-        name: {"type": [_JSON_TYPES[each.type], "null"], "description": each.help}
+        name: Annotated[each.type | None, msgspec.Meta(description=each.help)]
         for name, each in CHANNELS.items()
     },
-    "events": {name: {"type": "string"} for name in ("name", "severity", "text")},
-    "steps": {"text": {"type": "string"}},
+    "events": dict.fromkeys(("name", "severity", "text"), str),
+    "steps": {"text": str},
 }
 
 
@@ -100,7 +100,7 @@ class Recorder:
         self._writer.add_message(self._channels[topic], time_ns, msgspec.json.encode(fields), time_ns)
 
     def _register(self, topic: str) -> int:
-        schema = json.dumps({"type": "object", "properties": _PROPERTIES[topic]}).encode()
+        schema = msgspec.json.encode(viewer_schema(msgspec.defstruct(topic, _FIELDS[topic].items())))
         return self._writer.register_channel(
             f"/{topic}", "json", self._writer.register_schema(topic, "jsonschema", schema)
         )
@@ -117,7 +117,7 @@ def export_csv(path: Path, topic: str, output: TextIO) -> None:
         stamp = datetime.fromtimestamp(time_ns / 1e9, timezone.utc).isoformat(timespec="milliseconds")
         write_row([stamp, *map(fields.get, columns), CSV_FORMAT])
     if not columns:
-        write_row(["time", *_PROPERTIES[topic], "format"])
+        write_row(["time", *_FIELDS[topic], "format"])
 
 
 def read_messages(path: Path, topic: str) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -74,6 +74,19 @@ def test_a_recording_is_plain_mcap_and_exports_as_csv_that_stays_text(recording,
     assert "activate kind=model" in flare("export", recording, "--topic", "events")[1]
 
 
+def test_a_recordings_schemas_give_each_field_the_one_type_that_viewers_want(recording):
+    with recording.open("rb") as file:
+        schemas = {
+            each.name: json.loads(each.data) for each in make_reader(file).get_summary().schemas.values()
+        }
+    kinds = {bool: "boolean", int: "integer", float: "number", str: "string"}
+    assert schemas.pop("telemetry")["properties"] == {
+        name: {"type": kinds[each.type], "nullable": True, "description": each.help}
+        for name, each in CHANNELS.items()
+    }
+    assert {field["type"] for each in schemas.values() for field in each["properties"].values()} == {"string"}
+
+
 def test_a_recording_that_was_cut_short_exports_and_none_is_overwritten(recording, payload, flare):
     data = recording.read_bytes()
     recording.write_bytes(cut := data[: data.rindex(b'{"precoder":"') + 20])
