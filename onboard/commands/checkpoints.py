@@ -10,6 +10,7 @@ from onboard.core.errors import InputError
 from onboard.dictionary import CHANNELS
 from onboard.dictionary.commands import MAX_CHECKPOINTS
 from onboard.handover.manager import Handover
+from onboard.protocol.operations import Inquiry
 from onboard.protocol.planning import Settings
 from onboard.state.configurable import Configurable
 from onboard.state.saved import Checkpoint, Saved, TableBank
@@ -28,6 +29,8 @@ class Host(Configurable, Protocol):
 
     @property
     def source(self) -> str: ...
+
+    def uptime_s(self) -> float: ...
 
 
 class Checkpoints:
@@ -66,7 +69,7 @@ class Checkpoints:
             if in_pass and _layout(host.in_effect.settings) != _layout(state.settings):
                 raise InputError("a rig has since set it up for another world, and is sending slots")
             put_back(state.settings)
-            host.commander.cancel_scheduled("a checkpoint was restored", keep=checkpoint.waiting)
+            self._restore_schedule(checkpoint)
             self._restore_service(state)
             self._restore_telemetry(checkpoint)
             if not in_pass:
@@ -81,6 +84,15 @@ class Checkpoints:
         if self._host.source != "rig" or active is None or active == bank.active:
             return False
         return active.name == "gateway" or bank.active is None
+
+    def _restore_schedule(self, checkpoint: Checkpoint) -> None:
+        commander = self._host.commander
+        commander.cancel_scheduled("a checkpoint was restored", keep=checkpoint.waiting)
+        fates = (
+            (each, commander.inquire(Inquiry(id=each.id, boot=0))) for each in checkpoint.state.scheduled
+        )
+        cancelled = [each for each, receipt in fates if receipt and receipt.state == "refused"]
+        commander.resume(cancelled, self._host.uptime_s())
 
     def _restore_service(self, state: Saved) -> None:
         """By the commands themselves, since a handover has to hear of them."""

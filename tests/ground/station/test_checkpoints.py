@@ -100,6 +100,15 @@ def test_a_pass_keeps_its_gateways_tables_and_the_commands_that_were_waiting(sta
     assert expected.items() <= station.telemetry().items()
 
 
+def test_a_tagged_command_that_was_cancelled_since_waits_again_and_then_runs(station):
+    ticket = station.command("set_precoder", precoder="zf", at_slot=3, wait=False)
+    station.command("save_checkpoint", name="before")
+    station.command("cancel_scheduled")
+    station.command("restore_checkpoint", name="before")
+    station.command("set_test_source", on=True)
+    assert (ticket.wait(60).slot, station.read("precoder")) == (3, "zf")
+
+
 def test_the_oldest_checkpoint_gives_way(station):
     for name in "abcdbe":
         station.command("save_checkpoint", name=name)

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from ground.station import LinkTimeout
+from ground.station import LinkTimeout, Station
 from ground.station.found_state import FoundState
 from ground.station.target import Target
 from onboard.prediction.runtime import DEFAULT_MODEL
@@ -64,7 +64,7 @@ def test_what_a_dead_link_kept_from_being_undone_is_undone_before_the_next_test(
     borrowed.__enter__().command("safe_mode")
     kill(payload)
     with monkeypatch.context() as patch:
-        patch.setattr(Target, "__call__", lambda self, call=Target.__call__: call(self, timeout_s=0.05))
+        patch.setitem(Station.__init__.__kwdefaults__, "timeout_s", 0.05)
         with pytest.raises(LinkTimeout):
             borrowed.__exit__(None, None, None)
     start_payload(url=payload.url)
