@@ -21,6 +21,8 @@ class Procedure:
     def __init__(self, path: Path) -> None:
         self._path, self._source = path, read_text(path)
         self._began_s = time.monotonic()
+        self.failure = ""
+        self.cause: BaseException | None = None  # of the failure, unless the procedure returned False
         try:
             tree = ast.parse(self._source, str(path))
             self._code = compile(tree, str(path), "exec", optimize=0)  # its checks are asserts
@@ -47,6 +49,7 @@ class Procedure:
             function = scope["procedure"]
             values = self._typed(function, arguments)
             failure = self._failure_of(lambda: function(station, **values))
+        self.failure = failure
         station.step(f"FAILED {failure}" if failure else f"PASSED {self._path}")
         return not failure
 
@@ -54,8 +57,10 @@ class Procedure:
         try:
             return f"{self._path}: it returned False" if part() is False else ""
         except SystemExit as stop:
+            self.cause = stop if stop.code else None
             return f"{self._path}: it exited with {stop.code!r}" if stop.code else ""
         except Exception as error:
+            self.cause = error
             frames = traceback.extract_tb(error.__traceback__)
             line = next((each.lineno for each in reversed(frames) if each.filename == str(self._path)), None)
             if isinstance(error, AssertionError | FlareError):

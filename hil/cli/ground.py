@@ -4,7 +4,7 @@ import json
 import math
 import signal
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -27,8 +27,8 @@ Link = Annotated[
     str | None,
     Option(
         metavar="URL",
-        help="tcp://HOST:PORT, a serial device, or the folder of a run in flight: its serving satellite, or "
-        f"with FOLDER#NAME the one of that name in links.json. Default: {DEFAULT_URL}.",
+        help="tcp://HOST:PORT, a serial device, or the folder of a run in flight. That means the satellite "
+        f"that is serving, and FOLDER#departing or FOLDER#entering picks one. Default: {DEFAULT_URL}.",
     ),
 ]
 Board = Annotated[str | None, Option(metavar="NAME", help="A deployed board, in place of --link and --keys.")]
@@ -196,15 +196,31 @@ def script(
     board: Board = None,
     keys: KeyFolder = None,
     record: Record = None,
+    junit: Annotated[
+        Path | None, Option(metavar="FILE.xml", help="Write the verdict and the log as JUnit XML, for CI.")
+    ] = None,
     timeout_s: Timeout = 5.0,
 ) -> None:
     """Run a procedure, and log its steps. Exit 0 if it passes, and 1 if it fails."""
+    from ground.station.junit import JUnitCase
     from ground.station.procedure import Procedure
+    from hil.terminal.interruption import Interrupted, interruptions
 
-    procedure, values = Procedure(file), _pairs(arguments)
-    with _connect(link, board, keys, timeout_s, record=record, log=procedure.log) as station:
-        if not procedure.run(station, values):
-            raise typer.Exit(1)
+    case = JUnitCase(junit, file, arguments or [], [record] if record else []) if junit else None
+    try:
+        with interruptions(), case.running() if case else nullcontext():
+            procedure, values = Procedure(file), _pairs(arguments)
+            with _connect(link, board, keys, timeout_s, record=record, log=procedure.log) as station:
+                if case:
+                    case.describe(station)
+                passed = procedure.run(station, values)
+            if case and not passed:
+                case.fail(procedure.failure, procedure.cause)
+    except Interrupted as stop:
+        note("interrupted")
+        raise typer.Exit(stop.exit_code) from None
+    if not passed:
+        raise typer.Exit(1)
 
 
 @app.command()
