@@ -66,6 +66,10 @@ def _fitting_interval(start: RunStart, scenario: Scenario) -> int:
     return 1 if budgets * weight <= 1 else math.ceil(budgets * (weight + _JOINT_WEIGHT))
 
 
+def _tells_of_a_command(message: object) -> bool:
+    return isinstance(message, TurnRecord) and not all(isinstance(each, Wake) for each in message.orders)
+
+
 class Thinning:
     """Openings are spread evenly over the run: a satellite has one if the slots so far have paid for it."""
 
@@ -92,7 +96,7 @@ class Thinning:
                 left = self._left[satellite_id] = left - 1
                 if left < 0:
                     yield OfSatellite(satellite_id, Thinned(slot=message.slot))
-            if left >= 0 or message.slot % self._every == 0:
+            if left >= 0 or message.slot % self._every == 0 or _tells_of_a_command(message):
                 yield entry
             elif isinstance(message, PlanRecord) and not message.bridge:
                 yield PlanTime(compute_s=message.compute_s, plan_id=message.plan_id)

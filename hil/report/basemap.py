@@ -1,74 +1,40 @@
-"""A map's context, with no download: towns, a graticule and a scale, on a plane in kilometres."""
-
-from dataclasses import dataclass
+"""A map's context, with no download: land, towns, a graticule and a scale, on a plane in kilometres."""
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike, NDArray
 
-from hil.report.drawing import INK, MUTED, RULE
+from hil.charts.coastlines import shores_around
+from hil.charts.colors import COAST, INK, LAND, MUTED, RULE, SEA
+from hil.charts.plane import Floats, Plane
+from hil.charts.towns import towns_to_name
 from hil.report.labels import Labeller
-from models import geo
-from models.population.cities import read_towns
-
-Floats = NDArray[np.float64]
-
-_NAMED_CITIES = 14
 
 
-@dataclass(frozen=True)
-class Plane:
-    """The azimuthal equidistant projection, which serves at the poles and across the date line too."""
-
-    lat_deg: float
-    lon_deg: float
-
-    def project(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> tuple[Floats, Floats]:
-        """Kilometres east and north of the centre."""
-        up, north = geo.unit_vectors([self.lat_deg, self.lat_deg + 90], [self.lon_deg] * 2)
-        points = geo.unit_vectors(lat_deg, lon_deg)
-        bearing = np.arctan2(points @ np.cross(north, up), points @ north)
-        distance_km = geo.arc_km(points, up)
-        return distance_km * np.sin(bearing), distance_km * np.cos(bearing)
-
-    def places(self, east_km: Floats, north_km: Floats) -> tuple[Floats, Floats]:
-        """Latitudes and longitudes: the inverse of `project`."""
-        distance_km, bearing = np.hypot(east_km, north_km), np.arctan2(east_km, north_km)
-        return geo.lat_lon_deg(geo.displaced(self.lat_deg, self.lon_deg, distance_km, bearing))
-
-    def circle(self, radius_km: float) -> tuple[Floats, Floats]:
-        """Latitudes and longitudes at this distance, from north, with no jump at the date line."""
-        points = geo.displaced(self.lat_deg, 0, radius_km, np.linspace(0, 2 * np.pi, 73))
-        lat_deg, lon_deg = geo.lat_lon_deg(points)
-        return lat_deg, lon_deg + self.lon_deg
+def draw_land(axes: Axes, plane: Plane, reach_km: float) -> None:
+    shores = shores_around(plane, reach_km)
+    axes.set_facecolor(SEA)
+    axes.add_collection(
+        PolyCollection(
+            [np.column_stack(each[:2]) for each in shores],
+            facecolors=[SEA if each.is_water else LAND for each in shores],
+            linewidths=0,
+            zorder=0.4,
+        )
+    )
+    coasts = [np.where(each.coast[:, None], np.column_stack(each[:2]), np.nan) for each in shores]
+    axes.add_collection(LineCollection(coasts, colors=COAST, linewidths=0.5, zorder=0.9))
 
 
 def draw_towns(axes: Axes, plane: Plane, reach_km: float, labeller: Labeller) -> None:
-    """Every town as a speck, which draws the coasts, and the largest of each region by name."""
-    towns = read_towns(1000)
-    x, y = plane.project([town.latitude for town in towns], [town.longitude for town in towns])
-    shown = np.flatnonzero((abs(x) < reach_km) & (abs(y) < reach_km))
-    axes.plot(x[shown], y[shown], ".", color="#d0d7cb", markersize=3.5, mew=0, rasterized=True, zorder=0.6)
-
-    named: list[int] = []
-    for index in sorted(shown.tolist(), key=lambda index: -towns[index].population)[:500]:
-        apart = (np.hypot(x[named] - x[index], y[named] - y[index]) > 0.17 * reach_km).all()
-        if (
-            apart
-            and len(named) < _NAMED_CITIES
-            and labeller.place(towns[index].name, x[index], y[index], MUTED)
-        ):
-            named.append(index)
-    axes.plot(x[named], y[named], "s", color=MUTED, markersize=2.2, zorder=3)
+    for _, x, y in towns_to_name(plane, reach_km, lambda *town: labeller.place(*town, MUTED)):
+        axes.plot(x, y, "s", color=MUTED, markersize=2.2, zorder=3)
 
 
 def draw_graticule(axes: Axes, plane: Plane, reach_km: float) -> None:
-    lat_deg, lon_deg = plane.circle(reach_km * 1.5)
-    south, north, west, east = lat_deg.min(), lat_deg.max(), lon_deg.min(), lon_deg.max()
-    if polar := abs(plane.lat_deg) + np.degrees(reach_km * 1.5 / geo.EARTH_RADIUS_KM) >= 90:
-        south, north = (south, 90) if plane.lat_deg > 0 else (-90, north)
-        west, east = -180, 180
+    south, north, west, east = plane.bounds(reach_km * 1.5)
+    polar = east - west == 360
     ticks = MaxNLocator(8, steps=[1, 2, 3, 5, 10])
     left_edge, bottom_edge = {}, {}
     for lat in ticks.tick_values(south, north):

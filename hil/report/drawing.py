@@ -1,4 +1,4 @@
-"""The look of every chart, and its way into the page."""
+"""The look of the maps and distributions, which are drawn as SVG, and their way into the page."""
 
 import io
 import re
@@ -10,14 +10,8 @@ import matplotlib
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from hil.summary.units import time_unit
-
-INK, MUTED, RULE = "#1c2733", "#5d6b79", "#dfe4ea"
-BLUE, PALE_BLUE, ORANGE, GREEN, RED = "#1663b0", "#a9c8e8", "#d9730d", "#1d8360", "#c23434"
-PALE_GREEN = "#9ccfbc"
-PURPLE = "#7a4fb5"
+from hil.charts.colors import INK, MUTED, RULE
 
 _STYLE = {
     "font.size": 9,
@@ -63,18 +57,8 @@ def chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def time_axis(axes: Axes, span_s: float, label: str = "time into the run") -> None:
-    """For x in seconds from 0. It reads in minutes or hours where that is long."""
-    unit, unit_s = time_unit(span_s, least=6)
-    axes.set_xlabel(f"{label} ({unit})")
-    if unit_s > 1:
-        marks = MaxNLocator(12, steps=[1, 2, 3, 5, 6, 10]).tick_values(0, span_s / unit_s)
-        axes.xaxis.set_major_locator(FixedLocator([each * unit_s for each in marks]))
-        axes.xaxis.set_major_formatter(lambda time_s, _: f"{time_s / unit_s:g}")
-
-
-def legend_above(axes: Axes, *others: Axes) -> None:
-    handles = [handle for each in (axes, *others) for handle in each.get_legend_handles_labels()[0]]
+def legend_above(axes: Axes) -> None:
+    handles = axes.get_legend_handles_labels()[0]
     if handles:
         axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1.02), ncols=6, borderaxespad=0)
 

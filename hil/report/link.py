@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hil.charts.colors import BLUE, MUTED, ORANGE, RED
 from hil.recording.link import LinkView
-from hil.report.drawing import BLUE, MUTED, ORANGE, RED, chart, legend_above
+from hil.report.drawing import chart, legend_above
 from hil.summary.link import DecibelHistogram
 from hil.summary.statistics import RunStatistics
 from onboard.radio.modcods import BITS_PER_SYMBOL, MODCODS, THRESHOLDS_DB

@@ -9,17 +9,17 @@ from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from hil.charts.colors import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED
+from hil.charts.plane import Floats, Plane
 from hil.recording.roster import Member
-from hil.report.basemap import Floats, Plane, draw_graticule, draw_scale, draw_towns
-from hil.report.drawing import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED
+from hil.report.basemap import draw_graticule, draw_land, draw_scale, draw_towns
 from hil.report.labels import Labeller
-from hil.report.service import short_name
 from hil.summary.statistics import RunStatistics
 from onboard.protocol.handover import ROLES
 from onboard.protocol.records import IDLE
 
 _MAX_NUMBERED_BEAMS, _MAX_NAMED_TRACKS = 24, 20
-_SERVED_POINTS = 40
+_SERVED_POINTS, _NAME_LETTERS = 40, 18
 
 
 def pass_map(stats: RunStatistics) -> Figure:
@@ -40,6 +40,7 @@ def pass_map(stats: RunStatistics) -> Figure:
     axes = figure.add_axes((0.07, 0.04, 0.915, 0.915))
     axes.grid(False)
     axes.spines[:].set_visible(True)
+    draw_land(axes, plane, reach_km)
     draw_graticule(axes, plane, reach_km)
     axes.plot(*plane.project(*plane.circle(run.radius_km)), "--", color=MUTED, linewidth=1, label="footprint")
     labeller = Labeller(axes, reach_km)
@@ -102,8 +103,13 @@ def _draw_chain(
             heading_deg = np.degrees(np.arctan2(y[end] - y[before], x[end] - x[before]))
             axes.plot(x[end], y[end], marker=(3, 0, heading_deg - 90), color=color, markersize=7, zorder=2)
             for at in shown[::-4]:
-                if labeller.place(short_name(member.name), x[at], y[at], to_hex(color)):
+                if labeller.place(_short_name(member.name), x[at], y[at], to_hex(color)):
                     break
+
+
+def _short_name(name: str) -> str:
+    """Its end is kept, since that is where a constellation's names differ."""
+    return name if len(name) <= _NAME_LETTERS else "\N{HORIZONTAL ELLIPSIS}" + name[1 - _NAME_LETTERS :]
 
 
 def _draw_track(

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import msgspec
 from matplotlib.figure import Figure
 
+from hil.charts.pages import Scripts, embedded_json, templates
 from hil.recording.folder import REPORT, SUMMARY
 from hil.recording.roster import Member
 from hil.recording.thinning import thinning_text
-from hil.report import charts, handover, link
+from hil.report import distributions, link
+from hil.report.course import run_timeline
 from hil.report.drawing import inline_svg, report_style
+from hil.report.handover import handover_timeline
 from hil.report.map import pass_map
-from hil.report.service import service_chart
 from hil.report.sinr_map import sinr_map
 from hil.summary import units
 from hil.summary.faults import recovery_text
@@ -36,17 +38,9 @@ FORMAT = "flare-report/1"
 _MAX_TABLE_ROWS = 200
 _FIGURES: dict[str, Callable[[RunStatistics], Figure]] = {
     "map": pass_map,
-    "rate": charts.rate_chart,
-    "outage": charts.outage_chart,
-    "compute_histogram": charts.compute_histogram,
-    "compute": charts.compute_chart,
-    "delivery": charts.delivery_chart,
-    "cache": charts.cache_chart,
-}
-_HANDOVER_FIGURES = {
-    "timeline": handover.timeline_chart,
-    "handover_rate": handover.handover_rate_chart,
-    "traffic": handover.traffic_chart,
+    "compute_histogram": distributions.compute_histogram,
+    "delivery": distributions.delivery_chart,
+    "cache": distributions.cache_chart,
 }
 
 
@@ -64,13 +58,7 @@ def write_results(stats: RunStatistics, folder: Path) -> Path:
 
 
 def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("hil.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    pages = templates("hil.report")
     pages.filters.update(
         duration=units.duration,
         long_duration=units.long_duration,
@@ -86,7 +74,10 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         commas="{:,}".format,
     )
     with report_style():
-        figures = {name: inline_svg(draw(stats)) for name, draw in _figures(stats, summary).items()}
+        figures = {name: inline_svg(draw(stats)) for name, draw in _figures(stats).items()}
+    timelines = {"run": run_timeline(stats)}
+    if stats.close_up.has_charts:
+        timelines["handover"] = handover_timeline(stats)
     return pages.get_template("report.html.jinja").render(
         format=FORMAT,
         run=stats.start,
@@ -104,6 +95,11 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         budget_rows=link.budget_rows(stats.link.view) if stats.link.view else [],
         summary=summary,
         figures=figures,
+        charts={name for each in timelines.values() for name in each.charts},
+        timelines=embedded_json(timelines),
+        scripts=Scripts(Path(__file__).with_name("report.js")),
+        operations=sorted(chain(*stats.operations.listed.values()), key=lambda each: each.slot),
+        safe_spans=stats.operations.safe_spans(),
         faults=summary["faults"][:_MAX_TABLE_ROWS],
         events=stats.handover.described_events(),
         predictors=PREDICTORS,
@@ -113,14 +109,9 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
     )
 
 
-def _figures(stats: RunStatistics, summary: dict[str, Any]) -> dict[str, Callable[[RunStatistics], Figure]]:
+def _figures(stats: RunStatistics) -> dict[str, Callable[[RunStatistics], Figure]]:
     """Those that this run has something to show in."""
     drawn, physical = _FIGURES.copy(), stats.settings.array is not None
-    if stats.close_up.has_charts:
-        drawn |= _HANDOVER_FIGURES
-        drawn |= {"frames": handover.frames_chart} if physical else {"prediction": handover.prediction_chart}
-    if stats.start.duration_s or summary["handovers"] or summary["unserved_slots"]:
-        drawn["service"] = service_chart
     if stats.link.slots:
         drawn |= {"sinr": link.sinr_chart, "interference": link.interference_chart}
     if stats.link.slots and physical:

@@ -3,10 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from hil.charts.colors import INK, MUTED, ORANGE
+from hil.charts.plane import Plane
 from hil.recording.entries import RunStart
 from hil.recording.link import LinkView
-from hil.report.basemap import Plane, draw_graticule, draw_scale, draw_towns
-from hil.report.drawing import INK, MUTED, ORANGE
+from hil.report.basemap import draw_graticule, draw_land, draw_scale, draw_towns
 from hil.report.labels import Labeller
 from hil.summary.statistics import RunStatistics
 from models import geo
@@ -39,6 +40,7 @@ def sinr_map(stats: RunStatistics) -> Figure:
     axes = figure.add_axes((0.07, 0.132, 0.915, 0.828))
     axes.grid(False)
     axes.spines[:].set_visible(True)
+    draw_land(axes, plane, reach_km)
     draw_graticule(axes, plane, reach_km)
     image = axes.imshow(
         np.ma.masked_less(ground.sinr_db, THRESHOLDS_DB[0]),

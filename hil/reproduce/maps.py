@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ground.beams import design_beams
-from hil.report.basemap import Plane, draw_graticule, draw_scale, draw_towns
+from hil.charts.plane import Plane
+from hil.report.basemap import draw_graticule, draw_land, draw_scale, draw_towns
 from hil.report.labels import Labeller
 from hil.studies.charts import COLOURS, WIDTH_IN
 from hil.studies.tables import Row
@@ -28,6 +29,7 @@ class _Map:
         self.labeller = Labeller(self.axes, self._reach_km)
         self.axes.grid(False)
         self.axes.spines[:].set_visible(True)
+        draw_land(self.axes, self._plane, self._reach_km)
         draw_graticule(self.axes, self._plane, self._reach_km)
         self.line(
             *self._plane.circle(area.radius_km), "--", color="#555555", linewidth=0.8, label="Footprint"
@@ -56,9 +58,8 @@ class _Map:
 
     def finish(self, named: bool = False) -> None:
         """Names crowd a map that has much else on it."""
-        draw_towns(
-            self.axes, self._plane, self._reach_km, self.labeller if named else Labeller(self.axes, 0.0)
-        )
+        if named:
+            draw_towns(self.axes, self._plane, self._reach_km, self.labeller)
         draw_scale(self.axes, self._reach_km)
         self.axes.set(xlim=(-self._reach_km, self._reach_km), ylim=(-self._reach_km, self._reach_km))
         self.axes.legend(

@@ -68,6 +68,7 @@ def summarize(stats: RunStatistics) -> dict[str, Any]:
         "boards": start.boards,
         "plugin": msgspec.to_builtins(start.plugin),
         "faults": stats.faults.figures(stats.slots),
+        **stats.operations.figures(),
         "handover": stats.handover.figures(),
         "handovers": stats.succession.figures(),
         "satellites": _satellites(stats),

@@ -2,7 +2,7 @@
 
 import math
 
-MAX_INTERVALS = 512
+MAX_INTERVALS = 2048
 
 
 class Series:

@@ -28,12 +28,15 @@ from hil.summary.distribution import Distribution
 from hil.summary.faults import FaultStatistics
 from hil.summary.handover import HandoverStatistics
 from hil.summary.link import LinkStatistics
+from hil.summary.operations import OperationStatistics
 from hil.summary.series import Series
 from hil.summary.service import ServiceStatistics
 from hil.summary.succession import SuccessionStatistics
 from onboard.protocol.control import Configure
 from onboard.protocol.handover import BenchSlot, Pairing, UseModel, Wake
 from onboard.protocol.planning import BeamTable, CacheTable, Settings
+
+COUNTED = TOPICS.keys() - {BenchSlot, Wake, UseModel}  # the kinds of entry that the figures need
 
 _PLOTTED = (
     "time_s",
@@ -47,7 +50,7 @@ _MOST_REDESIGNS = 200
 
 
 class RunStatistics:
-    settings: Settings
+    settings: Settings  # as the run began
     beams: BeamTable
     cache: CacheTable
 
@@ -62,6 +65,7 @@ class RunStatistics:
         )
         self.close_up, self.service = CloseUp(start), ServiceStatistics()
         self.faults, self.link = FaultStatistics(start), LinkStatistics()
+        self.operations = OperationStatistics(self.roster, start.slot_s)
         self.slots = self.terminal_slots = self.outage_slots = self.over_budget = 0
         self.rate_sum_bps = self.least_rate_sum_bps = self.efficiency_sum = 0.0
         self.beam_reviews = self.beam_uplinks = self.busy_slots = 0
@@ -84,6 +88,9 @@ class RunStatistics:
                     self._add_plan(message)
                 elif isinstance(message, Configure):
                     self._add_configuration(message)
+                    self.operations.add_configuration(self.slots, satellite_id, message)
+                elif isinstance(message, TurnRecord):
+                    self.operations.add_turn(self.slots, satellite_id, message)
                 elif isinstance(message, Pairing):
                     self.succession.add_pairing(satellite_id, message)
             case SlotScore():
@@ -116,7 +123,9 @@ class RunStatistics:
 
     def _add_configuration(self, held: Configure) -> None:
         """In a run with a duration the cache is the first satellite's, since a later one may start empty."""
-        self.settings, self.beams = held.settings or self.settings, held.beams or self.beams
+        if not self.configured and held.settings:
+            self.settings = held.settings
+        self.beams = held.beams or self.beams
         if not (self.configured and self.start.duration_s):
             self.cache = held.cache or self.cache
         self.configured = True
@@ -163,7 +172,7 @@ class RunStatistics:
 
 def folder_statistics(folder: Path) -> RunStatistics:
     path = find_recording(folder)
-    entries = read_run(path, TOPICS.keys() - {BenchSlot, Wake, TurnRecord, UseModel})
+    entries = read_run(path, COUNTED)
     if not isinstance(start := next(entries, None), RunStart):
         raise no_run_in(path)
     stats = RunStatistics(start)

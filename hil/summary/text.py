@@ -11,7 +11,7 @@ from hil.summary.statistics import RunStatistics
 from hil.summary.units import availability, channel_uses, duration, long_duration, percent, rate
 from models.wording import counted, printable
 
-_MOST_LOSSES, _MOST_FAULTS = 3, 10
+_MOST_LOSSES, _MOST_LISTED = 3, 10
 
 
 def summary_text(stats: RunStatistics) -> str:
@@ -71,10 +71,29 @@ def summary_text(stats: RunStatistics) -> str:
             lines["Lost"] += f"; and {more:,} more"
     if figures["thinned"]:
         lines["Thinned"] = f"the recording has the satellites' messages in one slot of {start.record_every:,}"
-    faults = [("Fault", f"{each['text']}: {recovery_text(each)}") for each in figures["faults"]]
-    if len(faults) > _MOST_FAULTS:
-        faults[_MOST_FAULTS:] = [("", f"and {len(faults) - _MOST_FAULTS:,} more, which summary.json lists")]
-    return "\n".join(f"{name:<9}{text}" for name, text in [*lines.items(), *faults])
+    if figures["settings_changed"]:
+        lines["Settings"] = "changed in flight, so these figures span several"
+    commands, uplinks = (
+        [_operation_text(stats, each) for each in figures[kind]] for kind in ("commands", "uplinks")
+    )
+    lists = [
+        *_listed("Command", commands, stats.operations.counts["command"]),
+        *_listed("Uplink", uplinks, stats.operations.counts["uplink"]),
+        *_listed("Fault", [f"{each['text']}: {recovery_text(each)}" for each in figures["faults"]]),
+    ]
+    return "\n".join(f"{name:<9}{text}" for name, text in [*lines.items(), *lists])
+
+
+def _listed(name: str, texts: list[str], count: int = 0) -> list[tuple[str, str]]:
+    more = max(count, len(texts)) - _MOST_LISTED
+    return [(name, each) for each in texts[:_MOST_LISTED]] + [
+        ("", f"and {more:,} more: see summary.json")
+    ] * (more > 0)
+
+
+def _operation_text(stats: RunStatistics, operation: dict[str, Any]) -> str:
+    whose = f", to {printable(operation['satellite'])}" if len(stats.roster.members) > 1 else ""
+    return f"{operation['text']} at {operation['time_s']:.2f} s (slot {operation['slot']:,}){whose}"
 
 
 def service_text(figures: dict[str, Any]) -> str:

@@ -1,0 +1,1 @@
+"""The charts and maps that the report and the console share."""
