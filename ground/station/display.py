@@ -11,8 +11,9 @@ _PREFIXES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, 
 _SCALED_UNITS = ("s", "W", "Hz", "bit", "bit/s")
 
 
-def shown(name: str, value: Any) -> str:
-    unit = CHANNELS[name].unit if name in CHANNELS else ""
+def shown(name: str, value: Any, unit: str = "") -> str:
+    """`unit` serves for a name that the dictionary lacks."""
+    unit = CHANNELS[name].unit if name in CHANNELS else unit
     if value is None or value == "":
         return "-"
     if isinstance(value, bool):

@@ -55,14 +55,20 @@ def sample_of(session: Session, raw: RawSample) -> Sample:
 
 
 class Feed:
-    """A reader's place in the payload's logs. It starts from now, or `earlier_events` events back."""
+    """A reader's place in the payload's logs. It starts from now, or this many events and samples back."""
 
     def __init__(
-        self, session: Session, gaps: Gaps, samples: bool, events: bool, earlier_events: int = 0
+        self,
+        session: Session,
+        gaps: Gaps,
+        samples: bool,
+        events: bool,
+        earlier_events: int = 0,
+        earlier_samples: int = 0,
     ) -> None:
         self._session, self._gaps, self._samples, self._events = session, gaps, samples, events
         now = fetch(session, GetTelemetry(first_event=0, most=0))
-        self._boot, self._next_sample = now.boot, now.next_sample
+        self._boot, self._next_sample = now.boot, max(now.next_sample - earlier_samples, 0)
         self._next_event = max(now.next_event - earlier_events, 0)
         self._unread: list[Sample | Event] = []  # kept here, should the link fail halfway
 

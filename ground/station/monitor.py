@@ -8,9 +8,11 @@ from onboard.links.client import LinkTimeout
 class Monitor:
     """`trouble` says why nothing is coming, while the link is silent."""
 
-    def __init__(self, station: Station, samples: bool, earlier_events: int = 0) -> None:
+    def __init__(
+        self, station: Station, samples: bool, earlier_events: int = 0, earlier_samples: int = 0
+    ) -> None:
         self.trouble = ""
-        self._feed = Feed(station.session, station.gaps, samples, events=True, earlier_events=earlier_events)
+        self._feed = Feed(station.session, station.gaps, samples, True, earlier_events, earlier_samples)
 
     def poll(self) -> list[Sample | Event]:
         try:

@@ -63,7 +63,27 @@ const field = (name) => ({ field: name });
 const source = (data = {}) => new Bokeh.ColumnDataSource({ data });
 const painter = (plot) => (kind, data, glyph, options) => plot.add_glyph(new Bokeh[kind](glyph), data, options);
 const numbers = (values) => Float64Array.from(values, (each) => each ?? NaN);
+const shortened = (name) => (name.length > 18 ? `…${name.slice(-17)}` : name); // names differ at their ends
 const columns = (items, names) => Object.fromEntries(names.map((name) => [name, items.map((each) => each[name])]));
+
+/** A plot on the page. Bokeh keeps each that it has shown, so one that is replaced must be removed. */
+class Drawing {
+  constructor(plot, place, onPainted = () => {}) {
+    this.shown = Bokeh.Plotting.show(plot, place).then((view) => {
+      this.view = view;
+      view.canvas_view.events_el.style.touchAction = "pan-y"; // a finger can still scroll the page
+      view.repainted.connect(onPainted);
+      onPainted();
+    });
+  }
+
+  async remove() {
+    await this.shown;
+    Bokeh.documents.splice(Bokeh.documents.indexOf(this.view.model.document), 1);
+    Bokeh.index.delete(this.view);
+    this.view.remove();
+  }
+}
 
 /** One chart of a timeline. It is built for a shape, and then only its numbers change. */
 class TimeChart {
@@ -100,12 +120,7 @@ class TimeChart {
     area.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && timeline.point(null));
     area.addEventListener("dblclick", () => timeline.showWhole(), true);
     this.update(chart);
-    this.shown = Bokeh.Plotting.show(this.plot, this.canvas).then((view) => {
-      this.view = view;
-      view.canvas_view.events_el.style.touchAction = "pan-y"; // a finger can still scroll the page
-      view.repainted.connect(() => this.follow());
-      this.follow();
-    });
+    this.drawing = new Drawing(this.plot, this.canvas, () => this.follow());
   }
 
   drawAxes() {
@@ -116,7 +131,6 @@ class TimeChart {
       const digits = Math.min(3, Math.max(0, Math.ceil(-Math.log10((ticks[1] ?? Infinity) - ticks[0]) - 1e-3)));
       return timeline.timeText(tick, digits, ticks.at(-1));
     });
-    const shortened = (name) => (name.length > 18 ? `…${name.slice(-17)}` : name); // names differ at their ends
     level.formatter = formatter((tick) => (rows.length ? shortened(rows[tick]) : quantity(tick, unit)));
     if (rows.length) level.ticker = ticker(() => rows.map((_, row) => row));
     else level.ticker.desired_num_ticks = 4;
@@ -241,7 +255,7 @@ class TimeChart {
 
   /** Puts the two vertical lines, which lie over the canvas so that moving them repaints nothing. */
   follow() {
-    const frame = this.view?.frame, { pointed_s, cursor_s, range } = this.timeline;
+    const frame = this.drawing.view?.frame, { pointed_s, cursor_s, range } = this.timeline;
     for (const [line, time_s] of frame ? [[this.crosshair, pointed_s], [this.cursor, cursor_s]] : []) {
       line.hidden = time_s === null || time_s < range.start || time_s > range.end;
       const box = { left: frame.x_scale.compute(time_s), top: frame.bbox.top, height: frame.bbox.height };
@@ -250,7 +264,7 @@ class TimeChart {
   }
 
   hover(event) {
-    const frame = this.view?.frame, box = this.canvas.getBoundingClientRect();
+    const frame = this.drawing.view?.frame, box = this.canvas.getBoundingClientRect();
     const x = event.clientX - box.left, y = event.clientY - box.top;
     if (!frame?.bbox.contains(x, y)) return this.timeline.point(null);
     const { times_s, lines, bars, rows, unit } = this.chart, time_s = frame.x_scale.invert(x);
@@ -270,13 +284,6 @@ class TimeChart {
     ];
     this.timeline.point(time_s, event, [element("b", {}, this.timeline.timeText(times_s[at] ?? time_s, 2)), ...told.map(legendEntry)]);
   }
-
-  async remove() {
-    await this.shown;
-    Bokeh.index.delete(this.view);
-    this.view.remove();
-    Bokeh.documents.splice(Bokeh.documents.indexOf(this.plot.document), 1);
-  }
 }
 
 /** Charts that zoom and hover together. `placeOf` gives the element for a chart's name. */
@@ -293,7 +300,7 @@ class Timeline {
     for (const [name, chart] of this.charts) {
       if (!(name in charts) || chart.shape !== TimeChart.shapeOf(charts[name])) {
         this.charts.delete(name);
-        chart.remove();
+        chart.drawing.remove();
       }
     }
     for (const [name, chart] of Object.entries(charts)) {

@@ -8,6 +8,7 @@ import typer
 from hil.cli import (
     bench,
     calibrate,
+    console,
     contacts,
     deploy,
     ground,
@@ -48,6 +49,7 @@ for _command in (
     run.run,
     run.report,
     run.problems,
+    console.console,
     replay.replay,
     solve.solve,
     bench.bench,

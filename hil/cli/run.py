@@ -1,11 +1,13 @@
 """`flare run`, `flare report` and `flare problems`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
+from hil.cli.console import Procedures
 from hil.cli.options import (
     ChannelsFile,
     Duration,
@@ -30,6 +32,7 @@ from onboard.core.threads import one_blas_thread
 from onboard.plugins.files import HANG_S, chosen_plugin, implied_settings
 
 if TYPE_CHECKING:
+    from hil.run.recorder import Run
     from hil.summary.statistics import RunStatistics
 
 
@@ -78,9 +81,14 @@ def run(
     planner: PlannerFile = None,
     channels: ChannelsFile = None,
     hang_s: HangSeconds = HANG_S,
+    console: Annotated[
+        bool, Option("--console", help="Serve the console on this run, and print its URL. Try --realtime.")
+    ] = False,
+    procedures: Procedures = None,
 ) -> None:
     """Fly a pass and its handover, or any duration, and write a run folder with a report."""
     one_blas_thread()
+    from hil.console.beside import console_beside
     from hil.run.run import fly_pass
     from models.scenario import with_settings
     from models.scenario.loading import key_of
@@ -112,7 +120,13 @@ def run(
         from hil.nodes.boards import board_addresses
 
         addresses = board_addresses(board, plugin)
-    flown = fly_pass(resolved, out, addresses=addresses, plugin=plugin)
+    if procedures and not console:
+        raise InputError("--procedure is for the console: add --console")
+    with console_beside(procedures or ()) if console else nullcontext() as show:
+        _conclude(fly_pass(resolved, out, addresses=addresses, plugin=plugin, on_folder=show))
+
+
+def _conclude(flown: "Run") -> None:
     try:
         _present(flown.stats, flown.folder)
     except FlareError as error:

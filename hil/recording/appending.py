@@ -1,11 +1,12 @@
 """A file that grows by whole pieces, so that a full disk leaves none of them torn."""
 
 import fcntl
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from io import RawIOBase
 from pathlib import Path
+from typing import BinaryIO
 
 _BLOCK_BYTES = 2**16
 
@@ -35,6 +36,21 @@ class AppendedFile:
 
     def close(self) -> None:
         self._file.close()
+
+
+class GrowingFile:
+    """Reads one while it is written. A read that finds too little waits, for as long as more may come."""
+
+    def __init__(self, file: BinaryIO, wait_for_more: Callable[[], bool]) -> None:
+        self._file, self._wait_for_more = file, wait_for_more
+        self.name, self.seek, self.tell = file.name, file.seek, file.tell
+
+    def read(self, size: int = -1) -> bytes:
+        data, growing = self._file.read(size), True
+        while growing and len(data) < size:
+            growing = self._wait_for_more()
+            data += self._file.read(size - len(data))
+        return data
 
 
 def is_growing(path: Path) -> bool:

@@ -4,11 +4,11 @@ import math
 import os
 import struct
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import msgspec
 from mcap.exceptions import McapError
@@ -17,6 +17,7 @@ from mcap.stream_reader import StreamReader, breakup_chunk
 from mcap.writer import MCAP0_MAGIC
 from zstandard import ZstdError, frame_content_size
 
+from hil.recording.appending import GrowingFile
 from hil.recording.entries import (
     FIRST_SHARING_ID,
     FORMAT,
@@ -66,14 +67,19 @@ class Extent:
 
 
 def read_run(
-    path: Path, kinds: Collection[type], satellite_ids: Collection[int] | None = None
+    path: Path,
+    kinds: Collection[type],
+    satellite_ids: Collection[int] | None = None,
+    wait_for_more: Callable[[], bool] | None = None,
 ) -> Iterator[Entry]:
     """The entries of these kinds, as they were written: the run's own, and those of these satellites or all.
 
     A recording that was cut off just ends, with no `RunEnd`. So does a damaged one, with a warning.
+    To follow one that grows, `wait_for_more` is called at its end, and says whether more may yet come.
     """
     decoders = {kind: each for kind, each in _DECODERS.items() if issubclass(kind, tuple(kinds))}
-    with _opened(path) as file:
+    with _opened(path) as opened:
+        file = cast(BinaryIO, GrowingFile(opened, wait_for_more)) if wait_for_more else opened
         for _, message, kind, sender in _messages(file, path):
             if kind in decoders and (sender is None or satellite_ids is None or sender in satellite_ids):
                 entry = decoders[kind].decode(message.data)

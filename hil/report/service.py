@@ -25,7 +25,15 @@ def service_chart(stats: RunStatistics) -> Chart:
         row, seen = place % len(rows), stats.roster[satellite_id].in_view or turn
         if few:
             in_view.append(bar((seen.start, seen.stop), row, RULE, "in view"))
-        alone.append(bar((turn.start, min(turn.stop, seen.stop)), row, PALE_BLUE, "serving", "" if few else names[place]))
+        alone.append(
+            bar(
+                (turn.start, min(turn.stop, seen.stop)),
+                row,
+                PALE_BLUE,
+                "serving",
+                "" if few else names[place],
+            )
+        )
         # The satellite that enters leads the joint slots, and the one before it is its partner.
         for first, end in service.joint.spans:
             if (both := (max(first, turn.start), min(end, turn.stop)))[0] < both[1]:

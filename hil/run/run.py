@@ -1,6 +1,6 @@
 """A whole run: start the processes, fly every slot into a run folder, and stop them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -30,6 +30,7 @@ def fly_pass(
     patience_s: float = PATIENCE_S,
     addresses: Mapping[int, Address] | None = None,
     plugin: PluginFile | None = None,
+    on_folder: Callable[[Path], None] | None = None,
 ) -> "Run":
     """What goes wrong before the first slot is raised, and leaves no folder. Anything later is returned.
 
@@ -57,7 +58,10 @@ def fly_pass(
             if scenario.run.realtime:
                 start.real_time = _enter_real_time(testbed, undo)
             interruption.deferred = True
-            return record_flight(flight, testbed, claim(out), start)
+            folder = claim(out)
+            if on_folder:
+                on_folder(folder)
+            return record_flight(flight, testbed, folder, start)
 
 
 def _check_addresses(scenario: Scenario, addresses: Mapping[int, Address]) -> None:

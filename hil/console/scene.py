@@ -1,0 +1,97 @@
+"""The console's map, in kilometres on a plane: what lies on the ground, and the satellites over it."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+
+from hil.charts.coastlines import shores_around
+from hil.charts.colors import COAST, LAND, SEA
+from hil.charts.plane import Floats, Plane
+from hil.charts.towns import towns_to_name
+from hil.recording.entries import RunStart
+from hil.recording.roster import Member
+from models import geo
+from onboard.protocol.planning import BeamTable
+
+_LEAST_REACH_KM, _ROOM = 150.0, 1.1
+_SKY_KM = 1100.0  # about as far as a low satellite serves from
+
+
+class Overhead(Struct):
+    """A satellite in view, with its ground track."""
+
+    name: str
+    state: str
+    east_km: float
+    north_km: float
+    track: tuple[list[float], list[float]]
+
+
+class Scene:
+    """The beams, and in a run the rest of the ground. A payload alone knows no other place."""
+
+    def __init__(self, beams: BeamTable, run: RunStart | None = None) -> None:
+        self.beams, self._run = beams, run
+        self.key = hash((*beams.lat_deg, *beams.lon_deg, *beams.radius_km, *beams.user_beam)) % 2**52
+        middle = geo.lat_lon_deg(geo.unit_vectors(beams.lat_deg, beams.lon_deg).mean(axis=0))
+        self.plane = Plane(run.centre.lat_deg, run.centre.lon_deg) if run else Plane(*map(float, middle))
+
+    def ground(self) -> dict[str, Any]:
+        beams, run, plane = self.beams, self._run, self.plane
+        centres = plane.project(beams.lat_deg, beams.lon_deg)
+        beams_km = float((np.abs(centres).max(axis=0) + beams.radius_km).max())
+        reach_km = _ROOM * max(beams_km, _LEAST_REACH_KM, *([run.radius_km, _SKY_KM] if run else []))
+        circles = zip(beams.lat_deg, beams.lon_deg, beams.radius_km, strict=True)
+        outlines = [plane.project(*Plane(lat, lon).circle(radius)) for lat, lon, radius in circles]
+        ground = {
+            "key": self.key,
+            "reach_km": reach_km,
+            **_basemap(plane, round(reach_km, -1)),
+            "beams": _paths(outlines) | _points(*centres) | {"radius_km": beams.radius_km},
+        }
+        if run is None:
+            return ground
+        places = plane.project(
+            [each.lat_deg for each in run.terminals], [each.lon_deg for each in run.terminals]
+        )
+        return ground | {
+            "footprint": _paths([plane.project(*plane.circle(run.radius_km))]),
+            "gateway": _points(*plane.project([run.gateway.lat_deg], [run.gateway.lon_deg])),
+            "terminals": _points(*places)
+            | {"name": [each.id for each in run.terminals], "beam": beams.user_beam},
+        }
+
+    def overhead(self, member: Member, state: str, time_s: float) -> Overhead:
+        assert member.track is not None
+        track = self.plane.project(member.track[:, 0], member.track[:, 1])
+        east_km, north_km = (float(np.interp(time_s, member.track[:, 2], each)) for each in track)
+        return Overhead(member.name, state, east_km, north_km, (_short(track[0]), _short(track[1])))
+
+
+@lru_cache(4)
+def _basemap(plane: Plane, reach_km: float) -> dict[str, Any]:
+    shores, towns = shores_around(plane, reach_km), towns_to_name(plane, reach_km)
+    coasts = [(np.where(each.coast, each.east_km, np.nan), each.north_km) for each in shores]
+    return {
+        "colors": {"sea": SEA, "coast": COAST},
+        "land": _paths(each[:2] for each in shores)
+        | {"color": [SEA if each.is_water else LAND for each in shores]},
+        "coasts": _paths(coasts),
+        "towns": {name: [each[place] for each in towns] for place, name in enumerate(("name", "x", "y"))},
+    }
+
+
+def _paths(paths: Iterable[tuple[Floats, Floats]]) -> dict[str, Any]:
+    both = [(_short(x), _short(y)) for x, y in paths]
+    return {"xs": [x for x, _ in both], "ys": [y for _, y in both]}
+
+
+def _points(x: Floats, y: Floats) -> dict[str, Any]:
+    return {"x": _short(x), "y": _short(y)}
+
+
+def _short(kilometres: Floats) -> list[float]:
+    return np.round(kilometres, 1).tolist()
