@@ -22,6 +22,7 @@ function render(place, data, childrenOf) {
 }
 
 const row = (cells, className = "", tag = "td") => element("tr", { className }, ...cells.map((each) => element(tag, {}, ...[each].flat())));
+const headed = (word, text) => [element("b", {}, word), " ", text];
 const heading = (cells) => row(cells, "", "th");
 
 function input({ name, choices = [], hint, help, optional }) {
@@ -114,7 +115,7 @@ class Commanding {
     byId("command-form").hidden = byId("files-section").hidden = !canAct;
     byId("procedures-section").hidden = !SETUP.procedures.length || !(canAct || procedure);
     render(byId("commands"), commands, () => commands.length
-      ? [heading(["Time", "Command", "Outcome", ""]), ...commands.toReversed().map((each) => row([timeText(each.time_s), each.text, each.outcome, each.detail], each.outcome))]
+      ? [heading(["Time", "Command", "Outcome"]), ...commands.toReversed().map((each) => row([timeText(each.time_s), each.text, headed(each.outcome, each.detail)], each.outcome))]
       : [row(["None so far."], "none")]);
     if (canAct) render(byId("files"), target.files, (files) => this.fileRows(files));
     const isRunning = ["running", "stopping"].includes(procedure?.state), steps = byId("steps");

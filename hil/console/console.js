@@ -82,7 +82,8 @@ class ConsolePage {
       if (state.scene && state.scene.key !== this.map?.ground.key) ground = await ask("ground", { time_s: state.time_s }, {});
     } catch (error) {
       const age_s = Math.round((Date.now() - this.answeredMs) / 1000);
-      const cause = error instanceof Refusal ? error.message : "The console does not answer. Still trying.";
+      const remedy = this.state?.is_live === false ? "Open it again with flare console." : "Still trying.";
+      const cause = error instanceof Refusal ? error.message : `The console does not answer. ${remedy}`;
       return this.showStatus("stale", "STALE", `Nothing has come for ${age_s} s. ${cause}`);
     }
     if (!state.is_live && (this.state?.is_live ?? true)) this.setSpan("");
@@ -102,9 +103,9 @@ class ConsolePage {
     else this.showStatus(...(isPast ? ["past", "LOOKING BACK"] : ["live", "LIVE"]), "");
     byId("title").textContent = state.title;
     document.title = `${state.title}: FLARE-LEO console`;
-    const views = [["", state.is_live ? "The serving satellite" : state.views.rig], ...Object.entries(state.views)];
-    render(byId("view"), views.filter(([key]) => state.is_live || key !== "rig"), (each) => each.map((pair) => option(...pair)));
-    Object.assign(byId("view"), { hidden: views.length < 3, value: state.is_live || this.asked.view !== "rig" ? this.asked.view : "" });
+    render(byId("view"), Object.entries(state.views), (views) => views.map((each) => option(...each)));
+    byId("view").hidden = byId("view").length < 2;
+    byId("view").value = this.asked.view in state.views ? this.asked.view : state.view;
     this.showTime(state, isPast);
     render(byId("notices"), state.notices, (notices) =>
       notices.map(([severity, text]) => element("div", { className: `alert ${{ warning: "notice", info: "info" }[severity] ?? ""}` }, text)));
@@ -115,7 +116,7 @@ class ConsolePage {
     const timeText = (time_s) => clockText(time_s, state.is_utc, 1);
     this.commanding.show(state, timeText);
     render(byId("events"), state.events, (events) => events.length
-      ? events.toReversed().map((each) => row([timeText(each.time_s), each.name, each.text], each.severity))
+      ? events.toReversed().map((each) => row([timeText(each.time_s), headed(each.name, each.text)], each.severity))
       : [row(["None so far."], "none")]);
     this.showBeams(state);
     for (const [name, cell] of this.cells) {
@@ -144,6 +145,7 @@ class ConsolePage {
         if (!(name in timeline.charts) && this.places.delete(name)) place.remove();
       }
       this.timeline.show(timeline);
+      for (const [name, place] of this.places) place.style.order = this.asked.plots.indexOf(name);
       this.asked.drawn = drawn;
     }
     this.timeline.setCursor(isPast ? time_s : null);

@@ -28,7 +28,7 @@ BEAM_FIELDS = {
     )
 }
 
-_KEPT_EVENTS = 1000
+_KEPT_EVENTS, _KEPT_OF_A_RECORDING = 1000, 20_000
 _FILE_COMMANDS = ("stage", "activate", "rollback")
 _OUTCOMES: dict[str, Outcome] = {
     "command_completed": "completed",
@@ -68,8 +68,9 @@ class History:
             f"{name} {beam}": each.type for name, each in BEAM_FIELDS.items() for beam in range(MOST_BEAMS)
         }
         self.beams, self.beam_count = Table(columns, rolling), 0
-        self.events: deque[Logged] = deque(maxlen=_KEPT_EVENTS)
+        self.events: deque[Logged] = deque(maxlen=_KEPT_EVENTS if rolling else _KEPT_OF_A_RECORDING)
         self.commanded_limits: Mapping[str, tuple[float | None, float | None]] = {}
+        self.run_budgets: list[Limit] = []  # where a run says what they are
         self.trouble = ""  # why nothing is coming
         self.warnings: list[str] = []
         self.heard_s = time.monotonic()
@@ -87,10 +88,11 @@ class History:
     def alarms(self, values: Mapping[str, Any]) -> list[str]:
         return [name for name in str(values.get("alarms") or "").split(", ") if name]
 
-    def budgets(self, values: Mapping[str, Any]) -> list[Limit]:
+    def budgets(self) -> list[Limit]:
         """The paper allows a channel use for each beam."""
+        values = self.channels.latest
         beams = values.get("beams") if values.get("world", "paper") == "paper" else 0
-        return budget_limits((beams or 0) * CHANNEL_USE_S, SLOT_S)
+        return self.run_budgets or budget_limits((beams or 0) * CHANNEL_USE_S, SLOT_S)
 
     def marks(self) -> list[Mark]:
         kinds = ((_mark_kind(each), each) for each in list(self.events))

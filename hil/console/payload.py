@@ -44,7 +44,7 @@ class PayloadLink:
     def __init__(self, address: Address, title: str, clock: Clock = wall_clock) -> None:
         self.address, self._clock = address, clock
         self.history = History(title, SUBJECTS, live=True)
-        self.history.trouble = f"{address.url} has not answered yet"
+        self.history.trouble = f"{address.url} has not answered yet, or is still starting"
         self.beam_table: BeamTable | None = None
         self.station: Station | None = None
         self.desk = CommandDesk(self._connected, lambda: clock(None))

@@ -30,7 +30,7 @@ def chart_of(history: History, plot: str, start_s: float) -> Chart | None:
         return _chart_of_words(field, times_s, columns[0])
     chart = Chart(unit=_unit(field), times_s=times_s, lines=_lines(names, columns))
     if plot == SLOT_TIMES:
-        chart.limits, chart.logarithmic = history.budgets(history.channels.latest), True
+        chart.limits, chart.logarithmic = history.budgets(), True
     else:
         chart.limits = [each for name in names for each in _limits(history, name)]
     return chart

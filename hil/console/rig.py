@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hil.charts.marks import run_marks
-from hil.charts.timeline import Limit, Mark, budget_limits
+from hil.charts.timeline import Mark, budget_limits
 from hil.console.history import History, Logged, Sent, Subjects
 from hil.recording.entries import Entry, Event, OfSatellite, PlanRecord, RunEnd, RunStart, SlotScore
 from hil.recording.roster import Member
@@ -76,6 +76,7 @@ class RigHistory(History):
     def __init__(self, start: RunStart) -> None:
         super().__init__("The rig's scores", _subjects(start), live=True, rolling=False)
         self.start, self._stats = start, RunStatistics(start)
+        self.run_budgets = budget_limits(start.budget_s, start.slot_s)
         self.members: Mapping[int, Member] = dict(self._stats.roster.members)
         self.beam_tables: deque[tuple[float, BeamTable]] = deque(maxlen=_KEPT_TABLES)
         self.end: RunEnd | None = None
@@ -122,9 +123,6 @@ class RigHistory(History):
     def alarms(self, values: Mapping[str, Any]) -> list[str]:
         highs = ((name, each.high) for name, each in self.fields.items() if each.high is not None)
         return [name for name, high in highs if (values.get(name) or 0) > high]
-
-    def budgets(self, values: Mapping[str, Any]) -> list[Limit]:
-        return budget_limits(self.start.budget_s, self.start.slot_s)
 
     def marks(self) -> list[Mark]:
         return self._marks

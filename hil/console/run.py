@@ -129,6 +129,7 @@ class RunSource(Source):
             links[key].history.title = (
                 f"{played[-1]}, {role}" if played and role != "spare" else f"A spare, {url}"
             )
+            links[key].history.run_budgets = rig.run_budgets
         self._links = links
         self._serving = next((key for key, each in links.items() if each.address.url == urls.serving), "")
 

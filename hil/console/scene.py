@@ -73,7 +73,15 @@ class Scene:
 
 @lru_cache(4)
 def _basemap(plane: Plane, reach_km: float) -> dict[str, Any]:
-    shores, towns = shores_around(plane, reach_km), towns_to_name(plane, reach_km)
+    places: list[tuple[float, float]] = []
+
+    def is_clear(_: str, x: float, y: float) -> bool:
+        """Names are wider than they are tall."""
+        if clear := all(abs(x - a) > 0.4 * reach_km or abs(y - b) > 0.06 * reach_km for a, b in places):
+            places.append((x, y))
+        return clear
+
+    shores, towns = shores_around(plane, reach_km), towns_to_name(plane, reach_km, is_clear)
     coasts = [(np.where(each.coast, each.east_km, np.nan), each.north_km) for each in shores]
     return {
         "colors": {"sea": SEA, "coast": COAST},

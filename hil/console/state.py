@@ -14,7 +14,7 @@ from hil.console.sources import Source
 from onboard.dictionary import COMMANDS, KINDS
 from onboard.protocol.operations import MAX_UPLINK_BYTES
 
-_MOST_PLOTS, _MOST_LISTED = 16, 200
+_MOST_PLOTS, _MOST_LISTED, _MOST_MARKS = 16, 200, 1000
 _SILENT_S = 3.0
 
 
@@ -34,13 +34,13 @@ def state_of(source: Source, asked: Question) -> dict[str, Any]:
     time_s = last_s if asked.time_s is None else min(max(asked.time_s, first_s), last_s)
     values, until_s = history.channels.at(time_s), float("inf") if time_s == last_s else time_s
     start_s = first_s if asked.span_s is None else max(first_s, last_s - asked.span_s)
-    marks = [each for each in history.marks() if (each.end_s or each.start_s) >= start_s]
+    marks = [each for each in history.marks() if (each.end_s or each.start_s) >= start_s][-_MOST_MARKS:]
     version = str(hash((id(history), history.channels.version, len(marks), start_s, last_s, asked.plots)))
     scene, target = source.scene(time_s), source.link_for(view)
     commands = list(target[1].desk.sent) if target else history.commands()
     state = {
         "title": source.title,
-        "views": {key: each.title for key, each in histories.items()},
+        "views": _views(histories, source.usual_view()),
         "view": view,
         "channels_key": f"{view} {len(history.fields)}",
         "is_live": history.live,
@@ -111,6 +111,13 @@ def forms() -> dict[str, Any]:
         "most_plots": _MOST_PLOTS,
         "most_bytes": MAX_UPLINK_BYTES,
     }
+
+
+def _views(histories: Mapping[str, History], usual: str) -> dict[str, str]:
+    """A run in flight has one more, with no key, which follows the service from satellite to satellite."""
+    titles = {key: each.title for key, each in histories.items()}
+    follows = usual != next(iter(titles)) and usual in titles
+    return ({"": f"Serving: {titles[usual]}"} if follows else {}) | titles
 
 
 def _target(key: str, history: History) -> dict[str, Any]:

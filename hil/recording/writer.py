@@ -32,7 +32,7 @@ from onboard.core.tables import csv_writer
 SLOTS_FORMAT = "flare-slots/1"
 
 _CHUNK_BYTES = 2**20
-_RESERVE_BYTES = 2 * 2**20
+_RESERVE_BYTES = 4 * 2**20
 
 _encode = msgspec.json.Encoder().encode
 # Made ahead, so that a new folder is without its recording for as short a time as can be.

@@ -29,6 +29,7 @@ from hil.summary.text import handover_manner, processors, service_text
 from models.satellite_keys import satellite_key
 from models.times import iso_time
 from models.wording import counted
+from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
 from onboard.core.files import write_atomically
 from onboard.protocol.records import IDLE
@@ -45,16 +46,34 @@ _FIGURES: dict[str, Callable[[RunStatistics], Figure]] = {
 
 
 def write_results(stats: RunStatistics, folder: Path) -> Path:
-    """Returns the report's path."""
+    """Returns the report's path. Results of this run that tell more than these are left as they are."""
     summary = summarize(stats)
     with suppress(OSError):  # writing will name the cause
         folder.mkdir(parents=True, exist_ok=True)
+    if kept := _fuller_summary(folder / SUMMARY, summary):
+        note(
+            f"warning: the recording ends early, after {counted(stats.slots, 'slot')}, so {folder / SUMMARY} "
+            f"and its report, which cover {kept['slots']:,}, are kept; --out DIR reports on what is left"
+        )
     try:
-        write_atomically(folder / SUMMARY, msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
-        write_atomically(folder / REPORT, _render(stats, summary).encode())
+        if not kept:
+            write_atomically(folder / SUMMARY, msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+        if not (kept and (folder / REPORT).exists()):
+            write_atomically(folder / REPORT, _render(stats, summary).encode())
     except InputError as error:
         raise FlareError(f"{error}; `flare report RUN --out DIR` writes the report elsewhere") from None
     return folder / REPORT
+
+
+def _fuller_summary(path: Path, new: dict[str, Any]) -> dict[str, Any] | None:
+    """The one at `path`, if it is of the same run and has more slots, or the end that the new one lacks."""
+    try:
+        old = msgspec.json.decode(path.read_bytes())
+        same_run = all(old[name] == new[name] for name in ("start", "seed", "satellite", "terminals"))
+        extents = [(each["slots"], each["outcome"] != "cut short") for each in (old, new)]
+        return old if same_run and new["outcome"] == "cut short" and extents[0] > extents[1] else None
+    except (OSError, ValueError, msgspec.DecodeError, KeyError, TypeError):
+        return None
 
 
 def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
