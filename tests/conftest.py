@@ -31,7 +31,7 @@ SYSTEM_FIXTURES = {"start_command", "nursery", "bare_board", "deployed_board", "
 SLOW_PLACES = """
     formats/test_stored_files.py formats/test_written_files.py
     ground/deploy ground/station ground/training ground/test_beams.py
-    hil/bench hil/cli hil/report hil/soak hil/reproduce/test_study.py hil/sweep/test_command.py
+    hil/bench hil/cli hil/console hil/report hil/soak hil/reproduce/test_study.py hil/sweep/test_command.py
     hil/engine/test_failures.py hil/engine/test_moving_demand.py hil/plugins/test_commands.py
     models/reading/test_any_bytes.py
     onboard/bench/test_command.py onboard/doctor onboard/runtime/test_commanded.py

@@ -45,7 +45,7 @@ def test_a_real_time_run_hands_over_and_reports_a_killed_gateway(start_command, 
     assert (summary["slots"], handover["slots"]) == (30, 15)
     assert handover["joint_slots"] > 0
     assert summary["wall_s"] >= 29 * summary["slot_s"]
-    assert (tmp_path / "report.html").read_text().count("<svg") == 14
+    assert (tmp_path / "report.html").read_text().count('role="img"') == 14
     write_results(folder_statistics(tmp_path), tmp_path / "again")
     assert json.loads((tmp_path / "again" / "summary.json").read_text()) == summary
 

@@ -35,4 +35,4 @@ def test_a_few_users_in_an_awkward_place_are_served_and_reported(tmp_path, centr
     summary = json.loads((tmp_path / "run" / "summary.json").read_text())
     assert [beam["users"] for beam in summary["beams"]] == beams
     assert summary["mean_rate_bps"] > 1e6
-    assert "<svg" in page.read_text(encoding="utf-8")
+    assert '"img" aria-label="Footprint' in page.read_text(encoding="utf-8")

@@ -3,11 +3,9 @@
 import csv
 import html
 import json
-import os
 import re
 import shutil
 import socket
-import subprocess
 
 import pytest
 
@@ -18,29 +16,13 @@ from hil.report import write_results
 from hil.summary.statistics import folder_statistics
 from hil.summary.text import summary_text
 from onboard.protocol.control import Configure
+from tests.browser import browser, fits_a_phone, until, visit
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-FLAGS += ["--disable-background-networking", "--disable-component-update"]
+__all__ = ["browser", "visit"]
 
 
-def opened_in_chromium(page, scratch):
-    """The page as the browser built it, its console's lines, and the addresses that it asked for."""
-    log = scratch / "network.json"
-    flags = [*FLAGS, f"--user-data-dir={scratch / 'profile'}", f"--log-net-log={log}"]
-    flags += ["--enable-logging=stderr", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
-    done = subprocess.run(
-        [CHROMIUM, *flags, "--dump-dom", page.as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-        check=True,
-    )
-    # The browser's own requests have no initiator, and those of a file have the origin "null".
-    events = [json.loads(line.rstrip(",]")) for line in log.read_text().splitlines() if '"initiator"' in line]
-    asked = [each["params"]["url"] for each in events if each["params"]["initiator"] in ("null", "file://")]
-    return done.stdout, [line for line in done.stderr.splitlines() if ":CONSOLE" in line], asked
+def timelines_in(page):
+    return json.loads(re.search('id="timelines">(.*?)</script>', page)[1])
 
 
 def test_names_stay_text_in_the_report(whole_run):
@@ -58,23 +40,56 @@ def test_no_cell_of_the_table_is_a_formula(whole_run):
     assert all(re.fullmatch(r"|-?[0-9][0-9.e+-]*|[a-z][\w/-]*", cell) for cell in cells)
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")
-def test_chromium_shows_the_report_with_no_console_error_or_request(whole_run, tmp_path):
-    built, console, asked = opened_in_chromium(whole_run.folder / "report.html", tmp_path)
-    assert (console, asked) == ([], [])
-    assert (built.count("<svg"), built.count("<script"), built.count("<img")) == (14, 0, 0)
-    assert all(html.escape(name, quote=False) in built for name in whole_run.names)
+def test_in_chromium_the_charts_hover_and_zoom_together_with_no_error_or_request(whole_run, visit):
+    page = visit((whole_run.folder / "report.html").as_uri())
+    until(page, "timelines.every((each) => [...each.charts.values()].every((chart) => chart.drawing.view))")
+    assert [page.locator(each).count() for each in ("main svg", "main .chart", "img")] == [6, 8, 0]
+    assert all(name in page.locator("main").text_content() for name in whole_run.names)
+
+    def spans_s():
+        return page.evaluate("[...timelines[0].charts.values()].map(({times}) => times.end - times.start)")
+
+    box = page.locator("#chart-rate .canvas").bounding_box()
+    page.mouse.move(box["x"] + 200, box["y"] + 50)
+    assert re.fullmatch(
+        r"[\d.]+ smean: [\d.]+ Mbit/sslowest: .*", page.locator(".tip:visible").text_content()
+    )
+    assert page.locator("#chart-outage .crosshair:visible").count() == 1
+    whole_s = spans_s()
+    page.mouse.down()
+    page.mouse.move(box["x"] + 300, box["y"] + 50, steps=4)
+    page.mouse.up()
+    until(page, "timelines[0].zoomed")
+    assert len(set(spans_s())) == 1
+    assert spans_s()[0] < whole_s[0] / 3
+    page.locator("text=Zoom out").first.click()
+    assert spans_s() == whole_s
+    assert fits_a_phone(page)
+    assert (page.errors, page.asked) == ([], [])
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")
-def test_that_check_notices_an_error_and_a_request(tmp_path):
+def test_that_check_notices_an_error_and_a_request(visit, tmp_path):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{deaf.getsockname()[1]}/a.png"
         (tmp_path / "bad.html").write_text(f'<script>console.error(1)</script><img src="{url}">')
-        _, console, asked = opened_in_chromium(tmp_path / "bad.html", tmp_path)
-    assert console
-    assert asked == [url]
+        page = visit((tmp_path / "bad.html").as_uri())
+    assert page.errors
+    assert page.asked == [url]
+
+
+def test_a_recording_that_was_cut_leaves_the_fuller_results_alone(whole_run, capsys, tmp_path):
+    folder = shutil.copytree(whole_run.folder, tmp_path / "run")
+    recording, before = (
+        folder / "recording.mcap",
+        {each: each.read_bytes() for each in folder.glob("*.[jh]*")},
+    )
+    recording.write_bytes(recording.read_bytes()[:-100_000])
+    write_results(stats := folder_statistics(folder), folder)
+    assert stats.end.outcome == "cut short"
+    assert len(before) == 2
+    assert all(each.read_bytes() == data for each, data in before.items())
+    assert "which cover 400, are kept" in capsys.readouterr().err
 
 
 def test_a_run_that_was_killed_before_its_first_slot_has_a_report(whole_run, tmp_path):
@@ -94,9 +109,10 @@ def test_a_chain_has_a_timeline_and_a_table_with_its_names_as_text(satellites, s
         story.take(each, name).joint(2 if each else 0, each).fly(8, each)
     stats = story.gap(5).stats()
     page = write_results(stats, tmp_path).read_text(encoding="utf-8")
-    timeline = page[page.index("Who served") : page.index("Footprint")]
-    assert "gap</text>" in timeline
-    assert all(html.escape(name) in timeline and name not in page for name in names)
+    served = timelines_in(page)["run"]["charts"]["service"]
+    assert "gap" in [each["label"] for each in served["bars"]]
+    assert set(names) <= {*served["rows"], *(each["text"] for each in served["bars"])}
+    assert all(name not in page for name in names)
     assert page.count("<td>joint</td>") == max(satellites - 1, 0)
     assert "the pass" not in page[: page.index("<summary>Scenario")]
     assert stats.close_up.last_shown_slot < 20  # the second handover is not in the first one's charts

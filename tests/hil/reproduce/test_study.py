@@ -17,8 +17,10 @@ from hil.studies import charts
 from hil.studies.charts import draw_chart
 from models.scenario import load_scenario, with_settings
 from onboard.core.errors import InputError
+from tests.browser import browser, visit
 from tests.formats.releases import lost_since_any_release
-from tests.hil.report.test_page import CHROMIUM, opened_in_chromium
+
+__all__ = ["browser", "visit"]
 
 
 @pytest.fixture(scope="module")
@@ -57,10 +59,9 @@ def test_every_figure_is_in_three_forms_and_on_a_page_that_fetches_nothing(folde
     assert {source[:15] for source in re.findall(r'src="(.*?)"', page)} == {"data:image/png;"}
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")
-def test_chromium_shows_the_page_with_no_console_error_or_request(folder, tmp_path):
-    built, console, asked = opened_in_chromium(folder / "index.html", tmp_path)
-    assert (built.count("<img"), console, asked) == (11, [], [])
+def test_chromium_shows_the_page_with_no_console_error_or_request(folder, visit):
+    page = visit((folder / "index.html").as_uri())
+    assert (page.locator("img").count(), page.errors, page.asked) == (11, [], [])
 
 
 def test_the_files_keep_every_field_that_a_release_wrote(folder):

@@ -30,7 +30,7 @@ def test_a_long_series_keeps_its_means_and_its_peak_in_few_intervals():
         series.add(None if slot < 64 else slot)
     assert series.slots_per_interval == 64
     assert math.isnan(series.means()[0])
-    assert series.means()[1:] == [64 * interval + 31.5 for interval in range(1, 320)]
+    assert series.means()[1:] == [64 * interval + 31.5 for interval in range(1, 40 * MAX_INTERVALS // 64)]
     assert series.greatest()[-1] == 40 * MAX_INTERVALS - 1
 
 
