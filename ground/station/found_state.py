@@ -11,6 +11,7 @@ from ground.station.commands import CommandRefused
 from ground.station.feed import Event, Feed, Gaps, fetch
 from ground.station.station import Station
 from onboard.dictionary import KINDS
+from onboard.dictionary.channels import SUBJECTS
 from onboard.protocol.operations import GetTelemetry, Telemetry
 
 _RIG_GONE_S = 1.2  # a payload takes a second's silence for the end of a pass
@@ -25,7 +26,10 @@ _SETTERS = {
     "telemetry_period_s": ("set_telemetry_period", "telemetry_period_s"),
     "safe_mode": ("safe_mode", "on"),
 }
-_FILES = [f"{place}_{kind}" for kind in KINDS for place in ("active", "staged", "previous")]
+_STATE = [
+    *(each.name for each in (*SUBJECTS["Settings"], *SUBJECTS["Array"])),
+    *(f"{place}_{kind}" for kind in KINDS for place in ("active", "staged", "previous")),
+]
 
 
 class FoundState:
@@ -65,7 +69,7 @@ class FoundState:
         for channel in _limits_set_since(station, self._log):
             station.command("set_limits", channel=channel)
         now = station.telemetry()
-        if left := [name for name in (*_SETTERS, "beams_off", *_FILES) if now[name] != self._values[name]]:
+        if left := [name for name in _STATE if now.get(name) != self._values.get(name)]:
             warnings.warn(
                 f"the payload on {station.url} has no checkpoint to go back to, so {', '.join(left)} "
                 "could not be put back",
@@ -86,7 +90,7 @@ def _undoing(found: dict[str, Any], now: dict[str, Any]) -> Iterator[tuple[str, 
     for beam in off_before | off_now:
         yield "set_beam", {"beam": beam, "on": beam not in off_before}
     for channel, (name, argument) in _SETTERS.items():
-        if now[channel] != found[channel]:
+        if now.get(channel) != found.get(channel):  # an earlier release may lack it
             yield name, {argument: found[channel]}
 
 

@@ -76,6 +76,7 @@ def test_a_payload_without_checkpoints_is_put_back_by_its_telemetry(station):
     station.session.entries = {
         name: each for name, each in station.session.entries.items() if "checkpoint" not in name
     }
+    station.session.channels = [name.replace("pipeline", "unknown") for name in station.session.channels]
     station.command("set_test_source", on=True)
     station.command("set_beam", beam=1, on=False)
     station.command("set_limits", channel="beams", high=0)
