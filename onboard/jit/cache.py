@@ -33,6 +33,8 @@ _SHARED_SOURCES = ("jit/*.py", "core/limits.py", "protocol/records.py", "radio/r
 _SHAPING_NO_CODE = {_PACKAGE / "jit" / "__init__.py", _PACKAGE / "jit" / "cache.py"}
 _NUMBA_SETTINGS = ("OPT", "BOUNDSCHECK", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
+entries_asked_for: list[tuple[Callable[..., Any], tuple]] = []  # by this process, with their signatures
+
 
 @cache
 def cache_folder(kernels: Path) -> Path | None:
@@ -66,10 +68,15 @@ def flight_folders() -> list[Path]:
     return list(filter(None, map(cache_folder, sorted(_PACKAGE.rglob("kernels")))))
 
 
+def processor_compiled_for() -> tuple[str, str, str]:
+    """LLVM's triple, model and features."""
+    return cpu_target.target_context.codegen().magic_tuple()
+
+
 @cache
 def target_name() -> str:
     """The processor's model, and a hash of its features and of the compiler's versions and settings."""
-    triple, model, features = cpu_target.target_context.codegen().magic_tuple()
+    triple, model, features = processor_compiled_for()
     versions = [sys.implementation.cache_tag, *(each.__version__ for each in (numba, llvmlite, np))]
     settings = [getattr(numba.config, name) for name in _NUMBA_SETTINGS]
     rest = _short_hash(triple, sorted(features.split(",")), versions, settings)
@@ -83,7 +90,8 @@ class EntryCache(caching.NullCache):
         self._function, self._folder = function, folder
 
     def load_overload(self, sig: tuple, target_context: Any) -> Any:
-        path = self._path(sig)
+        entries_asked_for.append((self._function, sig))
+        path = self.path(sig)
         try:
             contents = unseal(sealed_name(path), path.read_bytes())
         except FileNotFoundError:
@@ -99,7 +107,7 @@ class EntryCache(caching.NullCache):
     def save_overload(self, sig: tuple, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # addresses in this process
             return
-        path = self._path(sig)
+        path = self.path(sig)
         with suppress(
             OSError, InputError
         ):  # on a full disk it still runs, and the doctor says why it is slow
@@ -107,7 +115,7 @@ class EntryCache(caching.NullCache):
                 draft.unlink()
             write_atomically(path, seal(sealed_name(path), serialize.dumps(cres._reduce())))
 
-    def _path(self, signature: tuple) -> Path:
+    def path(self, signature: tuple) -> Path:
         function = self._function
         entry = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         variant = _short_hash(function.__module__, function.__qualname__, [str(each) for each in signature])
