@@ -4,10 +4,12 @@ from pathlib import Path
 
 import msgspec
 
-from onboard.bench.results import FORMAT, BenchResult, SlotResult, Timing
+from hil.bench.count_comparison import print_count_comparison
+from onboard.bench.counts import Counts, decode_result
+from onboard.bench.results import BenchResult, SlotResult, Timing
 from onboard.bench.text import EMULATED, baseline_timings, microseconds, print_json, verdict_line
+from onboard.core.errors import InputError
 from onboard.core.files import read_text
-from onboard.core.formats import decode_json
 from onboard.core.tables import table
 
 _FIGURES = {"p50": "p50_s", "p99": "p99_s"}
@@ -20,8 +22,8 @@ class ComparedTime(msgspec.Struct):
     ratio: float | None  # b over a
 
 
-def load_result(path: Path) -> BenchResult:
-    return decode_json(read_text(path), BenchResult, FORMAT, path)
+def load_result(path: Path) -> BenchResult | Counts:
+    return decode_result(read_text(path), path)
 
 
 def compare(a: BenchResult, b: BenchResult) -> list[ComparedTime]:
@@ -49,6 +51,16 @@ def cautions(a: BenchResult, b: BenchResult) -> list[str]:
 
 def print_comparison(first: Path, second: Path, as_json: bool) -> None:
     a, b = load_result(first), load_result(second)
+    if isinstance(a, BenchResult) and isinstance(b, BenchResult):
+        _print_times(first, a, second, b, as_json)
+    elif isinstance(a, Counts) and isinstance(b, Counts):
+        print_count_comparison({"A": (first, a), "B": (second, b)}, as_json)
+    else:
+        counted, timed = (first, second) if isinstance(a, Counts) else (second, first)
+        raise InputError(f"{counted} has counts of instructions and {timed} has times, which do not compare")
+
+
+def _print_times(first: Path, a: BenchResult, second: Path, b: BenchResult, as_json: bool) -> None:
     rows, warnings = compare(a, b), cautions(a, b)
     if as_json:
         sides = {

@@ -17,6 +17,7 @@ from hil.cli.options import (
     scenario_of,
 )
 from onboard.bench.options import HELP, Options
+from onboard.core.emulation import counts_instructions
 from onboard.core.errors import InputError
 from onboard.core.threads import one_blas_thread
 from onboard.plugins.files import HANG_S, chosen_plugin, implied_settings
@@ -51,6 +52,7 @@ def bench(
     slots: Annotated[int | None, Option(metavar="N", help="Slots to time (default: the whole pass).")] = None,
     paced_slots: Annotated[int, _number("paced_slots")] = Options.paced_slots,
     seconds: Annotated[float, _number("seconds")] = Options.seconds,
+    ipc: Annotated[float | None, _number("ipc")] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The seed of the scenario and the draws.")] = None,
     peers: Annotated[bool, Option("--peers", help=_sentence("peers"))] = False,
     as_json: Annotated[bool, Option("--json", help=_sentence("json"))] = False,
@@ -78,7 +80,7 @@ def bench(
     plugin = chosen_plugin(solver, planner, hang_s)
     settings = [*(settings or ()), *as_settings(channels=channels, world=world)]
     options = Options(
-        problem, budget_cu, budget_us, percentile, slots, paced_slots, seconds, peers, seed or 0, plugin
+        problem, budget_cu, budget_us, percentile, slots, paced_slots, seconds, peers, seed or 0, plugin, ipc
     )
     flies = study in ("grouping", "scale") or (study is None and problem is None)
     timing = options != Options() or scenario or settings or board is not None or study
@@ -94,6 +96,7 @@ def bench(
         ),
         ("a budget or --peers", budget_cu or budget_us or peers, study is None, "the bench, not a study"),
         ("--solver or --planner", plugin, study is None, "the bench, not a study"),
+        ("--ipc", ipc, study is None, "the bench, not a study"),
         ("--draws", draws, study == "draws", "--study draws"),
         ("--picture", picture, study == "deadline", "--study deadline"),
     ):
@@ -131,12 +134,12 @@ def bench(
 
 def _run_bench(options: Options, scenario: "Scenario", board: str | None, as_json: bool) -> int:
     from hil.bench.recording import record_pass
-    from onboard.bench.session import run_bench
-    from onboard.bench.text import print_result
+    from onboard.bench.counting import report, time_or_count
+    from onboard.bench.results import BenchResult
 
     if board is None:
-        result = run_bench(options, cache(lambda: record_pass(options, scenario)))
-        if options.peers:
+        result = time_or_count(options, cache(lambda: record_pass(options, scenario)))
+        if options.peers and isinstance(result, BenchResult):
             from hil.bench.correction import correction_rows
 
             result.correction_peers = correction_rows(options.seconds, options.seed)
@@ -145,8 +148,7 @@ def _run_bench(options: Options, scenario: "Scenario", board: str | None, as_jso
         from hil.bench.board import bench_on_board
 
         result = bench_on_board(find_board(board), options, scenario)
-    print_result(result, as_json)
-    return 0 if result.verdict.met else 1
+    return report(result, as_json)
 
 
 def _run_study(study: StudyName, options: Options, scenario: "Scenario", draws: int) -> "Study":
@@ -154,6 +156,8 @@ def _run_study(study: StudyName, options: Options, scenario: "Scenario", draws: 
     from onboard.bench.session import problems_for
     from onboard.runtime.startup import warm_payload
 
+    if counts_instructions():
+        raise InputError("a study gives times, and this machine's clock counts instructions")
     problems = problems_for(options) if study == "deadline" else None
     warm_payload()
     if problems:

@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("slots", int, f"synthetic slots to time (default: {SYNTHETIC_SLOTS})"),
         ("paced_slots", int, HELP["paced_slots"]),
         ("seconds", float, HELP["seconds"]),
+        ("ipc", float, HELP["ipc"]),
         ("seed", int, "the seed of the synthetic slots and problems"),
     ):
         default = getattr(Options, name)
@@ -44,11 +45,10 @@ def run(args: argparse.Namespace) -> int:
     physical = args.world != "paper"
     if not args.recording:
         options.check_world(physical)
+    from onboard.bench.counting import report, time_or_count
     from onboard.bench.recorded import load_slots
-    from onboard.bench.session import run_bench
     from onboard.bench.sources import SlotSource
     from onboard.bench.synthetic import SyntheticSlots
-    from onboard.bench.text import print_result
 
     def make_source() -> SlotSource:
         if args.recording:
@@ -58,6 +58,4 @@ def run(args: argparse.Namespace) -> int:
             source.settings = replace(source.settings, pipeline=options.plugin.prepares)
         return source
 
-    result = run_bench(options, make_source)
-    print_result(result, args.json)
-    return 0 if result.verdict.met else 1
+    return report(time_or_count(options, make_source), args.json)

@@ -12,7 +12,8 @@ SLOT_BUDGET_CU = 8.0  # the paper's one channel use a beam
 PERCENTILES = (50.0, 99.0, 99.9, 100.0)
 TAIL_SAMPLES = 5  # a percentile is shown only with this many samples above it
 MAX_SLOTS = 10_000_000
-_PLUGIN_SLOTS = 1000  # by default, since a user's code may take a second for each
+MIN_IPC, MAX_IPC = 0.001, 100.0
+_FEW_SLOTS = 1000  # by default, where a user's code or an emulator may take a second for each
 
 HELP = {
     "problem": "time this flare-problem/1 file in place of the slot, and judge its cold optimal solve",
@@ -22,6 +23,7 @@ HELP = {
     "paced_slots": "slots to run by the wall clock, for wake-up lateness; 0 leaves them out",
     "seconds": "how long to time each method and precoder",
     "peers": "also run Clarabel and ECOS on the same problems (needs the bench extra)",
+    "ipc": "instructions a cycle, for the clock rate that a counting board reports (default: 1)",
     "json": "print JSON for scripts",
 }
 
@@ -42,6 +44,7 @@ class Options:
     peers: bool = False
     seed: int = 0
     plugin: PluginFile | None = None
+    ipc: float | None = None
 
     def __post_init__(self) -> None:
         if self.budget_cu is not None and self.budget_us is not None:
@@ -49,6 +52,8 @@ class Options:
         for name in ("budget_cu", "budget_us", "seconds"):
             if (value := getattr(self, name)) is not None and not (math.isfinite(value) and value > 0):
                 raise InputError(f"--{name.replace('_', '-')} must be finite and above 0, not {value:g}")
+        if self.ipc is not None and not MIN_IPC <= self.ipc <= MAX_IPC:
+            raise InputError(f"--ipc must be {MIN_IPC:g} to {MAX_IPC:g}, not {self.ipc:g}")
         for name, least in (("slots", 1), ("paced_slots", 0)):
             if (value := getattr(self, name)) is not None and not least <= value <= MAX_SLOTS:
                 raise InputError(f"--{name.replace('_', '-')} must be {least} to {MAX_SLOTS:,}, not {value}")
@@ -64,9 +69,11 @@ class Options:
     @property
     def slots_to_time(self) -> int | None:
         """None leaves the number to the source."""
-        if self.slots is None and self.plugin:
-            return max(_PLUGIN_SLOTS, samples_needed(self.percentile))
-        return self.slots
+        return self.few_slots if self.slots is None and self.plugin else self.slots
+
+    @property
+    def few_slots(self) -> int:
+        return max(_FEW_SLOTS, samples_needed(self.percentile))
 
     def check_world(self, physical: bool) -> None:
         if physical and (self.peers or self.problem):

@@ -13,6 +13,7 @@ from onboard.bench.recorded import Cue
 from onboard.bench.results import SlotResult, summarise
 from onboard.bench.sources import SlotSource
 from onboard.bench.stopwatch import Stopwatch
+from onboard.core.emulation import counts_instructions
 from onboard.core.errors import FlareError
 from onboard.links.client import refusal_error
 from onboard.protocol.control import Refusal
@@ -63,6 +64,8 @@ class TimedSatellites:
     def __init__(self, keep: int = 0, plugin_place: Path | None = None) -> None:
         self._times, self._keep, self._watch = SlotTimes(), keep, Stopwatch()
         self._payloads = Payload(plugin_place), Payload(plugin_place)
+        for payload in self._payloads:  # a count is late only for a processor that nobody has chosen yet
+            payload.pipeline.keeps_late = counts_instructions()
         self._ahead_s: tuple[Counter, ...] = Counter(), Counter()  # the stages of each one's preparation
         self._slot: _Slot | None = None
 

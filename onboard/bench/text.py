@@ -78,11 +78,12 @@ def _sections(result: BenchResult) -> Iterator[str]:
     yield f"{EMULATED}\n" * machine.emulated + verdict_line(result.verdict) + _own_share(result)
 
 
+def solver_name(row: SolverRow) -> str:
+    return f"{row.method} {row.precoder} {row.start}" if row.method in METHODS else row.method
+
+
 def _solver_sections(result: BenchResult) -> Iterator[str]:
-    names = [
-        f"{row.method} {row.precoder} {row.start}" if row.method in METHODS else row.method
-        for row in result.solvers
-    ]
+    names = list(map(solver_name, result.solvers))
     times = [[name, *_time_cells(row.time)] for name, row in zip(names, result.solvers, strict=True)]
     yield f"Solvers, on {result.problems}\n" + table(("", *TIME_HEADS), times)
     yield _quality_section(names, result.solvers)

@@ -5,6 +5,13 @@ import platform
 from contextlib import suppress
 from pathlib import Path
 
+# On Linux's command line, where the emulator advances the clock by 1 ns an instruction.
+COUNTING_ARGUMENT = "flare.clock=instructions"
+INSTRUCTIONS_PER_CLOCK_S = 1e9
+
+QEMU_MODEL = "linux,dummy-virt"
+
+_KERNEL_ARGUMENTS = Path("/proc/cmdline")
 _EMULATORS = ("qemu", "rosetta", "box64", "fex")
 
 
@@ -17,8 +24,15 @@ def is_emulated() -> bool:
         if Path("/proc/sys/kernel/arch").read_text().strip() != platform.machine():
             return True
     # An emulator of a whole machine names itself.
-    for path, sign in (("/proc/cpuinfo", b"QEMU TCG"), ("/proc/device-tree/model", b"linux,dummy-virt")):
+    for path, sign in (("/proc/cpuinfo", b"QEMU TCG"), ("/proc/device-tree/model", QEMU_MODEL.encode())):
         with suppress(OSError):
             if sign in Path(path).read_bytes():
                 return True
+    return False
+
+
+def counts_instructions() -> bool:
+    """Whether every time on this machine's clock is really a count of instructions."""
+    with suppress(OSError):
+        return COUNTING_ARGUMENT.encode() in _KERNEL_ARGUMENTS.read_bytes().split()
     return False

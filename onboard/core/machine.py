@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 
-from onboard.core.emulation import is_emulated
+from onboard.core.emulation import QEMU_MODEL, counts_instructions, is_emulated
 
 # On 64-bit Arm, Linux gives a part number and no name.
 _ARM_CORES = {
@@ -26,20 +26,24 @@ class Machine(msgspec.Struct, frozen=True, kw_only=True):
     system: str
     python: str
     emulated: bool = False
+    counting: bool = False  # its clock advances 1 ns an instruction
 
     def __str__(self) -> str:
-        return f"{self.processor} ({self.architecture}, {self.cores} cores{', emulated' * self.emulated})"
+        marks = ", emulated" * self.emulated + ", counting instructions" * self.counting
+        return f"{self.processor} ({self.architecture}, {self.cores} core{'s' * (self.cores != 1)}{marks})"
 
 
 def describe_machine() -> Machine:
-    name = processor_name(_read("/proc/cpuinfo"), _read("/proc/device-tree/model"))
+    board = _read("/proc/device-tree/model").replace(QEMU_MODEL, "QEMU")
+    name = processor_name(_read("/proc/cpuinfo"), board)
     return Machine(
         processor=name or platform.processor() or "unknown processor",
         architecture=platform.machine(),
         cores=len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1,
         system=f"{platform.system()} {platform.release()}",
         python=platform.python_version(),
-        emulated=is_emulated(),
+        emulated=is_emulated() or counts_instructions(),
+        counting=counts_instructions(),
     )
 
 
