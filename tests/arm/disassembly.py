@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 from onboard.correction.kernels import slot
-from onboard.jit.cache import cache_folder
+from onboard.jit.cache import cache_folder, target_name
 
 # Arithmetic on whole registers of single-precision lanes: 256 bits of AVX2, or 128 of NEON.
 _ARITHMETIC = {
@@ -16,11 +16,13 @@ _ARITHMETIC = {
 }
 
 
-def vector_arithmetic(architecture, objdump="objdump", cache=None):
-    """Those lines of the disassembly. `cache` is another machine's folder of kernels."""
-    folder = cache_folder(Path(slot.__file__).parent)
-    folder = cache / folder.name if cache else folder
-    cached = max(folder.rglob("*correct_slot*.nbc"), key=lambda path: path.stat().st_mtime).read_bytes()
+def correction_folder():
+    return cache_folder(Path(slot.__file__).parent)
+
+
+def vector_arithmetic(architecture, objdump="objdump", cached=None):
+    """Those lines of the disassembly. `cached` is what another machine's cache holds."""
+    cached = cached or next(correction_folder().glob(f"*correct_slot*.{target_name()}.nbc")).read_bytes()
     with tempfile.NamedTemporaryFile() as code:
         code.write(cached[cached.index(b"\x7fELF") :])
         code.flush()

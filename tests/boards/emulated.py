@@ -1,88 +1,82 @@
-"""An emulated Cortex-A72 with Debian's arm64 Python, built in one folder without root or binfmt."""
+"""A board of `flare emulate`, driven by the commands that it prints, and kept apart from the user's."""
 
 import os
 import shlex
-import shutil
 import subprocess
+import sys
 from contextlib import contextmanager
+from unittest.mock import patch
 
-from tests.boards.sshd import free_port, ssh_board, write_script
+from ground.emulate import operations
+from ground.emulate.boards import find_virtual, folder_of
+from ground.station import Station
+from onboard import FlareError
+from tests.boards.sshd import CHECKOUT, SshBoard
 
-_CORE = """\
-processor\t: {}
-BogoMIPS\t: 108.00
-Features\t: fp asimd evtstrm crc32 cpuid
-CPU implementer\t: 0x41
-CPU architecture: 8
-CPU variant\t: 0x0
-CPU part\t: 0xd08
-CPU revision\t: 3
+RUNTIME = ".local/share/flare-leo"
+START_S = 900
 
-"""
+
+class EmulatedBoard(SshBoard):
+    def __init__(self, name):
+        self.name, self.environment, self.ssh_config = name, {}, folder_of(name) / "ssh_config"
+
+    def emulate(self, *flags):
+        """The commands that it prints, by their names. Progress is shown, since a first build is long."""
+        lines = self.watch("emulate", self.name, *flags).splitlines()
+        commands = [shlex.split(line)[1:] for line in lines if line.startswith("  flare ")]
+        return {command[0]: command for command in commands}
+
+    def watch(self, *arguments):
+        command = [sys.executable, "-m", "hil", *map(str, arguments)]
+        return subprocess.check_output(command, cwd=CHECKOUT, stdin=subprocess.DEVNULL, text=True)
+
+    def python(self, program, *arguments):
+        return self.ssh(f"{RUNTIME}/current/python", "-c", program, *arguments)
+
+    def put(self, path):
+        """Its path on the board."""
+        with open(path, "rb") as file:
+            write = shlex.join(["dd", "status=none", f"of=/tmp/{path.name}"])
+            subprocess.run(["ssh", "-F", self.ssh_config, self.name, write], stdin=file, check=True)
+        return f"/tmp/{path.name}"
+
+    def station(self, timeout_s=60):
+        return Station.for_board(self.name, timeout_s=timeout_s)
+
+    def cut_power(self):
+        """As `--power-cut`, without the time that a command takes to start."""
+        operations.cut_power(self.name)
+
+    def restore_power(self):
+        """Nobody logs in, since a login would itself start the user's systemd."""
+        operations.switch_on(find_virtual(self.name))
+        self.await_runtime()
+
+    def await_runtime(self):
+        for _ in range(START_S // 5):
+            try:
+                return self.station(timeout_s=5).close()
+            except FlareError as error:
+                silence = error
+        raise silence
 
 
 @contextmanager
-def emulated_board(folder):
-    """With this checkout deployed. Its folder is kept, so a second time it compiles only what has changed."""
-    python = emulated_python(folder / "system")
-    version = subprocess.check_output([python, "-V"], text=True).split()[1]
-    with ssh_board(folder, python) as board:
-        board.flare("bundle", "--arch", "aarch64", "--python", version, "--out", folder / "bundle")
-        board.deploy("--bundle", folder / "bundle", "--bind", f"tcp://127.0.0.1:{free_port()}")
-        try:
-            yield board
-        finally:
-            board.deploy("--stop")
+def boards_in(folder):
+    """The user's cache is used as it is: its image, wheels and kernels make a second time quicker."""
+    with patch.dict(os.environ, XDG_STATE_HOME=str(folder / "state"), XDG_CONFIG_HOME=str(folder / "config")):
+        yield
 
 
-def emulated_python(folder):
-    """Its `python3`. A folder that is already built is used as it is."""
-    root, launcher = folder / "root", folder / "root" / "usr" / "bin" / "python3"
-    if (folder / "built").exists():
-        return launcher
-    for part in ("root", "qemu", "apt"):
-        shutil.rmtree(folder / part, ignore_errors=True)
-    system = private_apt(folder / "apt" / "arm64", "APT::Architecture=arm64", "APT::Architectures=arm64")
-    system("install", "--download-only", "--no-install-recommends", "python3-venv", "libstdc++6", "libgomp1")
-    # From Debian 13 and Ubuntu 24.10 the static emulator is in qemu-user, on which this package depends.
-    private_apt(folder / "apt" / "native")(
-        "install", "--download-only", "--no-install-recommends", "qemu-user-static"
-    )
-    for source, target in (("arm64", root), ("native", folder / "qemu")):
-        for package in sorted((folder / "apt" / source).rglob("*.deb")):
-            subprocess.run(["dpkg", "-x", package, target], check=True)
-    shutil.rmtree(folder / "apt")
-    if not (root / "lib").exists():
-        (root / "lib").symlink_to("usr/lib")
-
-    (root / "proc").mkdir(exist_ok=True)
-    # ONNX Runtime crashes on the host's own list of processors.
-    (root / "proc" / "cpuinfo").write_text("".join(map(_CORE.format, range(os.cpu_count()))))
-    qemu = next(
-        path for path in sorted((folder / "qemu").glob("usr/bin/qemu-aarch64*")) if not path.is_symlink()
-    )
-    emulator = shlex.join([str(qemu), "-cpu", "cortex-a72", "-L", str(root)])
-    interpreter = shlex.quote(str(launcher.resolve()))
-    launcher.unlink()
-    # With its own name as argv[0], Python finds its venv, and starts subprocesses through this script.
-    write_script(launcher, f'exec {emulator} -0 "$0" {interpreter} "$@"')
-    (folder / "built").touch()
-    return launcher
-
-
-def private_apt(folder, *settings):
-    """An apt-get with private lists and nothing installed, which leaves this machine's own alone."""
-    for part in ("lists/partial", "cache/archives/partial"):
-        (folder / part).mkdir(parents=True)
-    (folder / "status").touch()
-    places = [f"Dir::State={folder}", f"Dir::State::status={folder}/status", f"Dir::Cache={folder}/cache"]
-    options = [
-        f"-o{option}" for option in (*settings, *places, "Debug::NoLocking=1", "APT::Sandbox::User=root")
-    ]
-
-    def run(*words, program="apt-get"):
-        quiet = ["-qq", "--yes"] if program == "apt-get" else []
-        return subprocess.check_output([program, *quiet, *options, *words], cwd=folder, text=True)
-
-    run("update")
-    return run
+@contextmanager
+def emulated_board(*flags):
+    """With this checkout deployed. It is kept, switched off."""
+    board = EmulatedBoard("arm")
+    try:
+        board.printed = board.emulate(*flags)
+        board.watch(*board.printed["deploy"])
+        yield board
+    finally:
+        if folder_of(board.name).exists():
+            board.emulate("--stop")

@@ -1,26 +1,20 @@
-"""`make test-arm`: the aarch64 bundle on an emulated Cortex-A72, against this machine."""
+"""The aarch64 bundle on a virtual board gives this machine's answers, and its times are marked."""
 
 import json
-import os
 import subprocess
 import sys
 from itertools import chain
-from pathlib import Path
 
 import numpy as np
-import pytest
 
 from hil.recording.entries import PlanRecord
 from hil.recording.reader import read_entries
 from onboard.protocol.records import BEAM_PLAN
-from tests.boards.emulated import emulated_board
 from tests.boards.sshd import CHECKOUT
 
-FOLDER = os.environ.get("FLARE_ARM_FOLDER")
 TOLERANCE = 1e-3
 PASS_SLOTS = 200
 
-pytestmark = pytest.mark.skipif(not FOLDER, reason="run make test-arm")
 
 SOLVE = """
 import json, sys
@@ -41,16 +35,9 @@ print(json.dumps(model.run(["prediction"], window, np.arange(len(adjustment)), a
 """
 
 
-@pytest.fixture(scope="module")
-def board():
-    with emulated_board(Path(FOLDER).absolute()) as board:
-        yield board
-
-
-def here_and_there(board, program, *arguments):
-    here = subprocess.check_output([sys.executable, "-c", program, *arguments])
-    there = board.ssh(board.home / ".local/share/flare-leo/current/python", "-c", program, *arguments)
-    return json.loads(here), json.loads(there)
+def here_and_there(board, program, *files):
+    here = subprocess.check_output([sys.executable, "-c", program, *files])
+    return json.loads(here), json.loads(board.python(program, *map(board.put, files)))
 
 
 def test_the_solver_gives_the_same_latencies(board):
@@ -80,7 +67,7 @@ def test_a_short_pass_with_the_board_in_the_loop_gives_the_same_latencies(board,
     there = flown_latencies_s(board, tmp_path / "there", "--board", board.name)
     machine = json.loads((tmp_path / "there" / "summary.json").read_text())["machine"]
     assert [machine[key] for key in ("processor", "architecture", "emulated")] == [
-        "Cortex-A72",
+        "Cortex-A72, QEMU",
         "aarch64",
         True,
     ]
@@ -93,5 +80,10 @@ def test_the_bench_marks_its_times_as_emulated(board):
     brief = ["--slots", 5, "--percentile", 100, "--seconds", 0.01, "--paced-slots", 0, "--budget-us", 1e9]
     brief += ["--set", "slot_uses=100000"]  # an emulated preparation does not fit into 20 ms
     lines = board.flare("bench", "--board", board.name, *brief).stdout.splitlines()
-    assert lines[1].startswith("Cortex-A72 (aarch64")
+    assert lines[1].startswith("Cortex-A72, QEMU (aarch64")
     assert lines[-2].startswith("EMULATED")
+
+
+def test_the_printed_commands_work_and_say_that_the_board_is_emulated(board, tmp_path):
+    assert "emulated" in board.flare(*board.printed["ground"]).stdout
+    assert "EMULATED" in board.flare(*board.printed["run"], "--out", tmp_path / "run").stdout
