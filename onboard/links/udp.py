@@ -36,6 +36,23 @@ def host_and_port(url: str) -> tuple[str, int]:
     return "127.0.0.1" if host == "localhost" else host, port
 
 
+def sending_address(url: str) -> tuple[str, int]:
+    host, port = host_and_port(url)
+    if (literal := _literal(host)) and literal.is_unspecified:
+        raise InputError(f"{url} names no machine: give the address of the one that listens")
+    return host, port
+
+
+def listening_address(url: str) -> tuple[str, int]:
+    host, port = host_and_port(url)
+    if not is_loopback(host):
+        raise InputError(
+            f"{url} is not on loopback, and telecommands have no authentication: "
+            f"listen on udp://127.0.0.1:{port}"
+        )
+    return host, port
+
+
 def _literal(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
     try:
         return ipaddress.ip_address(host)
@@ -51,10 +68,8 @@ class UdpSender:
     """`send` never waits. A name that is not known, as at boot, only loses packets until it is."""
 
     def __init__(self, url: str) -> None:
-        self._url, (host, port) = url, host_and_port(url)
+        self._url, (host, port) = url, sending_address(url)
         literal = _literal(host)
-        if literal and literal.is_unspecified:
-            raise InputError(f"{url} names no machine: give the address of the one that listens")
         self._name, self._port = None if literal else Name(host), port
         self._look_again_s, self._warn_s = 0.0, time.monotonic() + _LOOK_UP_S
         try:
@@ -93,12 +108,7 @@ class UdpReceiver:
     """Listens on loopback. What comes before there is a `deliver` is dropped, so that nothing runs late."""
 
     def __init__(self, url: str) -> None:
-        host, port = host_and_port(url)
-        if not is_loopback(host):
-            raise InputError(
-                f"{url} is not on loopback, and telecommands have no authentication: "
-                f"listen on udp://127.0.0.1:{port}"
-            )
+        host, port = listening_address(url)
         self.deliver: Callable[[bytes], None] = lambda _: None
         self._closed = False
         try:
