@@ -9,6 +9,12 @@ const CLOCK_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 
 const SMALL_TEXT = { text_font: "system-ui", text_font_size: "11px" };
 const LETTER_PX = 6.5, NEAR_PX = 6, MOST_MARKS_TOLD = 6;
 
+/** Bokeh indexes a source again at each assignment, so one that would change nothing is left out. */
+function assign(to, data) {
+  const text = JSON.stringify(data);
+  if (to.assigned !== text) Object.assign(to, { data, assigned: text });
+}
+
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
@@ -66,6 +72,12 @@ const numbers = (values) => Float64Array.from(values, (each) => each ?? NaN);
 const shortened = (name) => (name.length > 18 ? `…${name.slice(-17)}` : name); // names differ at their ends
 const columns = (items, names) => Object.fromEntries(names.map((name) => [name, items.map((each) => each[name])]));
 
+// Bokeh adds a listener here for each plot and never takes it off, which would keep removed plots alive.
+visualViewport.addEventListener("resize", () => {
+  for (const view of Bokeh.index) if (view.canvas?.resize()) view.request_repaint();
+});
+visualViewport.addEventListener = () => {};
+
 /** A plot on the page. Bokeh keeps each that it has shown, so one that is replaced must be removed. */
 class Drawing {
   constructor(plot, place, onPainted = () => {}) {
@@ -79,9 +91,12 @@ class Drawing {
 
   async remove() {
     await this.shown;
-    Bokeh.documents.splice(Bokeh.documents.indexOf(this.view.model.document), 1);
-    Bokeh.index.delete(this.view);
-    this.view.remove();
+    const { document } = this.view.model;
+    Bokeh.documents.splice(Bokeh.documents.indexOf(document), 1);
+    for (const view of [...document.views_manager]) {
+      Bokeh.index.delete(view);
+      view.remove();
+    }
   }
 }
 
@@ -177,10 +192,10 @@ class TimeChart {
   fill({ times_s, lines, bars }) {
     const values = lines.map((line, index) => [`line${index}`, numbers(line.values)]);
     this.data.data = { time: numbers(times_s), ...Object.fromEntries(values) };
-    this.bars.data = columns(bars, ["row", "height", "start_s", "end_s", "color"]);
+    assign(this.bars, columns(bars, ["row", "height", "start_s", "end_s", "color"]));
     const marks = this.timeline.marks.map((each) => ({ ...each, color: MARK_COLORS[each.kind] }));
-    this.spans.data = columns(marks.filter((each) => each.end_s !== null), ["start_s", "end_s", "color"]);
-    this.moments.data = columns(marks, ["start_s", "color"]);
+    assign(this.spans, columns(marks.filter((each) => each.end_s !== null), ["start_s", "end_s", "color"]));
+    assign(this.moments, columns(marks, ["start_s", "color"]));
   }
 
   update(chart) {
@@ -250,7 +265,7 @@ class TimeChart {
       const pale = parseInt(bar.color.slice(3, 5), 16) > 0xa0;
       return fits ? [{ ...bar, middle: (left + right) / 2, ink: pale ? INK : "#ffffff" }] : [];
     });
-    this.texts.data = columns(roomy, ["middle", "row", "text", "ink"]);
+    assign(this.texts, columns(roomy, ["middle", "row", "text", "ink"]));
   }
 
   /** Puts the two vertical lines, which lie over the canvas so that moving them repaints nothing. */

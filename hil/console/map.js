@@ -70,17 +70,14 @@ class PassMap {
   }
 
   update(sky, beamsOff, isSilent) {
-    const shown = JSON.stringify([sky, beamsOff, isSilent]);
-    if (shown === this.shown) return;
-    this.shown = shown;
     const color = sky.map((each) => (each.state === "serving" ? SERVING : MUTED)), off = beamsOff.split(", ");
-    this.tracks.data = { xs: sky.map((each) => each.track[0]), ys: sky.map((each) => each.track[1]), color };
-    this.satellites.data = {
+    assign(this.tracks, { xs: sky.map((each) => each.track[0]), ys: sky.map((each) => each.track[1]), color });
+    assign(this.satellites, {
       x: sky.map((each) => each.east_km), y: sky.map((each) => each.north_km), color,
       name: sky.map((each) => shortened(each.name)), side: sky.map((each) => (each.east_km > 0 ? "right" : "left")),
-    };
+    });
     const states = this.ground.beams.x.map((_, beam) => (isSilent || off.includes(`${beam + 1}`) ? BEAM_OFF : BEAM_ON));
-    this.beams.data = { ...this.beams.data, color: states };
+    if (`${states}` !== `${this.beams.data.color}`) this.beams.data = { ...this.beams.data, color: states };
   }
 
   /** The terminals under the pointer. */
