@@ -9,6 +9,7 @@ from ground.boards import Board, config_folder, save_board
 from ground.deploy.bundle import Bundle, build_bundle, load_bundle
 from ground.deploy.health import ask_link
 from ground.deploy.hold import take
+from ground.deploy.kernels import shared_kernels
 from ground.deploy.operations import Status, link_url, status_of
 from ground.deploy.session import Session, connect
 from onboard.core.console import note
@@ -29,6 +30,7 @@ def deploy(
     serial: str | None = None,
     dry_run: bool = False,
     force: bool = False,
+    own_kernels: bool = False,
 ) -> str:
     """Returns what was done. `bind` and `serial` are kept unless given; an empty `serial` drops it."""
     for url in filter(None, (bind, board.url if board.forwarded else None)):
@@ -59,7 +61,8 @@ def deploy(
         if not plan["installed"]:
             note(f"installing {release}")
             session.call("install")
-            session.call("prove")
+            with shared_kernels(session, not own_kernels):
+                session.call("prove")
         board = _exchange_keys(board, session)
         if before.release == release and before.running:
             outcome = f"{board.name} already runs {release}"

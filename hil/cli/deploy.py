@@ -60,6 +60,9 @@ def deploy(
     ssh_config: Annotated[Path | None, _text("FILE", "As ssh -F.", "--ssh-config", "-F")] = None,
     ssh_option: Annotated[list[str] | None, _text("KEY=VALUE", "As ssh -o.", "--ssh-option", "-o")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Say what would be done, and change nothing.")] = False,
+    own_kernels: Annotated[
+        bool, Option("--own-kernels", help="Compile there: take no other board's kernels, and give none.")
+    ] = False,
     rollback: Annotated[bool, Option("--rollback", help="Go back to the release that ran before.")] = False,
     logs: Annotated[bool, Option("--logs", help="Print the end of the runtime's log.")] = False,
     doctor: Annotated[bool, Option("--doctor", help="Run flare-onboard doctor there.")] = False,
@@ -78,6 +81,8 @@ def deploy(
         raise InputError(f"give --{actions[0]} or --{actions[1]}, not both")
     if actions and (dry_run or bundle or bind or link or serial is not None):
         raise InputError(f"--dry-run, --bundle, --bind, --link and --serial do not go with --{actions[0]}")
+    if actions and own_kernels:
+        raise InputError(f"--own-kernels does not go with --{actions[0]}, which installs nothing")
     if yes and not remove:
         raise InputError("--yes goes only with --remove, since nothing else asks")
     if force and (logs or dry_run):
@@ -106,7 +111,7 @@ def deploy(
         operation = operations.roll_back if rollback else getattr(operations, actions[0])
         print(operation(board, force))
     else:
-        print(deployment.deploy(board, bundle, bind, serial, dry_run, force))
+        print(deployment.deploy(board, bundle, bind, serial, dry_run, force, own_kernels))
 
 
 def boards(

@@ -56,6 +56,7 @@ class Routine:
 class Pipeline:
     def __init__(self, host: Host, handover: Handover) -> None:
         self.paced = False  # slots come by the wall clock
+        self.keeps_late = False  # a preparation stands however long it took
         self._host, self._handover, self._forecaster = host, handover, handover.predictor
         self._orders = handover.orders
         self.restart(Pairing(role="departing"))
@@ -150,7 +151,7 @@ class Pipeline:
         slot.spent_s += ended_s - began_s
         slot.busy_s = max(slot.busy_s + ended_s - began_s, (ended_s - slot.received_s) * self.paced)
         if slot.ready:
-            slot.ready = slot.busy_s <= self._window_s or not (self._timed or self.paced)
+            slot.ready = slot.busy_s <= self._window_s or self.keeps_late or not (self._timed or self.paced)
             self._overruns = 0 if slot.ready else self._overruns + 1
         self.routine = routine if routine and routine.by_clock.prepared == slot.ready else None
         if self.routine:

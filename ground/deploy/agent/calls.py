@@ -8,7 +8,8 @@ from pathlib import Path
 from ground.deploy.agent import talk
 from ground.deploy.agent.folder import Folder, code_id_in
 from ground.deploy.agent.holding import Held, Hold, Holder
-from ground.deploy.agent.release import Release
+from ground.deploy.agent.kernels import Kernels
+from ground.deploy.agent.release import Release, python_of
 from ground.deploy.agent.supervisors import Kept, Systemd, installed_supervisor
 from ground.deploy.agent.switch import switch
 from onboard.core.activity import LONGEST_S
@@ -19,7 +20,7 @@ class Calls:
     _release: Release  # the one being deployed
 
     def __init__(self, folder: Folder, hold: Hold) -> None:
-        self._folder, self._hold = folder, hold
+        self._folder, self._hold, self._kernels = folder, hold, Kernels()
 
     def ping(self) -> None:
         pass
@@ -62,7 +63,20 @@ class Calls:
         self._release.install()
 
     def prove(self) -> None:
-        self._release.prove()
+        with self._kernels.on_trial():
+            self._release.prove()
+
+    def survey_kernels(self) -> dict | None:
+        return self._kernels.survey(python_of(self._folder.releases / self._release.name))
+
+    def kernel_names(self) -> list[str]:
+        return self._kernels.names()
+
+    def receive_kernel(self, name: str, data: bytes = b"") -> None:
+        self._kernels.receive(name, data)
+
+    def send_kernel(self, name: str) -> str:
+        return self._kernels.send(name)
 
     def exchange_keys(self, peer: str, public_key: str) -> str:
         return self._release.exchange_keys(peer, public_key)

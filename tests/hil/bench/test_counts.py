@@ -74,3 +74,7 @@ def test_counts_compare_with_counts_and_not_with_times(saved, tmp_path):
 def test_instructions_a_cycle_are_refused_where_they_mean_nothing(ipc, cause):
     with pytest.raises(InputError, match=cause):
         flare_bench("--ipc", ipc)
+
+
+def test_a_preparation_is_counted_though_this_clock_would_find_it_late(saved):
+    assert json.loads(saved.read_text())["unprepared_slots"] == 1
