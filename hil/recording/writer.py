@@ -10,6 +10,7 @@ import msgspec
 from mcap.records import Metadata, Schema
 
 from ground.run_links import LINKS, RunLinks
+from ground.station.schemas import viewer_schema
 from hil.recording.appending import AppendedFile
 from hil.recording.container import McapWriter
 from hil.recording.entries import (
@@ -24,7 +25,6 @@ from hil.recording.entries import (
     satellite_topics,
 )
 from hil.recording.folder import RECORDING, RESERVE, SCENARIO, SLOTS, tidy
-from hil.recording.schemas import viewer_schema
 from hil.recording.thinning import Thinning
 from onboard.core.errors import FlareError
 from onboard.core.tables import csv_writer

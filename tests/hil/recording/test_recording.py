@@ -17,10 +17,10 @@ from mcap.reader import make_reader
 from mcap.writer import MCAP0_MAGIC
 from msgspec.structs import replace
 
+from ground.station.schemas import viewer_schema
 from hil.recording.appending import AppendedFile, is_growing
 from hil.recording.entries import TOPICS, BeamReview, Event, OfSatellite, RunStart, SlotScore
 from hil.recording.reader import read_entries
-from hil.recording.schemas import viewer_schema
 from hil.recording.writer import RunWriter
 from hil.summary.figures import summarize
 from hil.summary.statistics import RunStatistics, folder_statistics

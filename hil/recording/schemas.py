@@ -1,3 +1,0 @@
-from ground.station.schemas import viewer_schema
-
-__all__ = ["viewer_schema"]
