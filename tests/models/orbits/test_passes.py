@@ -6,8 +6,8 @@ import pytest
 from skyfield.api import EarthSatellite, wgs84
 
 from models.orbits import Track, find_passes, load_catalog
-from models.orbits.track import timescale
 from models.times import parse_time
+from models.times.scales import timescale
 from onboard.core.errors import InputError
 
 STARLINK = load_catalog().find()
