@@ -9,7 +9,7 @@ import numpy as np
 
 from models.coverage import Chain, Contact, PlannedHandover
 from models.coverage.contact import possible_scheme
-from models.orbits import Elements, Track
+from models.orbits import Orbit, Track
 from models.orbits.partner import longest_in_view, same_shell
 from models.wording import counted
 from models.world import World
@@ -127,7 +127,7 @@ def _planned(whole: World) -> ContactPlan:
     return ContactPlan(world, slots, contacts, scheme, lead_slots, joint_slots)
 
 
-def _partner(world: World) -> Elements | None:
+def _partner(world: World) -> Orbit | None:
     scenario, handover, own = world.scenario, world.scenario.handover, world.satellite
     if handover.entering:
         candidates = [world.catalog.find(handover.entering, world.start)]

@@ -6,9 +6,10 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from models import geo
 from models.coverage import Chain, Contact, plan_chain
 from models.demand import Library
-from models.orbits import Catalog, Elements, Pass, Track, find_passes, scenario_catalog
+from models.orbits import Catalog, Orbit, Pass, Track, find_passes, scenario_catalog
 from models.orbits.passes import SEARCH_DAYS, chosen_pass
 from models.population import Users
 from models.scenario import Scenario
@@ -34,7 +35,7 @@ class World:
     chain: Chain | None = None  # with a duration, the satellites that serve in turn
 
     @property
-    def satellite(self) -> Elements:
+    def satellite(self) -> Orbit:
         return self.track.satellite
 
     @property
@@ -114,15 +115,15 @@ def _first_pass(scenario: Scenario, chain: Chain) -> tuple[Pass, Track]:
 
 def _below_the_gateway(world: World, contact: Contact) -> bool:
     ends_s = np.array([contact.in_view.start, contact.in_view.stop]) * world.scenario.slot_s
-    return bool(contact.track.elevation_deg(ends_s, *world.gateway_deg).min() < -1)
+    return bool(geo.elevation_deg(contact.track.position_km(ends_s), *world.gateway_deg).min() < -1)
 
 
-def scenario_passes(scenario: Scenario, days: float = SEARCH_DAYS) -> tuple[Elements, list[Pass], list[str]]:
+def scenario_passes(scenario: Scenario, days: float = SEARCH_DAYS) -> tuple[Orbit, list[Pass], list[str]]:
     """The scenario's satellite, its passes over the centre of the area, and notes for the user."""
     return _passes(scenario, scenario_catalog(scenario), days)
 
 
-def _passes(scenario: Scenario, catalog: Catalog, days: float) -> tuple[Elements, list[Pass], list[str]]:
+def _passes(scenario: Scenario, catalog: Catalog, days: float) -> tuple[Orbit, list[Pass], list[str]]:
     orbit, area = scenario.orbit, scenario.area
     satellite = catalog.find(orbit.satellite, orbit.start)
     passes, notes = find_passes(

@@ -28,7 +28,12 @@ ScenarioFile = Annotated[
     Path | None, Argument(metavar="SCENARIO.toml", help="As `flare init` writes. Default: New York.")
 ]
 OrbitsFile = Annotated[
-    Path | None, Option("--orbits", metavar="FILE", help="A TLE or OMM file. Default: built-in elements.")
+    Path | None,
+    Option(
+        "--orbits",
+        metavar="FILE",
+        help="TLE, OMM, OEM or SpaceX ephemerides, or a folder of them. Default: built-in elements.",
+    ),
 ]
 WalkerShell = Annotated[
     str | None,

@@ -10,6 +10,7 @@ from hil.recording.folder import SCENARIO
 from hil.replay.script import Step
 from models.channel import Channel, open_channel
 from models.orbits import Track
+from models.orbits.elements import label
 from models.scenario import Scenario, load_scenario
 from models.traces import Trace, open_trace
 from models.world import build_world
@@ -33,9 +34,8 @@ class TracedCsi:
         self._world = replace(world, track=Track(world.satellite, start.start))
         self._tracks = [self._world.track]
         if start.entering and world.trace.satellites > 1:
-            second = world.catalog.find(
-                str(start.entering.satellite_number or start.entering.satellite), start.start
-            )
+            named = label(start.entering.satellite, start.entering.satellite_number)
+            second = world.catalog.find(named, start.start)
             self._tracks.append(Track(second, start.start))
         self._channels: dict[int, tuple[BeamTable, Channel]] = {}
 

@@ -38,7 +38,7 @@ class BlockChannel(ABC):
         self._world = world
         self._scenario = world.scenario
         self._track = track or world.track
-        self._indices = (self._track.satellite.number, draw)
+        self._indices = (self._track.satellite.stream_index, draw)
         self._block_slots = max(4, _BLOCK_ENTRIES // max(len(world.terminals), 16))
         self.set_beams(beams)
 

@@ -12,7 +12,7 @@ from models.coverage.fleet import choose_fleet
 from models.coverage.periods import NONE, wanted_periods
 from models.coverage.routes import RELEASE_SLOTS, Leg
 from models.coverage.sky import Sky
-from models.orbits import Catalog, Elements, Track
+from models.orbits import Catalog, Ephemeris, Orbit, Track
 from models.orbits.passes import chosen_pass, find_passes
 from models.scenario import Scenario
 from models.times import iso_time
@@ -95,6 +95,7 @@ def plan_chain(scenario: Scenario, catalog: Catalog) -> tuple[Chain, list[str]]:
     whole_slots = max(math.ceil(round(scenario.run.duration_s / scenario.slot_s, 6)), 1)
     slots = min(scenario.run.slots or whole_slots, whole_slots)
     first, start, start_notes = _opening(scenario, catalog)
+    slots, end_notes = _within_ephemerides(catalog, start, slots, scenario.slot_s)
     fleet, fleet_notes = choose_fleet(catalog, start, slots * scenario.slot_s, first)
     periods, period_notes = wanted_periods(scenario, fleet)
     scheme, scheme_notes = possible_scheme(scenario)
@@ -108,7 +109,7 @@ def plan_chain(scenario: Scenario, catalog: Catalog) -> tuple[Chain, list[str]]:
         if not len(candidates):
             raise InputError(f"{first} only grazes the mask at {iso_time(start)}: choose another start")
     chain = Chain(sky, scheme).continued(sky.routes.best(candidates, 0))
-    notes = [*catalog.notes, *start_notes, *fleet_notes]
+    notes = [*catalog.notes, *start_notes, *end_notes, *fleet_notes]
     if chain.handovers:
         notes += period_notes + scheme_notes
     return chain, notes + _shortfalls(chain, scenario, catalog)
@@ -124,7 +125,7 @@ def _refuse_single_pass_settings(scenario: Scenario) -> None:
             raise InputError(f"{key} does not go with a duration, since {why}: leave out one of the two")
 
 
-def _opening(scenario: Scenario, catalog: Catalog) -> tuple[Elements | None, datetime, list[str]]:
+def _opening(scenario: Scenario, catalog: Catalog) -> tuple[Orbit | None, datetime, list[str]]:
     """The first satellite if one is named, and the start: its pass is the one that it would fly alone."""
     orbit, area = scenario.orbit, scenario.area
     if orbit.satellite is None:
@@ -141,6 +142,28 @@ def _opening(scenario: Scenario, catalog: Catalog) -> tuple[Elements | None, dat
     if orbit.start and start != orbit.start:
         notes.append(f"the run begins at {iso_time(start)}, when {first} rises")
     return first, start, notes
+
+
+def _within_ephemerides(
+    catalog: Catalog, start: datetime, slots: int, slot_s: float
+) -> tuple[int, list[str]]:
+    """The slots for which the catalogue knows of any satellite. The time after them is no gap in service."""
+    ephemerides = [each for each in catalog.sets if isinstance(each, Ephemeris)]
+    if len(ephemerides) < len(catalog.sets):
+        return slots, []
+    known_s = 0.0
+    for first_s, last_s in sorted(span for each in ephemerides for span in each.spans_s(start).tolist()):
+        if first_s < known_s + 1:
+            known_s = max(known_s, last_s)
+    known_slots = int(round(known_s / slot_s, 3))
+    if not known_slots:
+        raise InputError(
+            f"no ephemeris of {catalog.source} covers {iso_time(start)}, and none is extrapolated: "
+            f"start within one; {ephemerides[0].coverage()}"
+        )
+    end = iso_time(start + timedelta(seconds=known_s))
+    note = f"the ephemerides of {catalog.source} stop at {end}, so the run ends there, after {known_s:,.0f} s"
+    return min(slots, known_slots), [note] * (known_slots < slots - 1)
 
 
 def _shortfalls(chain: Chain, scenario: Scenario, catalog: Catalog) -> list[str]:

@@ -5,9 +5,9 @@ from statistics import median
 from typing import NamedTuple
 
 from models.geo import EARTH_RADIUS_KM
-from models.orbits import Elements
-from models.orbits.track import DAY_S
+from models.orbits import Orbit
 from models.scenario import Scenario
+from models.times.scales import DAY_S
 
 _LEAST_LEAD_SLOTS = 2
 _LEAST_JOINT_SLOTS = 2  # of a period that is shortened for every handover
@@ -35,7 +35,7 @@ class Periods(NamedTuple):
 NONE = Periods(0, 0)
 
 
-def wanted_periods(scenario: Scenario, fleet: list[Elements]) -> tuple[Periods, list[str]]:
+def wanted_periods(scenario: Scenario, fleet: list[Orbit]) -> tuple[Periods, list[str]]:
     """The scenario's, unless they take too much of a pass, as they do with coarse slots; and any note."""
     asked = Periods(scenario.handover.lead_slots, scenario.handover.joint_slots)
     pass_s = median(_overhead_pass_s(each, scenario.orbit.elevation_mask_deg) for each in fleet)
@@ -50,7 +50,7 @@ def wanted_periods(scenario: Scenario, fleet: list[Elements]) -> tuple[Periods, 
     return fitted, [note] * (fitted != asked)
 
 
-def _overhead_pass_s(satellite: Elements, mask_deg: float) -> float:
+def _overhead_pass_s(satellite: Orbit, mask_deg: float) -> float:
     """period (acos(R cos(mask) / r) - mask) / pi, over an Earth that does not turn."""
     mask = math.radians(mask_deg)
     half_arc = math.acos(min(EARTH_RADIUS_KM * math.cos(mask) / satellite.mean_radius_km, 1)) - mask

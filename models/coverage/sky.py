@@ -3,24 +3,25 @@
 from datetime import datetime
 
 import numpy as np
-from sgp4.api import SatrecArray
 
 from models import geo
 from models.coverage.contact import Contact, PlannedHandover
 from models.coverage.periods import NONE, Periods
 from models.coverage.routes import Leg, Routes
 from models.coverage.windows import find_windows
-from models.orbits import Elements, Track
-from models.orbits.track import clock_from
+from models.orbits import Orbit, Track
+from models.orbits.track import clock_from, propagate_all
 from models.scenario import Scenario
 from onboard.protocol.handover import Scheme
 
 ATMOSPHERE_KM = 80.0  # an ISL must pass above it
 
+_UNKNOWN_KM = 1e5
+
 
 class Sky:
     def __init__(
-        self, scenario: Scenario, fleet: list[Elements], start: datetime, slots: int, periods: Periods
+        self, scenario: Scenario, fleet: list[Orbit], start: datetime, slots: int, periods: Periods
     ) -> None:
         self.fleet, self.start, self.slots, self.periods = fleet, start, slots, periods
         self._clock, self._slot_s = clock_from(start), scenario.slot_s
@@ -51,12 +52,13 @@ class Sky:
     ) -> tuple[np.ndarray, np.ndarray]:
         """To each of the others [others]: the ISL's greatest length in km, and whether it stays clear.
 
-        Both are taken at the offer, as the window's satellite sets, and halfway between.
+        Both are taken at the offer, as the window's satellite sets, and halfway between. A satellite whose
+        ephemeris does not reach all three has no link.
         """
         slots = self.windows.stops[window] - (periods or self.periods).slots * np.array([0, 0.5, 1])
         satellites = self.windows.satellites[[window, *others.tolist()]].tolist()
-        propagators = SatrecArray([self._propagators[each] for each in satellites])
-        positions_km = propagators.sgp4(*self._clock.julian(slots * self._slot_s))[1]
+        propagators = [self._propagators[each] for each in satellites]
+        positions_km = propagate_all(propagators, *self._clock.julian(slots * self._slot_s))
         own_km, others_km = positions_km[0], positions_km[1:]
         clear = geo.lowest_altitude_km(own_km, others_km).min(axis=1) >= ATMOSPHERE_KM
-        return np.linalg.norm(others_km - own_km, axis=-1).max(axis=1), clear
+        return np.nan_to_num(np.linalg.norm(others_km - own_km, axis=-1).max(axis=1), nan=_UNKNOWN_KM), clear

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from models import geo
-from models.orbits import Elements
+from models.orbits import Ephemeris, Orbit
 from models.orbits.track import Clock
 
 _FIRST_STEP_S = 480.0
@@ -53,7 +53,7 @@ class Windows:
 
 
 def find_windows(
-    fleet: Sequence[Elements],
+    fleet: Sequence[Orbit],
     clock: Clock,
     place_deg: tuple[float, float],
     mask_deg: float,
@@ -62,13 +62,36 @@ def find_windows(
 ) -> Windows:
     """A satellite is in view in a slot if it is at or above the mask as the slot begins."""
     grid = np.append(np.arange(0, slots - 1, max(int(_FIRST_STEP_S / slot_s), 1)), slots - 1)
-    batch, found = max(_MOST_SPANS // len(grid), 1), []
-    for first in range(0, len(fleet), batch):
-        rows, edges = _Search(fleet[first : first + batch], clock, place_deg, mask_deg, slot_s).edges(grid)
-        found.append(np.column_stack([first + rows[::2], edges[::2], edges[1::2]]))
+    propagated = np.flatnonzero([not isinstance(each, Ephemeris) for each in fleet])
+    batch = max(_MOST_SPANS // len(grid), 1)
+    searches = [(propagated[first : first + batch], grid) for first in range(0, len(propagated), batch)]
+    searches += [
+        (np.array([place]), covered)
+        for place, each in enumerate(fleet)
+        if isinstance(each, Ephemeris)
+        for covered in _covered_parts(grid, each.spans_s(clock.start) / slot_s)
+    ]
+    found = [np.empty((0, 3), int)]
+    for places, searched in searches:
+        search = _Search([fleet[each] for each in places.tolist()], clock, place_deg, mask_deg, slot_s)
+        rows, edges = search.edges(searched)
+        found.append(np.column_stack([places[rows[::2]], edges[::2], edges[1::2]]))
     satellites, starts, stops = np.concatenate(found).T
     order = np.lexsort((satellites, stops))
     return Windows(satellites[order], starts[order], stops[order])
+
+
+def _covered_parts(grid: np.ndarray, spans: np.ndarray) -> list[np.ndarray]:
+    """The grid within each of the spans [spans, 2], from its first slot to its last whole one."""
+    firsts, stops = (
+        np.ceil(spans[:, 0].round(3)).clip(min=0),
+        np.floor(spans[:, 1].round(3)).clip(max=grid[-1] + 1),
+    )
+    return [
+        np.union1d(grid.clip(first, stop - 1), [first, stop - 1])
+        for first, stop in zip(firsts.astype(int).tolist(), stops.astype(int).tolist(), strict=True)
+        if first < stop
+    ]
 
 
 class _Search:
@@ -80,7 +103,7 @@ class _Search:
 
     def __init__(
         self,
-        satellites: Sequence[Elements],
+        satellites: Sequence[Orbit],
         clock: Clock,
         place_deg: tuple[float, float],
         mask_deg: float,
@@ -98,7 +121,7 @@ class _Search:
         heights = self._heights_km(each.repeat(len(grid)), np.tile(grid, len(each))).reshape(len(each), -1)
         found = [
             (each[up], np.full(up.sum(), slot))
-            for up, slot in ((heights[:, 0] >= 0, 0), (heights[:, -1] >= 0, grid[-1] + 1))
+            for up, slot in ((heights[:, 0] >= 0, grid[0]), (heights[:, -1] >= 0, grid[-1] + 1))
         ]
         rows = each.repeat(len(grid) - 1)
         spans = np.tile(np.column_stack([grid[:-1], grid[1:]]), (len(each), 1))

@@ -1,4 +1,4 @@
-"""Element sets, and finding one satellite among them."""
+"""Element sets and ephemerides, and finding one satellite among them."""
 
 import difflib
 import re
@@ -9,31 +9,38 @@ from statistics import median_high
 from typing import TypeVar
 
 from models.orbits.built_in import DEFAULT_SATELLITE
-from models.orbits.elements import BadSet, Elements, catalog_number, label
+from models.orbits.elements import BadSet, catalog_number, label
+from models.orbits.ephemeris import Ephemeris
+from models.orbits.track import Orbit
 from models.wording import listed
 from onboard.core.errors import InputError
 
-_Set = TypeVar("_Set", Elements, BadSet)
+_Set = TypeVar("_Set", Orbit, BadSet)
 
 
 @dataclass(frozen=True)
 class Catalog:
     source: str
-    sets: Sequence[Elements]
+    sets: Sequence[Orbit]
     bad_sets: Sequence[BadSet] = ()
     notes: list[str] = field(default_factory=list)
-    default: Elements | None = None  # the satellite that flies if none is named
+    default: Orbit | None = None  # the satellite that flies if none is named
     start: datetime | None = None  # the time that it was made for
 
     def usual_start(self) -> datetime:
-        """Unless it was made for a time, the whole hour nearest to the satellites' median last epoch."""
+        """Unless it was made for a time, the whole hour nearest to the satellites' median last epoch.
+
+        Ephemerides cannot be used before they begin, so theirs is not rounded.
+        """
         if self.start:
             return self.start
         newest = self.nearest_sets(max(each.epoch for each in self.sets))
-        middle = median_high(each.epoch for each in newest) + timedelta(minutes=30)
-        return middle.replace(minute=0, second=0, microsecond=0)
+        middle = median_high(each.epoch for each in newest)
+        if any(isinstance(each, Ephemeris) for each in newest):
+            return middle
+        return (middle + timedelta(minutes=30)).replace(minute=0, second=0, microsecond=0)
 
-    def nearest_sets(self, moment: datetime) -> list[Elements]:
+    def nearest_sets(self, moment: datetime) -> list[Orbit]:
         """For each satellite, the set whose epoch is nearest to this moment."""
         farthest_first = sorted(self.sets, key=lambda each: abs(each.epoch - moment), reverse=True)
         return list({each.identity: each for each in farthest_first}.values())
@@ -41,7 +48,7 @@ class Catalog:
     def holds(self, satellite: str) -> bool:
         return bool(_matching(self.sets, satellite))
 
-    def find(self, satellite: str | None = None, near: datetime | None = None) -> Elements:
+    def find(self, satellite: str | None = None, near: datetime | None = None) -> Orbit:
         """A satellite by name or number: of its sets, the one nearest to `near`, or else the newest."""
         if satellite is None and self.default:
             return self.default
@@ -52,9 +59,10 @@ class Catalog:
         if not matches:
             raise InputError(self._why_missing(satellite))
         if len(labels := _labels(matches)) > 1:
+            distinct = "name" if all(each.shares_number for each in matches) else "number"
             raise InputError(
-                f"{satellite!r} names {len(labels):,} satellites: "
-                f"give the number of one, as in {listed(labels, 5)}"
+                f"{satellite or DEFAULT_SATELLITE.name!r} names {len(labels):,} satellites: "
+                f"give the {distinct} of one, as in {listed(labels, 5)}"
             )
         if near is None:
             return max(matches, key=lambda each: each.epoch)
@@ -100,12 +108,16 @@ def _matching(sets: Sequence[_Set], satellite: str | None) -> list[_Set]:
         or [each for each in sets if _name_key(each.name) == key]
         # "ISS (ZARYA)" answers to either part, and a name to its tag, as in "STARLINK-11072 [DTC]".
         or [each for each in sets if key and key in re.split(r"[()\[\]]", _name_key(each.name))]
+        or [each for each in sets if each.shares_number and _name_key(each.name.rpartition("/")[0]) == key]
     )
+    if not found and (labelled := re.fullmatch(r"(.*) \((\d+)\)", satellite)):  # as `label` writes it
+        found = _matching(sets, labelled[2])
+        return [each for each in found if _name_key(each.name) == _name_key(labelled[1])] or found
     # A satellite's older sets may bear another name.
-    numbers = {each.number for each in found if each.number}
-    return [each for each in sets if each.number in numbers] or found
+    identities = {each.identity for each in found}
+    return [each for each in sets if each.identity in identities]
 
 
-def _labels(sets: Sequence[Elements]) -> list[str]:
+def _labels(sets: Sequence[Orbit]) -> list[str]:
     """One for each distinct satellite."""
     return [label(each.name, each.number) for each in {each.identity: each for each in sets}.values()]

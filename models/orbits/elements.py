@@ -2,6 +2,7 @@
 
 import math
 import re
+import zlib
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 
@@ -16,10 +17,33 @@ _SGP4_ORIGIN = datetime(1949, 12, 31, tzinfo=timezone.utc)
 _ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
-@dataclass(frozen=True, slots=True)
-class Elements:
+class Named:
+    """How a satellite is known, whatever gives its orbit."""
+
+    __slots__ = ()
+
     name: str
     number: int  # in the catalogue; 0 where the file gives none
+    shares_number: bool  # with another satellite of its file
+
+    def __str__(self) -> str:
+        return label(self.name, self.number)
+
+    @property
+    def identity(self) -> int | str:
+        """The same in every set of one satellite."""
+        return str(self) if self.shares_number else self.number or self.name
+
+    @property
+    def stream_index(self) -> int:
+        """Keeps its random draws apart from every other satellite's."""
+        return self.identity if isinstance(self.identity, int) else zlib.crc32(ascii(self.identity).encode())
+
+
+@dataclass(frozen=True, slots=True)
+class Elements(Named):
+    name: str
+    number: int
     epoch: datetime
     inclination_deg: float
     ascending_node_deg: float
@@ -30,6 +54,7 @@ class Elements:
     bstar: float
     decayed_by: datetime | None = None  # where the file gives a date of re-entry
     designed: bool = False  # not measured, and so never stale
+    shares_number: bool = False
 
     def __post_init__(self) -> None:
         angles_deg = (self.ascending_node_deg, self.perigee_deg, self.mean_anomaly_deg)
@@ -42,13 +67,9 @@ class Elements:
         ):
             raise ValueError("its elements describe no orbit")
 
-    def __str__(self) -> str:
-        return label(self.name, self.number)
-
-    @property
-    def identity(self) -> int | str:
-        """The same in every set of one satellite."""
-        return self.number or self.name
+    def age_days(self, moment: datetime) -> float:
+        """How far from their epoch they are used, if they were measured."""
+        return 0.0 if self.designed else abs(moment - self.epoch) / timedelta(days=1)
 
     @property
     def mean_radius_km(self) -> float:
@@ -86,12 +107,13 @@ class Elements:
 
 
 @dataclass(frozen=True, slots=True)
-class BadSet:
+class BadSet(Named):
     """A set that could not be read, kept so that asking for its satellite gives the cause."""
 
     name: str
     number: int
     cause: str  # begins with its place in the file
+    shares_number: bool = False
 
 
 def label(name: str, number: int) -> str:

@@ -6,8 +6,7 @@ import numpy as np
 
 from models import geo
 from models.orbits.catalog import Catalog
-from models.orbits.elements import Elements
-from models.orbits.track import Track
+from models.orbits.track import Orbit, Track
 
 _LEAST_STAY_S = 10.0  # or it is only flying in formation
 _LOOK_AHEAD_S = 1800.0
@@ -16,7 +15,7 @@ _ORBIT_TOLERANCE = 0.1  # in revolutions a day, as a share
 _WRECKAGE = re.compile(r"\b(DEB|R/B)\b", re.IGNORECASE)
 
 
-def same_shell(catalog: Catalog, track: Track) -> list[Elements]:
+def same_shell(catalog: Catalog, track: Track) -> list[Orbit]:
     """The other satellites with a similar orbital period, one set of elements for each.
 
     Where some have a name that begins with the same word as this one's, only those are given.
@@ -34,12 +33,12 @@ def same_shell(catalog: Catalog, track: Track) -> list[Elements]:
 
 
 def longest_in_view(
-    candidates: list[Elements],
+    candidates: list[Orbit],
     track: Track,
     place_deg: tuple[float, float],
     mask_deg: float,
     span_s: tuple[float, float],
-) -> Elements | None:
+) -> Orbit | None:
     """Of the candidates above the mask when `span_s` ends, the one that then stays in view longest.
 
     Those that are also in view when the span begins are preferred.
@@ -58,14 +57,14 @@ def longest_in_view(
     return candidates[rows[stays.argmax()]]
 
 
-def like_orbits(satellite: Elements, other: Elements) -> bool:
+def like_orbits(satellite: Orbit, other: Orbit) -> bool:
     return abs(satellite.revolutions_per_day / other.revolutions_per_day - 1) < _ORBIT_TOLERANCE
 
 
-def is_wreckage(satellite: Elements) -> bool:
+def is_wreckage(satellite: Orbit) -> bool:
     return bool(_WRECKAGE.search(satellite.name))
 
 
-def family(satellite: Elements) -> str:
+def family(satellite: Orbit) -> str:
     """The first word of its name."""
     return re.split(r"[^a-z]", satellite.name.lower())[0]

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from models.orbits.elements import SGP4_XP, BadSet, Elements, catalog_number, day_of_year
+from models.reading.text import pasted_lines
 
 # Fields are found by their shapes, not their columns, since a web page or an e-mail collapses spaces.
 _START = re.compile(r"([12]) +([A-Z]?\d{1,5})[A-Z]? +\S.{20}", re.ASCII)
@@ -19,20 +20,14 @@ _CHECKSUM_VALUES = bytes(
     int(chr(code)) if chr(code) in "0123456789" else chr(code) == "-" for code in range(256)
 )
 _LINE_LENGTH = 69
-# What web pages and word processors make of spaces and minus signs.
-_PASTED = {"\xa0": " ", "\t": " ", "\N{MINUS SIGN}": "-", "\N{EN DASH}": "-"}
 
 _Line = tuple[int, str]
 
 
 def read_tle(text: str) -> Iterator[Elements | BadSet]:
     name, first = "", None
-    for place, padded in enumerate(_as_published(text).split("\n"), 1):
-        line = padded.strip()[:200]
-        if line[:1] in ('"', "'") and line[-1] == line[0]:  # a spreadsheet's single column
-            line = line[1:-1].strip()
-        if not line or (line.startswith("#") and not re.match(r"#\d", line)):
-            continue
+    for place, whole in pasted_lines(_as_published(text)):
+        line = whole[:200]
         start = _START.match(line) if "." in line else None
         if first and not (start and start[1] == "2"):
             yield _unpaired(name, first, "second")
@@ -48,12 +43,15 @@ def read_tle(text: str) -> Iterator[Elements | BadSet]:
         yield _unpaired(name, first, "second")
 
 
+def holds_tle(text: str) -> bool:
+    """Whether a cell or a value has a line of a TLE in it."""
+    return "." in text and any(_START.match(line) for _, line in pasted_lines(text[:1000]))
+
+
 def _as_published(text: str) -> str:
     if re.match(r"\s*<(!doctype|html|pre)", text, re.IGNORECASE):  # a page saved from a browser
         text = re.sub(r"<(title|style|script)\b[^<]*", "", text, flags=re.IGNORECASE)
         text = html.unescape(re.sub(r"<[^<>]*>", "", re.sub(r"(?i)<br ?/?>\n?", "\n", text)))
-    for pasted, plain in _PASTED.items():
-        text = text.replace(pasted, plain)
     return text
 
 

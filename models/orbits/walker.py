@@ -9,8 +9,9 @@ import numpy as np
 from models.geo import EQUATOR_KM
 from models.orbits.catalog import Catalog
 from models.orbits.elements import EARTH_KM3_PER_S2, Elements
-from models.orbits.track import DAY_S, Track
+from models.orbits.track import Track
 from models.scenario.walker import Walker
+from models.times.scales import DAY_S
 
 EPOCH = datetime(2025, 1, 1, tzinfo=timezone.utc)
 

@@ -17,7 +17,6 @@ from onboard.radio.modcods import symbol_rate_hz
 
 # Slots times terminals: enough to amortise NumPy's calls, yet made in a small part of one slot.
 _BLOCK_ENTRIES = 2**11
-_VELOCITY_STEP_S = 0.5
 _FLUX_BAND_HZ = 1e6
 
 
@@ -37,7 +36,7 @@ class ArrayChannel:
     ) -> None:
         self._scenario, self._track, terminals = world.scenario, track or world.track, world.terminals
         self.downlink = Downlink(
-            world.scenario, terminals.lat_deg, terminals.lon_deg, self._track.satellite.number, draw
+            world.scenario, terminals.lat_deg, terminals.lon_deg, self._track.satellite.stream_index, draw
         )
         self.known_positions_km = known_positions_km(world)
         self._array = self.downlink.array
@@ -134,6 +133,5 @@ class ArrayChannel:
 
     def _made_block(self, block: int) -> list[SlotPaths]:
         slots = block * self._block_slots + np.arange(self._block_slots)
-        time_s = np.add.outer([-_VELOCITY_STEP_S, 0, _VELOCITY_STEP_S], slots * self._scenario.slot_s)
-        before_km, position_km, after_km = self._track.position_km(time_s.ravel()).reshape(3, -1, 3)
-        return self.downlink.paths(slots, position_km, (after_km - before_km) / (2 * _VELOCITY_STEP_S))
+        time_s = slots * self._scenario.slot_s
+        return self.downlink.paths(slots, self._track.position_km(time_s), self._track.km_per_s(time_s))

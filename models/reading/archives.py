@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
@@ -21,6 +22,7 @@ ZIP_MARK = b"PK\x03\x04"
 _GZIP_MARK = b"\x1f\x8b"
 _MEMBER_MARK = b"PK\x01\x02"
 _DOCUMENT_PARTS = {"[Content_Types].xml", "mimetype", "Index/Document.iwa"}  # Office, OpenDocument, Numbers
+_KMZ_EXTRA = re.compile(r"\.(png|jpe?g|gif|bmp|tiff?|svg|ico|dae|xslt?|mp3)$", re.IGNORECASE)
 _FOLDER_DEPTH = 3
 
 
@@ -28,21 +30,47 @@ def read_unpacked(path: str | os.PathLike[str]) -> bytes:
     """A file's bytes, or those of the one file that it packs. A workbook is left as it is."""
     data = read_bytes(path)
     with _explained(path):
-        if data.startswith(_GZIP_MARK):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
-            check_unpacked_size(len(data), MAX_FILE_BYTES)
-        elif data.startswith(ZIP_MARK):
-            archive = open_zip(data)
-            members = _members(archive)
-            if _DOCUMENT_PARTS.isdisjoint(members):
-                if len(members) != 1:
-                    raise InputError(
-                        f"unpack it and name one file, as it holds {listed([*members], 5) or 'none'}"
-                    )
-                (member,) = members.values()
-                check_unpacked_size(member.file_size, MAX_FILE_BYTES)
-                data = archive.read(member)
+        (data,) = _unpacked(Path(path).name, data, several=False).values()
     return data
+
+
+def read_each_unpacked(path: str | os.PathLike[str]) -> dict[str, bytes]:
+    """By their names, a file, the files that it packs, or a folder's own. Together they have one's limit."""
+    names = [""]
+    if os.path.isdir(path):
+        with _explained(path):
+            names = sorted(each.name for each in os.scandir(path) if each.is_file() and each.name[0] != ".")
+    files: dict[str, bytes] = {}
+    room_bytes = MAX_FILE_BYTES
+    for name in names:
+        data = read_bytes(file := Path(path, name))
+        with _explained(file):
+            unpacked = _unpacked(file.name, data, several=True)
+        files |= {f"{name}/{each}" if each in files else each: unpacked[each] for each in unpacked}
+        if (room_bytes := room_bytes - sum(map(len, unpacked.values()))) < 0:
+            raise InputError(
+                f"{path}: its files have more than the limit of {MAX_FILE_BYTES >> 20} MiB in all"
+            )
+    return files
+
+
+def _unpacked(name: str, data: bytes, several: bool) -> dict[str, bytes]:
+    if data.startswith(_GZIP_MARK):
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+        check_unpacked_size(len(data), MAX_FILE_BYTES)
+    elif data.startswith(ZIP_MARK):
+        archive = open_zip(data)
+        members = _members(archive)
+        if _DOCUMENT_PARTS.isdisjoint(members):
+            if any(each.lower().endswith(".kml") for each in members):  # a KMZ
+                members = {each: members[each] for each in members if not _KMZ_EXTRA.search(each)}
+            if len(members) != 1 and not several:
+                raise InputError(
+                    f"unpack it and name one file, as it holds {listed([*members], 5) or 'none'}"
+                )
+            check_unpacked_size(sum(member.file_size for member in members.values()), MAX_FILE_BYTES)
+            return {each: archive.read(member) for each, member in members.items()}
+    return {name: data}
 
 
 def open_zip(data: bytes) -> zipfile.ZipFile:

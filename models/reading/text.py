@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Iterator
 
 from onboard.core.errors import InputError
 from onboard.core.files import decode_text, unicode_encoding
@@ -14,6 +15,8 @@ _NOT_TEXT = {
 _LIKELY_CODE_PAGES = ("cp1250", "cp1251", "cp932", "gbk", "big5", "cp949", "mac_roman")
 _WESTERN_MARKS = "\xa0\u2018\u2019\u201c\u201d\u2013\u2014\xb4°·«»€®©™…"
 _FOREIGN_RUN = re.compile(r"[^\0-\x7f\xa0]{3}")
+# What web pages and word processors make of spaces and minus signs.
+_PASTED = {"\xa0": " ", "\t": " ", "\N{MINUS SIGN}": "-", "\N{EN DASH}": "-"}
 
 
 def plain_text(data: bytes) -> str:
@@ -22,6 +25,18 @@ def plain_text(data: bytes) -> str:
             raise InputError(f"it is {kind}")
     # PowerShell's `>>` appends UTF-16 to a file of any encoding, which leaves zeros between the letters.
     return decode_text(data.replace(b"\0", b"") if unicode_encoding(data) == "utf-8" else data)
+
+
+def pasted_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line's number and its trimmed text, without blank lines, `#` comments and what pasting does."""
+    for pasted, plain in _PASTED.items():
+        text = text.replace(pasted, plain)
+    for place, padded in enumerate(text.split("\n"), 1):
+        line = padded.strip()
+        if line[:1] in ('"', "'") and line[-1] == line[0]:  # a spreadsheet's single column
+            line = line[1:-1].strip()
+        if line and (line[0] != "#" or line[1:2].isdecimal()):
+            yield place, line
 
 
 def is_in_code_page(data: bytes) -> bool:

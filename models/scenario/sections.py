@@ -100,7 +100,9 @@ class Orbit(Section):
     """The satellite and its pass."""
 
     orbits: Path | None = setting(
-        None, "A TLE or OMM file. Unset: built-in elements.", example="starlink.tle"
+        None,
+        "A file or folder of TLE, OMM, OEM or SpaceX ephemerides. Unset: built-in elements.",
+        example="starlink.tle",
     )
     walker: str | None = setting(
         None,

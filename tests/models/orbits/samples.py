@@ -1,11 +1,14 @@
-"""Element sets written in each form."""
+"""Element sets and ephemerides written in each form."""
 
 import dataclasses
 import re
+from datetime import timedelta
 
+import numpy as np
 from sgp4.exporter import export_tle
 
 from models.orbits import load_catalog
+from models.orbits.track import Clock
 
 STARLINK = load_catalog().find()
 
@@ -47,3 +50,22 @@ def as_kvn(records):
     sets = ("".join(f"{key:20}= {value}\n" for key, value in record.items()) for record in records)
     text = "".join(f"CCSDS_OMM_VERS = 2.0\nCOMMENT a = b\n{each}" for each in sets)
     return re.sub(r"(INCLINATION.*)", r"\1 [deg]", text)
+
+
+def states(elements, start, times_s):
+    """Each time with SGP4's position and velocity, in TEME."""
+    _, positions, velocities = elements.propagator().sgp4_array(
+        *Clock(start).julian(np.array(times_s, float))
+    )
+    moments = (start.replace(tzinfo=None) + timedelta(seconds=float(each)) for each in times_s)
+    return list(zip(moments, np.hstack([positions, velocities]).tolist(), strict=True))
+
+
+def oem(rows, **metadata):
+    """One segment in KVN. A row is a line, or one of `states`."""
+    usual = {"OBJECT_NAME": "DEMO", "CENTER_NAME": "EARTH", "REF_FRAME": "TEME", "TIME_SYSTEM": "UTC"}
+    keywords = [f"{key} = {value}" for key, value in (usual | metadata).items()]
+    lines = [
+        row if isinstance(row, str) else " ".join([row[0].isoformat(), *map(str, row[1])]) for row in rows
+    ]
+    return "\n".join(["CCSDS_OEM_VERS = 2.0", "META_START", *keywords, "META_STOP", *lines, ""])

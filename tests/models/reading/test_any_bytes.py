@@ -118,7 +118,7 @@ def test_xml_gives_the_same_text_in_pieces_of_any_size(text, size):
     escaped = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     data = f'<n:a><b c="d">{escaped}</b></n:a>'.encode()
     pieces = [data[at : at + size] for at in range(0, len(data), size)]
-    assert list(xml_elements(pieces)) == [("b", {"c": "d"}, text), ("a", {}, "")]
+    assert list(xml_elements(pieces)) == [("b", {"c": "d"}, text, 1), ("a", {}, "", 0)]
 
 
 @given(st.lists(st.booleans(), min_size=MAX_DEPTH - 3, max_size=MAX_DEPTH + 3), st.text('[]{}"\\'))

@@ -1,0 +1,39 @@
+"""JSON a value at a time, which reads JSON Lines, joined downloads, and a cut one as far as it goes."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from onboard.core.errors import InputError
+from onboard.core.nesting import check_nesting
+
+_START = re.compile(r'[\s\[]*\{\s*"|\s*\[\s*\[|\s*\[\s*"[^"]*"\s*[,\]]')
+_VALUE = re.compile(r"[^\s,\[\]]")
+
+
+class MalformedJsonError(InputError):
+    pass
+
+
+def is_json(text: str) -> bool:
+    return bool(_START.match(text))
+
+
+def json_values(text: str) -> Iterator[Any]:
+    """The whole text's value if it has one. Otherwise each value that stands in it, or in its outer lists."""
+    check_nesting(text)
+    decoder, position = json.JSONDecoder(strict=False), 0
+    try:
+        whole = decoder.decode(text)
+    except ValueError:
+        pass
+    else:
+        yield whole
+        return
+    while start := _VALUE.search(text, position):
+        try:
+            value, position = decoder.raw_decode(text, start.start())
+        except ValueError as error:
+            raise MalformedJsonError(f"not valid JSON, or cut short: {error}") from None
+        yield value
