@@ -83,7 +83,7 @@ def _objects_within(value: Any, name: str) -> Iterator[dict[str, str]]:
             yield {NAME: own_name or name} | known | lines
             return
         for key, each in value.items():  # satellites may be listed by name
-            is_field = _TLE_KEY.fullmatch(heading_key(key)) or len(value) == 1
+            is_field = _TLE_KEY.fullmatch(heading_key(key))
             yield from _objects_within(each, (own_name or name) if is_field or own_name else key)
     elif isinstance(value, list) and not all(isinstance(each, str) for each in value):
         for each in value:
