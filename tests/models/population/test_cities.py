@@ -1,7 +1,10 @@
+import hashlib
+
 import numpy as np
 import pytest
 
 from models.population.cities import draw_by_population, towns_in
+from models.population.towns import read_towns
 from models.scenario.sections import Area
 
 
@@ -29,3 +32,15 @@ def test_terminals_stay_inside_odd_footprints(lat_deg, lon_deg, empty):
     assert users.inside(area).all()
     assert len(set(users.lon_deg)) > 150
     assert bool(notes) == empty
+
+
+def test_the_table_is_the_one_from_which_stored_scenarios_drew_their_terminals():
+    towns = read_towns(15_000)
+    peopled = towns.people > 0
+    numbers = np.column_stack([towns.lat_deg, towns.lon_deg, towns.people])[peopled]
+    digest = hashlib.sha256(numbers.tobytes() + "".join(towns.regions[peopled]).encode()).hexdigest()
+    assert digest == "30976ab4310903f87177e914b70b35de788c3dae00e75c15ce1e8ed3a1c9d8b4"
+    terminals, _ = draw_by_population(Area(-1.28, 36.82), 45, np.random.default_rng(1))
+    assert (terminals.lat_deg.sum(), terminals.lon_deg.sum()) == pytest.approx(
+        (-63.015054236, 1602.533253664), abs=1e-8
+    )
