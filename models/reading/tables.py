@@ -6,7 +6,7 @@ import functools
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from models.reading.archives import ZIP_MARK
@@ -33,6 +33,8 @@ class Table:
     rows: Iterator[Row]  # those below it that hold anything; a row may be shorter than the header
     is_sheet: bool
     other_sheets: list[str]  # that have such a header too, and are not read
+    unit: str = "line"  # what a row's number counts
+    notes: Sequence[str] = ()
 
 
 def find_table(data: bytes, score: HeaderScore) -> Table | None:

@@ -69,7 +69,8 @@ def test_whatever_is_not_read_is_named(saved, content, note):
 
 
 def test_a_single_column_of_zip_codes_gives_numbered_users(saved):
-    assert read(saved("User ZIP\n2134\n")) == ([("1", *zip_place("02134"))], "")
+    rows, notes = read(saved("User ZIP\n2134\n"))
+    assert (rows, "numbered" in notes) == ([("1", *zip_place("02134"))], False)
     assert "numbered from 1" in read(saved("Town,ZIP\nAllston,2134\n"))[1]
 
 

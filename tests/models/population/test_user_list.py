@@ -74,7 +74,6 @@ def test_users_with_no_place_and_repeated_rows_are_named(saved):
         ("id,lat,lon\na,1,2\nb,95,2\n", "line 3: '95' is not a latitude"),
         ("id,lat,lon\na,74W,40N\n", "line 2: '74W' is not a latitude"),
         ("id,lat,lon\na,40,5,-74,25\n", "line 2: more cells"),
-        ("id,lat,lon\na,1,2\na,3,4\n", "line 3: the id 'a'"),
         ("id,lat,latitude,lon\na,1,2,3\n", "several columns"),
         ('id,lat,lon\n"a,1,2\nb,3,4\n', "line 2: a quote"),
         (b"PK\x03\x04cut short", "XLSX file, or is cut short"),

@@ -24,7 +24,7 @@ from onboard.core.errors import InputError
 from onboard.core.files import decode_text
 from onboard.core.nesting import MAX_DEPTH, check_nesting
 from tests.edits import EDITS, edited
-from tests.models.orbits.samples import STARLINK, as_csv, as_kvn, as_xml, omm, tle
+from tests.models.orbits.samples import STARLINK, as_csv, as_kvn, as_xml, oem, omm, states, tle
 from tests.models.packing import unzipped, workbook, zipped
 
 USERS = 'Title\nid;lat;lon;zip\né;40,5;"74 W";\nb;;;2134\n'
@@ -64,6 +64,11 @@ GOOD_FILES = {
     "omm json": (load_catalog, json.dumps([omm(STARLINK)]).encode()),
     "omm xml": (load_catalog, as_xml([omm(STARLINK)]).encode()),
     "omm kvn": (load_catalog, as_kvn([omm(STARLINK)]).encode()),
+    "oem": (load_catalog, oem(states(STARLINK, STARLINK.epoch, [0, 60, 120])).encode()),
+    "tle in json": (load_catalog, json.dumps([{"name": "A", "tle": tle().splitlines()}]).encode()),
+    "users in parts": (read_user_list, b"id,lat,min,sec,N/S,lon,min,sec,E/W\na,4,5,6,N,7,8,9,W\n"),
+    "users geojson": (read_user_list, b'[{"id":1,"geometry":{"type":"Point","coordinates":[1,2]}}]'),
+    "users kml": (read_user_list, b"<Placemark><Point><coordinates>1,2</coordinates></Point></Placemark>"),
     "users": (read_user_list, USERS.encode("cp1252")),
     "users utf-16": (read_user_list, USERS.encode("utf-16")),
     "users gzip": (read_user_list, gzip.compress(USERS.encode(), mtime=0)),
