@@ -1,11 +1,15 @@
 """Channels to train on, as complex [slots, terminals, antennas] with NaN for what was not observed."""
 
+from pathlib import Path
+
 import numpy as np
 
 from ground.training.fades import reported_fades
 from models.channel import fading, open_channel
 from models.randomness import stream
 from models.scenario import Scenario
+from models.traces import read_channels
+from models.traces.axes import ADVICE, is_paired, without_unit_axes
 from onboard.core.errors import InputError
 from onboard.core.limits import MAX_ANTENNAS
 
@@ -55,17 +59,30 @@ def fading_channels(scenario: Scenario, slots: int, terminals: int) -> np.ndarra
     return (fading.rician(scattered, channel.rician_factor_db) + errors)[..., None]
 
 
+def file_channels(path: Path, axes: str | None) -> tuple[np.ndarray, list[str]]:
+    """What `as_channels` takes, from any file that `--channels` takes; and notes."""
+    array, notes, are_named = read_channels(path, axes)
+    if not are_named:
+        return array, notes
+    return array[0], notes + [f"{path}: training on the first of its satellites"] * (len(array) > 1)
+
+
 def as_channels(array: np.ndarray, name: str, slots: int | None = None) -> tuple[np.ndarray, list[str]]:
     """Check a user's array, and keep its last `slots`, each terminal scaled to about 1. Also gives notes."""
-    shape, notes = array.shape, []
-    paired = array.dtype.kind in "fiu" and array.ndim >= 2 and shape[-1] == 2
+    array, notes = without_unit_axes(array, name, lambda shape: 1 <= len(shape) <= 3 and shape[0] > 1)
+    shape, paired = array.shape, array.ndim >= 2 and is_paired(array)
     if not (paired or array.dtype.kind == "c") or not 1 <= array.ndim - paired <= 3 or not array.size:
-        raise InputError(f"{name} is {array.dtype} of shape {shape}; channels are {_FORMS}")
+        remedy = f": {ADVICE}" * (array.ndim - paired > 3)
+        raise InputError(f"{name} is {array.dtype} of shape {shape}; channels are {_FORMS}{remedy}")
     length, terminals, antennas = (*shape[: array.ndim - paired], 1, 1)[:3]
     if min(length, slots or length) < LEAST_SLOTS:
         raise InputError(
             f"{name} gives {min(length, slots or length)} slots, and training needs {LEAST_SLOTS}"
-            + ("; slots are the first axis" if max(terminals, antennas) >= LEAST_SLOTS else "")
+            + (
+                "; slots are the first axis, unless --axes says otherwise"
+                if max(terminals, antennas) >= LEAST_SLOTS
+                else ""
+            )
         )
     if antennas > MAX_ANTENNAS:
         raise InputError(

@@ -24,6 +24,15 @@ ChannelsFile = Annotated[
     Path | None,
     Option("--channels", metavar="FILE", help="Your own channel trace, by slot, terminal and antenna."),
 ]
+ChannelAxes = Annotated[
+    str | None,
+    Option(
+        "--axes",
+        metavar="NAMES",
+        help="The axes of an array of channels, in their order: satellite, slot, terminal or antenna, and "
+        "NAME=INDEX or NAME=sum for any other. Default: slot,terminal,antenna.",
+    ),
+]
 ScenarioFile = Annotated[
     Path | None, Argument(metavar="SCENARIO.toml", help="As `flare init` writes. Default: New York.")
 ]

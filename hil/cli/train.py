@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from hil.cli.options import AsJson, Overrides, one_pass, scenario_of
+from hil.cli.options import AsJson, ChannelAxes, Overrides, one_pass, scenario_of
 from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.core.tables import table
@@ -33,8 +33,8 @@ def train(
         Path | None,
         Argument(
             metavar="SOURCE",
-            help="A scenario (.toml) to simulate, a run folder, or an array (.npy, .npz, .mat) of complex "
-            "channels by slot, terminal and antenna. Default: the default scenario.",
+            help="A scenario (.toml) to simulate, a run folder, or a channel trace (NumPy, MATLAB, HDF5 or a "
+            "table) by slot, terminal and antenna. Default: the default scenario.",
         ),
     ] = None,
     out: Annotated[Path, Option(metavar="FILE", help="Where to write the model.")] = Path("csi.onnx"),
@@ -46,6 +46,7 @@ def train(
     ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="Seed of every random draw.")] = None,
     overrides: Overrides = None,
+    axes: ChannelAxes = None,
     paper_epochs: Annotated[
         int, Option(metavar="N", min=0, help="Epochs for the paper's CNN; 0 leaves it out.")
     ] = 20,
@@ -72,8 +73,10 @@ def train(
     simulated = source is None or (source.suffix.lower() == ".toml" and not source.is_dir())
     if overrides and not simulated:
         raise InputError(f"--set changes simulated channels, and {source} is not a scenario")
-    scenario = one_pass(scenario_of(source if simulated else None, overrides, {"seed": seed}))
-    array, name, notes = _simulate(scenario, slots) if simulated or source is None else _read(source)
+    scenario = one_pass(
+        scenario_of(source if simulated else None, overrides, {"seed": seed, "channels_axes": axes})
+    )
+    array, name, notes = _simulate(scenario, slots) if simulated or source is None else _read(source, axes)
     channels, array_notes = as_channels(array, "the simulation" if simulated else str(source), slots)
     for text in notes + array_notes:
         warnings.warn(text, stacklevel=2)
@@ -113,14 +116,17 @@ def _simulate(scenario: "Scenario", slots: int | None) -> tuple["np.ndarray", st
     return channels, trace.name if trace else describe_fading(scenario), notes
 
 
-def _read(source: Path) -> tuple["np.ndarray", str, list[str]]:
+def _read(source: Path, axes: str | None) -> tuple["np.ndarray", str, list[str]]:
+    from ground.training.channels import file_channels
     from hil.recording.csi import recorded_csi
     from hil.recording.folder import RECORDING
-    from models.reading.arrays import read_array
 
     if os.path.isdir(source):
         return recorded_csi(source / RECORDING), f"the run {source.resolve().name}", []
-    return (recorded_csi if source.suffix.lower() == ".mcap" else read_array)(source), source.name, []
+    array, notes = (
+        (recorded_csi(source), []) if source.suffix.lower() == ".mcap" else file_channels(source, axes)
+    )
+    return array, source.name, notes
 
 
 def _timing(model: bytes) -> dict[str, Any]:

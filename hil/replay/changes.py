@@ -38,7 +38,7 @@ _FIELDS = {
 # Likewise in its `ArraySettings`.
 _ARRAY_FIELDS = {f"planner.{name}": name for name in ("beamforming", "margin", "margin_db")}
 _MODEL_KEY = "handover.model_file"
-_TRACE_KEYS = ("channel.channels", "channel.channels_scale")
+_TRACE_KEYS = ("channel.channels", "channel.channels_axes", "channel.channels_scale")
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ def _fitting_trace(scenario: Scenario) -> Trace:
     if scenario.channel.channels is None:
         raise InputError("a replay has no fading model: give --channels FILE, or leave its settings out")
     trace, terminals, antennas = (
-        open_trace(scenario.channel.channels),
+        open_trace(scenario.channel.channels, scenario.channel.channels_axes),
         scenario.terminals.count,
         scenario.payload.antennas,
     )

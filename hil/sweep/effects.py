@@ -73,6 +73,7 @@ def why_idle(key: str, scenario: Scenario) -> str:
         "channel.rho": (channel.fading == "ar1", 'channel.fading = "ar1"'),
         "channel.doppler_hz": (channel.fading == "jakes", 'channel.fading = "jakes"'),
         "channel.max_aod_rad": (channel.aod == "paper", 'channel.aod = "paper"'),
+        "channel.channels_axes": (channel.channels is not None, "a trace in channel.channels"),
         "channel.channels_scale": (channel.channels is not None, "a trace in channel.channels"),
         "weather.rain_cell_km": raining,
         "weather.wind_km_h": raining,

@@ -1,8 +1,9 @@
-"""Arrays of channels as NumPy and MATLAB save them. Nothing is ever unpickled."""
+"""Arrays of channels as NumPy, MATLAB and HDF5 save them. Nothing is ever unpickled."""
 
 import contextlib
 import io
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -17,13 +18,14 @@ from onboard.core.errors import InputError
 
 MAX_UNPACKED_BYTES = 2 * 2**30
 MAPPED_FROM_BYTES = 64 * 2**20  # a smaller .npy file is copied, so that saving over it cannot harm a run
-ARRAY_MARKS = (b"\x93NUMPY", b"MATLAB 5.0")  # the second stands for the formats up to v7
+_HDF5_MARKS = (b"\x89HDF", b"MATLAB 7.3")
+ARRAY_MARKS = (b"\x93NUMPY", b"MATLAB 5.0", *_HDF5_MARKS)  # the second stands for the formats up to v7
 
 _PICKLED_TYPE = b"'descr': '|O'"  # in the header of a .npy file
+_REAL_PART = re.compile(r"(?<![a-z])(re|real|Re|Real)(?![a-z])|(?<=[a-z])(Re|Real)(?![a-z])")
+_IMAGINARY = {"re": "im", "real": "imag", "Re": "Im", "Real": "Imag"}
 _SAVE_AS_NPY = "write the array with numpy.save"
 _UNREAD_KINDS = {
-    b"MATLAB 7.3": "a MATLAB v7.3 file: load it in MATLAB and write it with save('trace.mat', 'h', '-v7')",
-    b"\x89HDF": f"an HDF5 file: read it with h5py and {_SAVE_AS_NPY}",
     b"# Created by Octave": "in Octave's own format: write it with save('-v7', 'trace.mat', 'h')",
     **{
         bytes([0x80, protocol]): f"a pickle, which could run code: {_SAVE_AS_NPY}" for protocol in range(2, 6)
@@ -43,17 +45,19 @@ def is_array_file(path: Path) -> bool:
 
 
 def read_array(path: Path) -> np.ndarray:
-    """The array of a .npy, .npz or .mat file. A large .npy file is mapped into memory, read-only.
+    """The array of a .npy, .npz, .mat or HDF5 file. A large .npy file is mapped into memory, read-only.
 
-    Of several arrays it is the one named `channels`, or else the only one with three axes or more.
+    Of several arrays it is the one named `channels`, or else the only one that could be channels.
     """
     try:
         start = _start(path)
         for mark, kind in _UNREAD_KINDS.items():
             if start.startswith(mark):
                 raise InputError(f"it is {kind}")
+        if start.startswith(_HDF5_MARKS):
+            return _chosen(_as_npz(path, "hdf5.py", "MATLAB" if start.startswith(b"MATLAB") else "HDF5"))
         if start.startswith(b"MATLAB"):
-            return _chosen(io.BytesIO(_mat_as_npz(path)))
+            return _chosen(_as_npz(path, "matlab.py", "MATLAB"))
         if start.startswith(ZIP_MARK):
             return _chosen(path)
         mapped = np.lib.format.open_memmap(path, mode="r")
@@ -102,20 +106,44 @@ def _chosen(npz: Path | IO[bytes]) -> np.ndarray:
                     arrays[name] = np.lib.format.read_array(file, allow_pickle=False)
     if not arrays:
         raise InputError("it holds no array of numbers: take the channels out of any struct, cell or dict")
-    likely = [each for each in arrays.values() if each.ndim >= 3 or len(arrays) == 1]
-    if len(likely) != 1:
-        raise InputError(
-            f"it holds {len(arrays)} arrays ({listed([*arrays], 8)}): name the one to read `channels`"
-        )
-    return likely[0]
+    return _likeliest(_with_parts_joined(arrays))
 
 
-def _mat_as_npz(path: Path) -> bytes:
-    program = Path(__file__).with_name("matlab.py")
-    command = [sys.executable, os.fspath(program), os.path.abspath(path), str(MAX_UNPACKED_BYTES)]
+def _with_parts_joined(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Two such as `h_real` and `h_imag` are one complex array."""
+    joined = dict(arrays)
+    for name, real in arrays.items():
+        twin = _REAL_PART.sub(lambda part: _IMAGINARY[part[0]], name)
+        if twin != name and twin in joined and arrays[twin].shape == real.shape and real.dtype.kind in "fiu":
+            joined[name] = real + 1j * joined.pop(twin)
+    return joined
+
+
+def _likeliest(arrays: dict[str, np.ndarray]) -> np.ndarray:
+    could_be = [each for each in arrays.values() if each.dtype.kind == "c" or each.shape[-1:] == (2,)]
+    for likely in (
+        [*arrays.values()],
+        [each for each in could_be if each.ndim >= 3],
+        [each for each in could_be if each.dtype.kind == "c" and each.size > max(each.shape, default=1)],
+        [each for each in could_be if each.dtype.kind == "c"],
+    ):
+        if len(likely) == 1:
+            return likely[0]
+    raise InputError(
+        f"it holds {len(arrays)} arrays ({listed([*arrays], 8)}): name the one to read `channels`"
+    )
+
+
+def _as_npz(path: Path, program: str, kind: str) -> IO[bytes]:
+    command = [
+        sys.executable,
+        os.fspath(Path(__file__).with_name(program)),
+        os.path.abspath(path),
+        str(MAX_UNPACKED_BYTES),
+    ]
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     if done.returncode:
         last_line = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         cause = last_line.partition(": ")[2] or "it is damaged"
-        raise InputError(f"not a readable MATLAB file: {printable(cause[:200])}")
-    return done.stdout
+        raise InputError(f"not a readable {kind} file: {printable(cause[:200])}")
+    return io.BytesIO(done.stdout)

@@ -232,8 +232,13 @@ class Channel(Section):
 
     channels: Path | None = setting(
         None,
-        "A trace by slot, terminal and antenna: .npy, .npz, .mat, CSV or XLSX. Unset: the fading model.",
+        "A trace by slot, terminal and antenna: NumPy, MATLAB, HDF5 or a table. Unset: the fading model.",
         example="trace.npy",
+    )
+    channels_axes: str | None = setting(
+        None,
+        "Its array's axes by name, with NAME=INDEX or NAME=sum for any other. Unset: in that order.",
+        example="terminal,antenna,slot,subcarrier=0",
     )
     channels_scale: Literal["auto", "absolute", "relative"] = setting(
         "auto",

@@ -3,19 +3,18 @@
 import itertools
 
 from models.scenario.sections import MAX_TERMINALS, Scenario
-from models.traces.trace import Trace, open_trace
+from models.traces.table import AXES
+from models.traces.trace import MAX_SATELLITES, Trace, open_trace
 from models.wording import counted
 from onboard.core.errors import InputError
 from onboard.core.limits import MAX_ANTENNAS, MAX_BEAM_USERS
-
-_MAX_SATELLITES = 2
 
 
 def scenario_trace(scenario: Scenario, opened: Trace | None = None) -> tuple[Trace | None, list[str]]:
     """The checked trace of `channel.channels`, if that is set, and notes for the user."""
     if scenario.channel.channels is None:
         return None, []
-    trace = opened or open_trace(scenario.channel.channels)
+    trace = opened or open_trace(scenario.channel.channels, scenario.channel.channels_axes)
     _check_axes(scenario, trace)
     return trace, [*trace.notes, _scale_note(scenario, trace), *_axes_notes(trace)]
 
@@ -33,8 +32,8 @@ def check_terminals(scenario: Scenario, trace: Trace, served: int) -> None:
 
 def _check_axes(scenario: Scenario, trace: Trace) -> None:
     antennas, count, beams = scenario.payload.antennas, scenario.terminals.count, scenario.beams.count
-    if trace.satellites > _MAX_SATELLITES:
-        fault = f"a run has at most {_MAX_SATELLITES} satellites"
+    if trace.satellites > MAX_SATELLITES:
+        fault = f"a run has at most {MAX_SATELLITES} satellites"
         remedy = "keep the departing and the entering one on the first axis"
     elif trace.antennas > MAX_ANTENNAS:
         fault, remedy = f"a beam has at most {MAX_ANTENNAS} antennas", f"keep {antennas} on the last axis"
@@ -64,7 +63,7 @@ def _likely_order(trace: Trace, antennas: int, terminals: int | None) -> tuple[i
         for order in itertools.permutations(range(len(shape)))
         if shape[order[-1]] == antennas
         and shape[order[-2]] == (terminals or shape[order[-2]])
-        and (len(shape) == 3 or shape[order[0]] <= _MAX_SATELLITES)
+        and (len(shape) == 3 or shape[order[0]] <= MAX_SATELLITES)
     ]
     best = max(fitting, key=lambda order: shape[order[-3]], default=None)
     return None if best == tuple(range(len(shape))) else best
@@ -72,7 +71,9 @@ def _likely_order(trace: Trace, antennas: int, terminals: int | None) -> tuple[i
 
 def _reordering(order: tuple[int, ...]) -> str:
     matlab = " ".join(str(axis + 1) for axis in order)
-    return f"save h.transpose{order} in NumPy, or permute(h, [{matlab}]) in MATLAB"
+    roles = AXES[-len(order) :] if len(order) > 2 else AXES[1:3]
+    names = ",".join(roles[order.index(axis)] for axis in range(len(order)))
+    return f"give --axes {names}; or save h.transpose{order} in NumPy, or permute(h, [{matlab}]) in MATLAB"
 
 
 def _has(trace: Trace) -> str:

@@ -40,8 +40,8 @@ def read_table(data: bytes) -> tuple[np.ndarray, list[str]]:
     table = find_table(data, _header_score)
     if table is None:
         raise InputError(
-            "it is no .npy, .npz or .mat file, and has no header with the columns slot, terminal, antenna, "
-            "and either re and im or h"
+            "it is no .npy, .npz, .mat or HDF5 file, and has no header with the columns slot, terminal, "
+            "antenna, and either re and im or h"
             + ("" if data.startswith(ZIP_MARK) else f"; {opening(plain_text(data))}")
         )
     notes = [f"only one sheet is read, and not {listed(table.other_sheets)}"] if table.other_sheets else []
@@ -59,20 +59,20 @@ def complex_number(text: str) -> complex:
 
 
 @functools.lru_cache(4096)
-def _meaning(heading: str) -> str | None:
+def column_meaning(heading: str) -> str | None:
     # What is in brackets is a part in "h (re)", and a remark in "slot (from 0)".
     keys = heading_key(re.sub(r"[()\[\]]", " ", heading)), heading_key(heading)
     return next((name for key in keys for name, pattern in _PATTERNS.items() if pattern.fullmatch(key)), None)
 
 
 def _header_score(cells: list[str]) -> int:
-    found = set(map(_meaning, cells)) - {None}
+    found = set(map(column_meaning, cells)) - {None}
     return len(found) if found >= set(AXES[1:]) and (found >= {"re", "im"} or "h" in found) else 0
 
 
 def _columns(header: list[str]) -> dict[str, int]:
     """Where each column that is read stands, with the indices first."""
-    meanings = list(map(_meaning, header[:MAX_COLUMNS]))
+    meanings = list(map(column_meaning, header[:MAX_COLUMNS]))
     names = [axis for axis in AXES if axis in meanings]
     names += ["re", "im"] if {"re", "im"} <= set(meanings) else ["h"]
     for name in names:

@@ -9,9 +9,11 @@ import numpy as np
 
 from models.reading.archives import read_unpacked
 from models.reading.arrays import is_array_file, read_array
+from models.traces.axes import ADVICE, is_paired, with_named_axes, without_unit_axes
 from models.traces.table import AXES, read_table
 from onboard.core.errors import InputError
 
+MAX_SATELLITES = 2
 STRETCH_SLOTS = 50  # over which a terminal's power is averaged, to stand for its large-scale gain
 
 _ABSOLUTE_BELOW_DB = -50.0  # the default link budget gives about -125 dB
@@ -26,7 +28,7 @@ _FORMS = (
 class Trace:
     """Channels, kept in the type that they were stored in, so that a large file can stay on disk.
 
-    `name` stands for the file in messages. `notes` are for the user. A table's axes are named, so they
+    `name` stands for the file in messages. `notes` are for the user. Axes that a table or the user names
     cannot be in the wrong order.
     """
 
@@ -34,11 +36,11 @@ class Trace:
         self, stored: np.ndarray, name: str, notes: Sequence[str] = (), axes_are_named: bool = False
     ) -> None:
         self.name, self.notes, self.axes_are_named = name, notes, axes_are_named
-        self._paired = stored.dtype.kind in "fiu" and stored.shape[-1:] == (2,)
+        self._paired = is_paired(stored)
         self.stored_shape = stored.shape[: stored.ndim - self._paired]  # without the axis of re and im
         axes = len(self.stored_shape)
         if not (self._paired or stored.dtype.kind == "c") or not 2 <= axes <= 4 or not stored.size:
-            remedy = ": drop or index the other axes" if axes > 4 else ""
+            remedy = f": {ADVICE}" if axes > 4 else ""
             raise InputError(f"{name} is {stored.dtype} of shape {stored.shape}, but {_FORMS}{remedy}")
         # MATLAB drops a last axis of length 1, so two axes are the slots and terminals of one antenna.
         self._stored = np.expand_dims(stored, {2: (0, 3), 3: (0,), 4: ()}[axes])
@@ -109,14 +111,27 @@ class Trace:
         return powers.sum(axis=0) / np.maximum(np.count_nonzero(powers, axis=0), 1)
 
 
-def open_trace(path: str | os.PathLike[str]) -> Trace:
-    """The trace of a .npy, .npz or .mat file, or of a table. An array's entries are not checked yet."""
-    path = Path(path)
+def open_trace(path: str | os.PathLike[str], axes: str | None = None) -> Trace:
+    """The trace of a file of arrays, or of a table. An array's entries are not checked yet."""
+    stored, notes, are_named = read_channels(Path(path), axes)
+    if not are_named:
+        stored, notes = without_unit_axes(stored, str(path), _fits)
+    return Trace(stored, str(path), notes, are_named)
+
+
+def read_channels(path: Path, axes: str | None) -> tuple[np.ndarray, list[str], bool]:
+    """A file's array, notes, and whether its axes are named: [satellites, slots, terminals, antennas]."""
     if is_array_file(path):
-        return Trace(read_array(path), str(path))
+        array = read_array(path)
+        return (with_named_axes(array, str(path), axes), [], True) if axes else (array, [], False)
     data = read_unpacked(path)
     try:
         channels, notes = read_table(data)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Trace(channels, str(path), [f"{path}: {note}" for note in notes], axes_are_named=True)
+    notes += ["its headings name its axes, so --axes is left out"] * bool(axes)
+    return channels, [f"{path}: {note}" for note in notes], True
+
+
+def _fits(shape: tuple[int, ...]) -> bool:
+    return len(shape) in (2, 3) or (len(shape) == 4 and shape[0] <= MAX_SATELLITES)

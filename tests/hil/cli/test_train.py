@@ -105,7 +105,7 @@ def test_a_bad_array_is_refused_with_its_cause(flare_train, tmp_path, array, cau
 def test_a_missing_or_unfit_source_is_refused(flare_train, tmp_path):
     (tmp_path / "empty.npy").touch()
     assert "cannot read" in flare_train("absent.npy")[2]
-    assert "not a whole NumPy file" in flare_train("empty.npy")[2]
+    assert "it is empty" in flare_train("empty.npy")[2]
     assert "recording.mcap" in flare_train(".")[2]
     assert "not a scenario" in flare_train("empty.npy", "--set", "rho=1")[2]
 
