@@ -1,6 +1,5 @@
 """Element sets and ephemerides, and finding one satellite among them."""
 
-import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from models.orbits.ephemeris import Ephemeris
 from models.orbits.track import Orbit
 from models.wording import listed
 from onboard.core.errors import InputError
+from onboard.core.spelling import near_names
 
 _Set = TypeVar("_Set", Orbit, BadSet)
 
@@ -83,9 +83,7 @@ class Catalog:
                 f"it holds {listed(_labels(self.sets), 3)}"
             )
         key, names = _name_key(satellite[:80]), {_name_key(each.name): each.name for each in self.sets}
-        close = [name for name in names if key and key in name][:3] or difflib.get_close_matches(
-            key, names, n=3
-        )
+        close = [name for name in names if len(key) > 2 and key in name][:3] or near_names(key, names)
         hint = (
             f"did you mean {listed([names[name] for name in close])}?"
             if close

@@ -16,6 +16,7 @@ from models.scenario.worlds import power_default, preset_defaults
 from onboard.core.errors import InputError
 from onboard.core.files import read_bytes
 from onboard.core.formats import check_format
+from onboard.core.spelling import near_names
 
 MAX_SCENARIO_BYTES = 2**20
 
@@ -161,8 +162,12 @@ def _suggestions(key: str) -> list[str]:
     names = sorted({each.name for each in SETTINGS.values()})
     close = (
         [each for each in names if each == name]
-        or [each for each in names if name in each.split("_") or each.startswith(f"{name}_")]
-        or difflib.get_close_matches(name, names, n=1)
+        or [
+            each
+            for each in names
+            if f"{each}_".startswith(f"{name}_") or (len(name) > 3 and name in each.split("_"))
+        ]
+        or near_names(name, names, 1)
     )
     keys = [each.key for each in SETTINGS.values() if each.name in close or each.section == key]
     return difflib.get_close_matches(key, keys, n=1 if section else 3, cutoff=0)

@@ -1,7 +1,6 @@
 """What one setting is: its type, limits and description, and how a given value becomes valid."""
 
 import dataclasses
-import difflib
 import functools
 import math
 import numbers
@@ -12,6 +11,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from models.times import parse_duration_s, parse_time
 from onboard.core.errors import InputError
+from onboard.core.spelling import near_names
 
 _TRUTH = {
     "true": True,
@@ -78,7 +78,7 @@ class Setting:
         except (ValueError, TypeError, KeyError, OverflowError):
             if isinstance(value, int) and value.bit_length() > 256:
                 value = math.inf  # Python refuses to print the longest numbers
-            close = difflib.get_close_matches(str(value)[:80], self.choices, n=1)
+            close = near_names(str(value).lower(), self.choices)
             hint = f' (did you mean "{close[0]}"?)' if close else ""
             raise InputError(f"{self.key} must be {self.allowed}, not {value!r:.80}{hint}") from None
 
