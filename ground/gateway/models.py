@@ -29,14 +29,17 @@ def checked_model(path: str | os.PathLike[str]) -> bytes:
 
 
 def model_for(scenario: Scenario, train: bool) -> UseModel:
-    """For a flight whose user named no file. Unless it may `train`, the shipped model stands in."""
+    """For a flight whose user named no file. Unless it may `train`, and can, the shipped model stands in."""
     if scenario.handover.predictor == "linear":
         return UseModel(model=None, reason="the scenario asks for no model")
+    untrained = ""
     if train and scenario.handover.predictor == "trained":
         from ground.training import quick_model
 
-        model, reason = quick_model(scenario)
-        return UseModel(model=model, reason=reason)
+        model, untrained = quick_model(scenario)
+        if model:
+            return UseModel(model=model)
     from onboard.prediction import default_model
 
-    return UseModel(model=default_model(), reason="the shipped model is missing")
+    shipped = default_model()
+    return UseModel(model=shipped, reason=untrained if shipped else "the shipped model is missing")

@@ -1,6 +1,7 @@
 """All that comes between a contact plan and its first slot: design, training, uplinks and pairing."""
 
 from collections.abc import Callable
+from importlib.util import find_spec
 
 from ground.beams import coverage_notes
 from ground.gateway.models import checked_model
@@ -95,6 +96,9 @@ def _prepare_model(
         train = scenario.planner.margin == "forecast"
     if not (train or scenario.planner.pipeline):
         return None
-    if train and own is None and handover.predictor == "trained":
+    if train and own is None and handover.predictor == "trained" and find_spec("torch"):
         tell("The gateway is training the CSI predictor.")
-    return testbed.prepare_model(own, train)
+    model = testbed.prepare_model(own, train)
+    if model.model and model.reason:
+        tell(f"note: the shipped CSI model flies, since {model.reason}")
+    return model
