@@ -12,6 +12,7 @@ from hil.cli.options import (
     Longitude,
     OrbitsFile,
     Overrides,
+    PlaceName,
     ScenarioFile,
     Start,
     WalkerShell,
@@ -34,6 +35,7 @@ def contacts(
     satellite: Annotated[
         str | None, Option(metavar="NAME|NUMBER", help="The first satellite. Default: the plan's choice.")
     ] = None,
+    place: PlaceName = None,
     lat: Latitude = None,
     lon: Longitude = None,
     start: Start = None,
@@ -50,7 +52,7 @@ def contacts(
         "satellite": satellite,
         "start": start,
     }
-    planned = scenario_of(scenario, overrides, flags | place_settings(lat, lon))
+    planned = scenario_of(scenario, overrides, flags | place_settings(lat, lon, place))
     from models.coverage import plan_chain
     from models.coverage.listing import list_chain
     from models.orbits import scenario_catalog

@@ -5,7 +5,17 @@ from typing import Annotated
 
 from typer import Option
 
-from hil.cli.options import AsJson, Overrides, ScenarioFile, one_pass, scenario_of
+from hil.cli.options import (
+    AsJson,
+    Latitude,
+    Longitude,
+    Overrides,
+    PlaceName,
+    ScenarioFile,
+    one_pass,
+    place_settings,
+    scenario_of,
+)
 from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.core.threads import one_blas_thread
@@ -24,6 +34,9 @@ def handover(
             help="The paper's processing time; that and link delay; or all measured. Default: each.",
         ),
     ] = None,
+    place: PlaceName = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
@@ -44,7 +57,7 @@ def handover(
         "departing_csi": "predicted",
         "trigger": "schedule",
     }
-    given = one_pass(scenario_of(scenario, overrides, common))
+    given = one_pass(scenario_of(scenario, overrides, common | place_settings(lat, lon, place)))
     results, folder = compare_schemes(given, list(dict.fromkeys(timing or TIMINGS)), out)
     print((folder / RESULTS).read_text(encoding="utf-8").rstrip() if as_json else comparison_text(results))
     note(f"The results and the runs are in {folder}")

@@ -72,6 +72,10 @@ Latitude = Annotated[
     float | None, Option("--lat", metavar="DEG", help="Latitude, north positive. Default: New York.")
 ]
 Longitude = Annotated[float | None, Option("--lon", metavar="DEG", help="Longitude, east positive.")]
+PlaceName = Annotated[
+    str | None,
+    Option("--place", metavar="NAME", help='A town in place of --lat and --lon: Nairobi, or "Portland, ME".'),
+]
 Start = Annotated[
     str | None,
     Option(
@@ -102,7 +106,16 @@ def one_pass(scenario: "Scenario") -> "Scenario":
     return with_settings(scenario, {"run.duration_s": None})
 
 
-def place_settings(lat: float | None, lon: float | None) -> dict[str, object]:
+def place_settings(lat: float | None, lon: float | None, place: str | None = None) -> dict[str, object]:
+    """The area's centre, as flags for `scenario_of` or `as_settings`."""
+    if place is not None:
+        if lat is not None or lon is not None:
+            raise InputError("give either --place, or --lat and --lon")
+        from models.population.gazetteer import find_place
+
+        (lat, lon), taken = find_place(place)
+        if taken:
+            note(f"note: {taken}")
     if (lat is None) != (lon is None):
         raise InputError("give --lat and --lon together")
     return {"area.lat_deg": lat, "area.lon_deg": lon}

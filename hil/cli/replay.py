@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from hil.cli.options import ChannelsFile, HangSeconds, PlannerFile, SolverFile, as_settings
+from hil.cli.options import ChannelAxes, ChannelsFile, HangSeconds, PlannerFile, SolverFile, as_settings
 from onboard.core.errors import InputError
 from onboard.core.threads import one_blas_thread
 from onboard.plugins.files import HANG_S, chosen_plugin
@@ -33,6 +33,7 @@ def replay(
     solver: SolverFile = None,
     planner: PlannerFile = None,
     channels: ChannelsFile = None,
+    axes: ChannelAxes = None,
     hang_s: HangSeconds = HANG_S,
 ) -> None:
     """Feed a run's recorded inputs to today's runtime. Exit 1 if its plans differ."""
@@ -54,7 +55,7 @@ def replay(
         from hil.nodes.boards import board_addresses
 
         address = board_addresses([board], plugin)[0]
-    changes = [*(overrides or ()), *as_settings(precoder=precoder, channels=channels)]
+    changes = [*(overrides or ()), *as_settings(precoder=precoder, channels=channels, channels_axes=axes)]
     with interruptions():  # so that a board gets its settings back after SIGTERM too
         found = replay_run(folder, address, changes, slots, tolerance, plugin)
     print(json.dumps(replay_figures(found), indent=2) if as_json else replay_text(found))

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from hil.cli.options import Overrides, one_pass
+from hil.cli.options import Latitude, Longitude, Overrides, PlaceName, as_settings, one_pass, place_settings
 from hil.cli.sweep import Jobs, usable_jobs
 from onboard.core.console import note
 from onboard.core.tables import table
@@ -22,6 +22,9 @@ def reproduce(
     movielens: Annotated[
         Path | None, Option(metavar="DIR", help="MovieLens, for popularity and the terminals' places.")
     ] = None,
+    place: PlaceName = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
     overrides: Overrides = None,
     jobs: Jobs = None,
     force: Annotated[bool, Option("--force", help="Write over what the folder holds.")] = False,
@@ -33,6 +36,7 @@ def reproduce(
     from hil.reproduce.study import paper_world, run_study, study_scenario
 
     settings = [*(overrides or ()), *([f"demand.movielens={movielens}"] if movielens else [])]
+    settings += as_settings(**place_settings(lat, lon, place))
     scenario = one_pass(study_scenario(settings))
     world = paper_world(scenario)
     folder = prepare_folder(out, force)

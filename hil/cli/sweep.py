@@ -7,17 +7,22 @@ import typer
 from typer import Option
 
 from hil.cli.options import (
+    ChannelAxes,
     ChannelsFile,
     Duration,
     HangSeconds,
+    Latitude,
+    Longitude,
     OrbitsFile,
     Overrides,
+    PlaceName,
     PlannerFile,
     ScenarioFile,
     SolverFile,
     WalkerShell,
     WorldName,
     as_settings,
+    place_settings,
 )
 from onboard.core.console import note
 from onboard.core.errors import InputError
@@ -49,6 +54,9 @@ def sweep(
     orbits: OrbitsFile = None,
     walker: WalkerShell = None,
     world: WorldName = None,
+    place: PlaceName = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
     overrides: Overrides = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The sweep's folder. Default: runs/sweep-DIGEST.")
@@ -60,6 +68,7 @@ def sweep(
     solver: SolverFile = None,
     planner: PlannerFile = None,
     channels: ChannelsFile = None,
+    axes: ChannelAxes = None,
     hang_s: HangSeconds = HANG_S,
 ) -> None:
     """Fly a grid of settings and seeds, and write a table and a plot.
@@ -77,7 +86,7 @@ def sweep(
     settings = [
         *(overrides or ()),
         *as_settings(slots=slots, duration_s=duration, orbits=orbits, walker=walker, channels=channels),
-        *as_settings(world=world),
+        *as_settings(world=world, channels_axes=axes, **place_settings(lat, lon, place)),
     ]
     grid = make_grid(scenario, settings, vary or (), seeds, chosen_plugin(solver, planner, hang_s))
     from hil.sweep.run import run_sweep

@@ -7,7 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from hil.cli.options import AsJson, ChannelAxes, Overrides, one_pass, scenario_of
+from hil.cli.options import (
+    AsJson,
+    ChannelAxes,
+    Latitude,
+    Longitude,
+    Overrides,
+    PlaceName,
+    as_settings,
+    one_pass,
+    place_settings,
+    scenario_of,
+)
 from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.core.tables import table
@@ -45,6 +56,9 @@ def train(
         ),
     ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="Seed of every random draw.")] = None,
+    place: PlaceName = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
     overrides: Overrides = None,
     axes: ChannelAxes = None,
     paper_epochs: Annotated[
@@ -71,8 +85,9 @@ def train(
         if not paper_epochs or os.path.realpath(paper_out) == os.path.realpath(out):
             raise InputError("--paper-out needs --paper-epochs of 1 or more, and another file than --out")
     simulated = source is None or (source.suffix.lower() == ".toml" and not source.is_dir())
+    overrides = [*(overrides or ()), *as_settings(**place_settings(lat, lon, place))]
     if overrides and not simulated:
-        raise InputError(f"--set changes simulated channels, and {source} is not a scenario")
+        raise InputError(f"--set and a place change simulated channels, and {source} is not a scenario")
     scenario = one_pass(
         scenario_of(source if simulated else None, overrides, {"seed": seed, "channels_axes": axes})
     )

@@ -14,6 +14,7 @@ from hil.cli.options import (
     Longitude,
     OrbitsFile,
     Overrides,
+    PlaceName,
     Start,
     WalkerShell,
     WorldName,
@@ -28,6 +29,9 @@ def init(
     file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     world: WorldName = None,
+    place: PlaceName = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
 ) -> None:
     """Write a commented scenario with every setting at its default."""
     from models.scenario import scenario_toml
@@ -35,7 +39,8 @@ def init(
 
     if file.is_file() and file.stat().st_size and not force:
         raise InputError(f"{file} already exists: name another file, or replace it with --force")
-    write_atomically(file, scenario_toml(scenario_of(None, None, {"world": world})).encode())
+    scenario = scenario_of(None, None, {"world": world} | place_settings(lat, lon, place))
+    write_atomically(file, scenario_toml(scenario).encode())
     print(file)
 
 
@@ -49,6 +54,7 @@ def passes(
             help="Default: the file's only satellite, a shell's first, or STARLINK-4798.",
         ),
     ] = None,
+    place: PlaceName = None,
     lat: Latitude = None,
     lon: Longitude = None,
     start: Start = None,
@@ -60,7 +66,7 @@ def passes(
     from models.world import scenario_passes
 
     flags = {"orbits": orbits, "walker": walker, "satellite": satellite, "start": start}
-    scenario = scenario_of(None, overrides, flags | place_settings(lat, lon))
+    scenario = scenario_of(None, overrides, flags | place_settings(lat, lon, place))
     elements, found, notes = scenario_passes(scenario)
     _warn(notes)
     rows = [
@@ -83,7 +89,10 @@ def passes(
 
 def beams(
     users: Annotated[
-        Path, typer.Argument(metavar="USERS.csv", help="Columns id, lat and lon, or id and zip; CSV or XLSX.")
+        Path,
+        typer.Argument(
+            metavar="USERS.csv", help="Columns id, lat and lon, or id and zip; CSV, XLSX, JSON or KML."
+        ),
     ],
     count: Annotated[
         int | None, typer.Option("--beams", metavar="M", help="How many beams. Default: 8.")

@@ -10,7 +10,7 @@ import numpy as np
 from models import geo
 from models.population.coordinates import BLANK
 from models.population.places import zip_code, zip_records
-from models.population.towns import read_towns
+from models.population.towns import read_towns, town_key
 from models.population.users import Place
 from models.reading.tables import heading_key
 from models.wording import counted, listed
@@ -20,7 +20,6 @@ _NEAR_KM = 60.0  # people name the city of which they live in a suburb
 _LIKE_SPELLING = 0.85
 # Where a postal code is a ZIP code: many other countries have five digits too.
 _ZIP_COUNTRY = re.compile(r"usa?|840|unitedstates.*|america|pri?|puertorico|vir?|gum?|guam|asm?|mn?p")
-_SHORT_FORMS = {"saint": "st", "sainte": "ste", "fort": "ft", "mount": "mt"}
 _REMEDY = "only US ZIP codes can be placed, so correct the row or give lat and lon"
 
 
@@ -75,8 +74,8 @@ def _town_agrees(code: str, town: str) -> bool | None:
         record["county"] or "",
     ]
     name = re.sub(rf"(?i)^(city|town|village) of |,.*| {record['state']}$", "", town[:200])
-    keys = [_town_key(name), _town_key(re.sub(r"(?i) (city|town|township|twp|village|borough)$", "", name))]
-    if any(difflib.get_close_matches(key, list(map(_town_key, own)), 1, _LIKE_SPELLING) for key in keys):
+    keys = [town_key(name), town_key(re.sub(r"(?i) (city|town|township|twp|village|borough)$", "", name))]
+    if any(difflib.get_close_matches(key, list(map(town_key, own)), 1, _LIKE_SPELLING) for key in keys):
         return True
     verdicts = [_is_near(code, key, False) for key in keys]
     return any(verdicts) or verdicts[0]
@@ -92,10 +91,6 @@ def _is_near(code: str, key: str, is_state: bool) -> bool | None:
         geo.unit_vectors(*np.array(places).T), geo.unit_vectors(*zip_records()[code]["place"])
     )
     return bool(apart_km.min() <= _NEAR_KM)
-
-
-def _town_key(name: str) -> str:
-    return heading_key("".join(_SHORT_FORMS.get(word, word) for word in re.split(r"[\s.-]+", name.lower())))
 
 
 @functools.cache
@@ -116,7 +111,7 @@ def _places_by_town() -> dict[str, list[Place]]:
     towns = read_towns(15_000)
     for name, *place in zip(towns.names, towns.lat_deg.tolist(), towns.lon_deg.tolist(), strict=True):
         places[name].append(tuple(place))
-    by_key = defaultdict(list)
+    by_key: dict[str, list[Place]] = defaultdict(list)
     for name, found in places.items():
-        by_key[_town_key(name)] += found
+        by_key[town_key(name)] += found
     return by_key

@@ -1,6 +1,8 @@
 """GeoNames' towns (CC BY 4.0), from the table that `python -m models.population.make_towns` writes."""
 
 import functools
+import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -9,6 +11,11 @@ import numpy as np
 
 TABLES = Path(__file__).with_name("towns.npz")
 STEPS_PER_DEG = 100_000  # GeoNames gives five decimals
+
+_SHORT_FORMS = {"saint": "st", "sainte": "ste", "fort": "ft", "mount": "mt"}
+_WITHOUT_STROKES = str.maketrans("øłđ\N{LATIN SMALL LETTER DOTLESS I}", "oldi")
+_WORD = re.compile(r"[^\W_]+")
+_ACCENT = re.compile("[\u0300-\u036f]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +39,16 @@ def read_towns(least_people: Literal[1000, 15_000]) -> Towns:
         return Towns(names, lat / STEPS_PER_DEG, lon / STEPS_PER_DEG, people, tables["regions"][regions])
 
 
+@functools.cache
 def read_countries() -> dict[str, str]:
     """The name of each country's code."""
     with np.load(TABLES) as tables:
         return dict(tables["countries"].tolist())
+
+
+def town_key(name: str) -> str:
+    """What the usual spellings of a name share: it has no case, accents, spaces or punctuation."""
+    plain = name.casefold()
+    if not plain.isascii():
+        plain = _ACCENT.sub("", unicodedata.normalize("NFKD", plain)).translate(_WITHOUT_STROKES)
+    return "".join([_SHORT_FORMS.get(word, word) for word in _WORD.findall(plain)])
