@@ -73,6 +73,9 @@ class Coordinate:
         if BLANK.fullmatch(text):
             return ""
         if self.finer:
+            # Minutes that are unknown, and not just left empty, would put it up to a degree off.
+            if (minutes := cell_at(cells, self.finer[0])).strip("-") and BLANK.fullmatch(minutes):
+                return ""
             text = self._joined(text, cells)
         if self.hemisphere is None:
             return text

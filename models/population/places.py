@@ -101,7 +101,11 @@ def zip_records() -> dict[str, dict[str, Any]]:
 
 
 def _advice(value: float) -> str:
-    return "; if its digits are packed, say how in the heading, as in (DDMMSS)" if abs(value) >= 1000 else ""
+    return (
+        "; if its digits are packed, say how in the heading, as in (DDMMSS)"
+        if 1000 <= abs(value) < math.inf
+        else ""
+    )
 
 
 def _set_apart(bare: re.Match[str], packing: Packing) -> str:

@@ -197,11 +197,8 @@ def _check_system(value: dict[str, Any]) -> None:
     """Older GeoJSON and Esri's JSON may be in any projection."""
     for key in ("crs", "spatialReference"):
         if isinstance(system := value.get(key), dict):
-            names = [
-                *_scalars(
-                    system.get("properties") if isinstance(system.get("properties"), dict) else system
-                ).values()
-            ]
+            stated = system.get("properties")
+            names = [*_scalars(stated if isinstance(stated, dict) else system).values()]
             if not any(map(_IN_DEGREES.search, names)):
                 raise InputError(f"its {key} is {listed(names, 2):.80}: export it in WGS 84 (EPSG:4326)")
 
@@ -234,4 +231,6 @@ def _column(key: str) -> str:
 
 def _text(value: Any) -> str:
     """JSON may escape half a character, which could never be written out."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     return "" if value is None else str(value).strip().encode(errors="replace").decode()

@@ -5,6 +5,7 @@ It runs in a process of its own, because the HDF5 library crashes its process on
 
 import re
 import sys
+from typing import Any
 
 import h5py
 import numpy as np
@@ -23,7 +24,8 @@ def convert(path: str, limit_bytes: int) -> None:
         found = named or found
         if sum(each.size for each in found.values()) * _ENTRY_BYTES > limit_bytes:
             raise ValueError(f"it unpacks to more than the limit of {limit_bytes >> 20} MiB")
-        np.savez(sys.stdout.buffer, **{f"{name}.npy": _array(each) for name, each in found.items()})
+        arrays: dict[str, Any] = {f"{name}.npy": _array(each) for name, each in found.items()}
+    np.savez(sys.stdout.buffer, **arrays)
 
 
 def _is_numeric(node: h5py.HLObject) -> bool:

@@ -9,6 +9,8 @@ from onboard.core.errors import InputError
 from onboard.core.nesting import check_nesting
 
 _START = re.compile(r'[\s\[]*\{\s*"|\s*\[\s*\[|\s*\[\s*"[^"]*"\s*[,\]]')
+_REMARK = re.compile(r"^[ \t]*(?://|#|```).*", re.MULTILINE)  # a comment, or Markdown's fence
+_OPENING_CHARACTERS = 2**16
 _VALUE = re.compile(r"[^\s,\[\]]")
 
 
@@ -17,11 +19,12 @@ class MalformedJsonError(InputError):
 
 
 def is_json(text: str) -> bool:
-    return bool(_START.match(text))
+    return bool(_START.match(_REMARK.sub("", text[:_OPENING_CHARACTERS])))
 
 
 def json_values(text: str) -> Iterator[Any]:
     """The whole text's value if it has one. Otherwise each value that stands in it, or in its outer lists."""
+    text = _REMARK.sub("", text)
     check_nesting(text)
     decoder, position = json.JSONDecoder(strict=False), 0
     try:

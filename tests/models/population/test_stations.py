@@ -43,6 +43,7 @@ def kml(more=""):
 OBJECTS = each(lambda name, lat, lon: {"name": name, "lat": lat, "lng": str(lon), "antennas": [{"id": 1}]})
 FORMS = {
     "a list": json.dumps(OBJECTS),
+    "pasted": f"```json\n// our sites\n{json.dumps(OBJECTS)}\n```",
     "one a line": "\n".join(map(json.dumps, OBJECTS)),
     "wrapped": json.dumps({"centre": "x", "lat": 1, "lon": 2, "stations": OBJECTS}),
     "by name": json.dumps(dict(each(lambda name, lat, lon: (name, {"latitude": lat, "longitude": lon})))),
