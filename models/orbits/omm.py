@@ -68,7 +68,7 @@ def _read_record(place: str, values: dict[str, str]) -> Iterator[Elements | BadS
         if values.keys() != {NAME}:
             yield _read_set(place, values)
         return
-    name = " ".join((values.get("OBJECT_NAME") or values.get(NAME, "")).removeprefix("0 ").split())
+    name = _name(values).removeprefix("0 ")
     for each in read_tle(values[TLE]):
         named = replace(each, name=name) if name and each.name in ("", str(each.number)) else each
         try:
@@ -84,8 +84,7 @@ def _read_set(place: str, values: dict[str, str]) -> Elements | BadSet:
     norad = catalog_number(
         re.sub(r"\.0+$|[,.' \xa0\u202f](?=\d{3}\b)", "", values.get("NORAD_CAT_ID", "")[:40])
     )
-    name = " ".join((values.get("OBJECT_NAME") or values.get(NAME, "")).replace("\0", " ").split())
-    name = name or values.get("OBJECT_ID") or str(norad)
+    name = _name(values) or values.get("OBJECT_ID") or str(norad)
     try:
         _check_usable(values)
         decay = _decayed_by(values)
@@ -101,6 +100,10 @@ def _read_set(place: str, values: dict[str, str]) -> Elements | BadSet:
         )
     except ValueError as error:
         return BadSet(name, norad, f"{place}: {error}")
+
+
+def _name(values: dict[str, str]) -> str:
+    return " ".join((values.get("OBJECT_NAME") or values.get(NAME, "")).replace("\0", " ").split())
 
 
 def _decayed_by(values: dict[str, str]) -> datetime | None:

@@ -31,7 +31,7 @@ class Towns:
 
 @functools.cache
 def read_towns(least_people: Literal[1000, 15_000]) -> Towns:
-    """Those of about this size or more. The smaller ones are a part of their own, which only maps need."""
+    """Those of about this size or more. The smaller ones are a part of their own, which few commands need."""
     with np.load(TABLES) as tables:
         parts = ["large", "small"][: 1 if least_people == 15_000 else 2]
         names = [name for part in parts for name in tables[f"{part}_names"].tobytes().decode().split("\n")]
