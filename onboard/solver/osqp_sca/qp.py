@@ -26,7 +26,7 @@ class Effort(NamedTuple):
     equilibrate: bool
 
 
-PRECISE = Effort(tolerance=2e-5, rho=0.3, iterations=2000, check_every=10, equilibrate=False)
+PRECISE = Effort(tolerance=1e-4, rho=0.3, iterations=2000, check_every=10, equilibrate=False)
 QUICK = Effort(tolerance=1e-3, rho=2.0, iterations=100, check_every=5, equilibrate=True)
 
 

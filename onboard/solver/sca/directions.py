@@ -21,15 +21,10 @@ def bases_for(beam: ScaledBeam, precoder: str, channels: np.ndarray) -> np.ndarr
         return kernels.fields.bases[: len(beam.rows), :antennas, :antennas].copy()
 
 
-def directions_for(
-    beam: ScaledBeam, precoder: str, starved_snr: float, log_price_ratio: float = 0.0
-) -> np.ndarray:
-    """Unit precoders [groups, antennas], where `log_price_ratio` is ln(q1 / q2) of two satellites' power.
-
-    A group is regularised if nulls would leave a member under `starved_snr`, given all the power and band.
-    """
+def directions_for(beam: ScaledBeam, precoder: str) -> np.ndarray:
+    """Unit precoders [groups, antennas]. Zero forcing is exact wherever it leaves anything."""
     with beam.loaded() as kernels:
-        kernels.set_directions(PRECODERS.index(precoder), starved_snr, log_price_ratio)
+        kernels.set_directions(PRECODERS.index(precoder), 0.0, 0.0)
         return kernels.fields.directions[: len(beam.rows), : len(beam.amplitude)].copy()
 
 

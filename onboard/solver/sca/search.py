@@ -1,9 +1,10 @@
-"""The outer loop of both methods: minimum rates first, then latency, keeping each beam's best plan."""
+"""The turns that beams take in both methods, and the paper's outer loop, which keeps each best plan."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from time import perf_counter
+from typing import Protocol
 
 import numpy as np
 
@@ -26,12 +27,10 @@ class StalledError(Exception):
 class Search:
     """One beam's progress. A method supplies `steps`."""
 
-    starved_snr = 0.0  # zero forcing is exact wherever it leaves anything
-
     def __init__(self, beam: ScaledBeam, precoder: str, warm_start: Solution | None) -> None:
         self.beam, self.precoder = beam, precoder
         self.iterations, self.stop = 0, CONVERGED
-        self.directions = directions_for(beam, precoder, self.starved_snr)
+        self.directions = directions_for(beam, precoder)
         self.best = first_point(beam, self.directions)
         if warm_start is not None and (earlier := beam.read(warm_start)) is not None:
             self.offer(self.adapt(earlier))
@@ -79,20 +78,35 @@ class Search:
             self.stop = ITERATION_LIMIT
 
 
-def run_searches(packed: Packed, begin: Callable[[ScaledBeam], Search], deadline_s: float | None) -> Solution:
-    """Give every beam a plan, then step them until each has converged or the time is up."""
-    beam_kernels()  # loading them is not counted
-    end_s = perf_counter() + (np.inf if deadline_s is None else deadline_s)
-    beams = (ScaledBeam(packed, index) for index in range(len(packed.beams)))
-    searches = {index: begin(beam) for index, beam in enumerate(beams) if len(beam.rows)}
-    waiting = deque((search, search.steps()) for search in searches.values())
+class Stepping(Protocol):
+    stop: int
+
+    def steps(self) -> Iterator[object]: ...
+
+
+def end_of(deadline_s: float | None) -> float:
+    return perf_counter() + (np.inf if deadline_s is None else deadline_s)
+
+
+def take_turns(searches: Iterable[Stepping], end_s: float) -> None:
+    """Step the beams until each has converged or the time is up."""
+    waiting = deque((search, search.steps()) for search in searches)
     while waiting and perf_counter() < end_s:
         if next(waiting[0][1], None) is None:
             waiting.popleft()
-        elif deadline_s is not None:  # beams take turns; with no deadline one at a time saves memory
+        elif end_s < np.inf:  # with no deadline, one beam at a time saves memory
             waiting.rotate(-1)
     for search, _ in waiting:
         search.stop = DEADLINE
+
+
+def run_searches(packed: Packed, begin: Callable[[ScaledBeam], Search], deadline_s: float | None) -> Solution:
+    """Give every beam a plan, then step them until each has converged or the time is up."""
+    beam_kernels()  # loading them is not counted
+    end_s = end_of(deadline_s)
+    beams = (ScaledBeam(packed, index) for index in range(len(packed.beams)))
+    searches = {index: begin(beam) for index, beam in enumerate(beams) if len(beam.rows)}
+    take_turns(searches.values(), end_s)
 
     solution = blank_solution(packed)
     solution.beams["bound_s"] = np.nan

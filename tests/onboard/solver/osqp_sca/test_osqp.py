@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from onboard import Beam, Group, Problem
-from onboard.solver.osqp_sca import qp, solve_packed, surrogate
+from onboard.solver.osqp_sca import plans, qp, solve_packed
 from onboard.solver.osqp_sca.qp import PRECISE, QUICK, program_kernels, solve_qp
 from onboard.solver.packing import CONVERGED, ITERATION_LIMIT
 from onboard.solver.paper import run_zf_cone
-from onboard.solver.scoring import budget_use
+from onboard.solver.scoring import budget_use, score
 from onboard.synthetic.draws import KINDS, draw_problem
 
 
@@ -43,7 +43,7 @@ def test_an_entry_may_become_zero_and_come_back():
 
 def test_answers_cut_short_are_refused_and_the_plan_stays_sound(monkeypatch):
     one_iteration = PRECISE._replace(iterations=1)
-    monkeypatch.setattr(surrogate, "PRECISE", one_iteration)
+    monkeypatch.setattr(plans, "PRECISE", one_iteration)
     assert nearest_to_origin([1, 1], effort=one_iteration) is None
     packed = draw_problem("unicast", 4, seed=0)._packed
     solution = solve_packed(packed, "zf")
@@ -79,4 +79,23 @@ def test_fresh_beams_converge_inside_their_budgets(kind, precoder):
     packed = draw_problem(kind, 8, seed=3)._packed
     solution = solve_packed(packed, precoder)
     assert (solution.beams["stop"] == CONVERGED).all()
+    assert solution.groups["rate_bps"] == pytest.approx(score(packed, solution).groups["rate_bps"], rel=1e-9)
     assert (budget_use(packed, solution) <= 1 + 1e-9).all()
+
+
+def test_hardly_a_program_of_zero_forcing_runs_out_of_iterations(monkeypatch):
+    def counted(effort):
+        solved, fields = solve_qp(effort), program_kernels().fields
+        used.append(qp._solver(int(fields.constraints), int(fields.variables), effort).osqp.info.iter)
+        return solved
+
+    used = []
+    monkeypatch.setattr(plans, "solve_qp", counted)
+    solve_packed(draw_problem("paper", 32, seed=5)._packed, "zf")
+    assert used.count(PRECISE.iterations) <= 0.01 * len(used)
+    assert len(used) > 32
+
+
+def test_beams_that_take_turns_get_the_plans_that_they_would_one_by_one():
+    packed = draw_problem("two-satellite", 4, seed=1)._packed
+    assert np.array_equal(solve_packed(packed, "zf", 3600.0).precoders, solve_packed(packed, "zf").precoders)

@@ -1,0 +1,1 @@
+"""The compiled steps of the descent, made of the kernels in `sca/kernels`."""
