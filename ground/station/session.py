@@ -13,12 +13,13 @@ from onboard.links.client import Client, LinkTimeout, Reply, StillStarting, acce
 from onboard.links.keys import Keys
 from onboard.links.transport import is_serial
 from onboard.protocol.control import Question
-from onboard.protocol.operations import Command, GetTelemetry, Greeting, Hello, Receipt
+from onboard.protocol.operations import Chunk, Command, GetTelemetry, Greeting, Hello, Receipt
 from onboard.protocol.planning import Message
 
 _MIN_RETRY_S = 0.01
 _FOLLOW_UP_S = 0.025  # a command may have to let a slot go first
 _FRESH_DATE_S = 1.0
+_FIRST_CHUNK_TRIP_S, _LEAST_TRIES = 0.25, 5
 _ACCEPTED = Receipt(state="accepted")
 
 
@@ -35,6 +36,7 @@ class Session:
         self._lock = threading.Lock()
         self._closed = False
         self._client: Client | None = None
+        self._chunk_trip_s = _FIRST_CHUNK_TRIP_S
         self._born_s = 0.0  # the payload's start, on this machine's monotonic clock
 
     def close(self) -> None:
@@ -98,7 +100,15 @@ class Session:
             self._client = Client(
                 self.url, "the payload", keys=self._keys, min_retry_s=_MIN_RETRY_S, pinging=True
             )
-        reply = self._client.call(request, expected, self.timeout_s)
+        # On a slow link, quick repeats of a chunk would crowd out the chunks that follow it.
+        bulky, sent_s = (
+            isinstance(request, Chunk) and request.data and not is_serial(self.url),
+            time.monotonic(),
+        )
+        least_s = min(2 * self._chunk_trip_s, self.timeout_s / _LEAST_TRIES) if bulky else 0.0
+        reply = self._client.call(request, expected, self.timeout_s, least_s)
+        if bulky:
+            self._chunk_trip_s = time.monotonic() - sent_s
         if isinstance(request, Command) and request.follow_up and reply == _ACCEPTED:
             reply = accepted(self._client.follow_up(_FOLLOW_UP_S) or reply, expected, self._client.peer)
         return reply

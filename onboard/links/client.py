@@ -78,14 +78,14 @@ class Client:
     def close(self) -> None:
         self._transport.close()
 
-    def call(self, request: Message, expected: type[Reply], timeout_s: float) -> Reply:
-        """Ask until answered. The server acts once, however often the request is repeated."""
+    def call(self, request: Message, expected: type[Reply], timeout_s: float, least_s: float = 0.0) -> Reply:
+        """Ask until answered, at least `least_s` apart. The server acts once, however often it is asked."""
         sent_s = time.monotonic()
         sequence = self.send(request)
         transit_s = self._transport.transit_s(len(self._frame))
         deadline_s, wait_s = sent_s + timeout_s + transit_s, self._retry_s
         while True:
-            retry_s = min(time.monotonic() + transit_s + wait_s, deadline_s)
+            retry_s = min(time.monotonic() + max(transit_s + wait_s, least_s), deadline_s)
             while answer := self.receive(retry_s):
                 if answer[0] == sequence:
                     self._adapt(time.monotonic() - sent_s - transit_s)

@@ -17,9 +17,12 @@ from ground.station.session import Session
 from onboard import FlareError
 from onboard.links.client import Client, StillStarting
 from onboard.links.keys import make_keys
+from onboard.links.serial.line import SerialLine
 from onboard.protocol.control import GetStatus, SetRealTime
 from onboard.protocol.operations import GetTelemetry, Greeting, Hello, Telemetry
+from onboard.runtime.starting import telling_of_the_start
 from onboard.runtime.startup import COMPILING
+from tests.ground.station.conftest import Cable
 
 ABSENT = "tcp://nosuchif0:5550"
 
@@ -89,6 +92,17 @@ def test_a_request_of_the_first_release_is_not_refused_and_is_answered_once_it_i
         assert old.receive(time.monotonic() + 0.1) is None
         gate.unlink()
         assert old.receive(time.monotonic() + 60) == (sequence, Greeting(boot=1, uptime_s=0.0, version=1))
+
+
+def test_the_start_is_told_on_a_serial_line_too(tmp_path):
+    cable = Cable(tmp_path)
+    line, client = SerialLine(cable.payload, on_ground=False), Client(cable.ground, "it")
+    try:
+        with telling_of_the_start(line), pytest.raises(StillStarting):
+            client.call(Hello(digest="", patient=True), Greeting, 60)
+    finally:
+        for close in (client.close, line.close, cable.unplug):
+            close()
 
 
 def test_the_wait_ends_when_the_start_hangs_or_freezes_or_the_station_closes(
