@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import mmap
 import os
 import sys
 import time
@@ -12,6 +13,7 @@ from pathlib import Path
 import msgspec
 
 FIFO_PRIORITY = 40  # below the 50 of PREEMPT_RT's interrupt threads, which the links need
+LOCK_MARGIN_MIB = 320  # of address space: a thread takes 72 MiB, and an uplink a few times its size
 
 _OBJECTS_BETWEEN_COLLECTIONS = 2000
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
@@ -55,11 +57,12 @@ def collect_garbage_if_due() -> None:
 
 
 @contextmanager
-def real_time(core: int | None = None) -> Iterator[Granted]:
+def real_time(core: int | None = None, margin_mib: int = LOCK_MARGIN_MIB) -> Iterator[Granted]:
     """Pin this thread, raise it to FIFO priority and lock memory, each where allowed; undo all on leaving.
 
     The default core is the last usable one, since interrupts mostly go to the first. Enter this after
-    warming up, so that the pages to be locked are already resident.
+    warming up, so that the pages to be locked are already resident. Memory is locked only if the limit
+    leaves `margin_mib` to grow by, since an allocation past it would fail.
     """
     with ExitStack() as undo:
         if gc.isenabled():
@@ -74,7 +77,7 @@ def real_time(core: int | None = None) -> Iterator[Granted]:
         yield Granted(
             core=core if pinned[0] else None,
             fifo_priority=FIFO_PRIORITY if raised[0] else None,
-            memory_locked=_lock_memory(undo),
+            memory_locked=_lock_memory(margin_mib, undo),
         )
 
 
@@ -122,11 +125,16 @@ def _raise_priority(thread: int, priority: int, undo: ExitStack) -> None:
     undo.callback(_if_still_running, os.sched_setscheduler, thread, policy, parameters)
 
 
-def _lock_memory(undo: ExitStack) -> bool:
+def _lock_memory(margin_mib: int, undo: ExitStack) -> bool:
     # ONFAULT leaves out pages that were never touched, most of them LLVM's. Kernels before 4.4 lack it.
     libc = ctypes.CDLL(None)
     everything = _MCL_CURRENT | _MCL_FUTURE
-    if libc.mlockall(everything | _MCL_ONFAULT) != 0 and libc.mlockall(everything) != 0:
+    try:
+        # The limit counts address space, so the kernel itself judges whether this much more would fit.
+        with mmap.mmap(-1, margin_mib << 20, mmap.MAP_PRIVATE, prot=0):
+            if libc.mlockall(everything | _MCL_ONFAULT) != 0 and libc.mlockall(everything) != 0:
+                return False
+    except OSError:
         return False
     undo.callback(libc.munlockall)
     return True

@@ -12,15 +12,13 @@ def run(args: argparse.Namespace) -> int:
     import msgspec
 
     from onboard.core.machine import describe_machine
-    from onboard.core.realtime import real_time
     from onboard.doctor import hardware, rights, software
     from onboard.doctor.findings import Finding, Report
 
     root, machine = Path("/"), describe_machine()
     findings = [*software.library_versions(), software.kernel_cache(), software.inference()]
     findings += [check(root) for check in (hardware.governor, hardware.throttling, hardware.temperature)]
-    with real_time() as granted:  # with the kernels loaded, so that as much is locked as in flight
-        findings.append(rights.real_time_rights(granted))
+    findings.append(rights.real_time_rights(rights.granted_in_flight()))
     findings.append(rights.serial_ports(root))
     if machine.emulated:
         detail = "the processor is emulated, so its timings mean nothing"

@@ -1,17 +1,15 @@
 """The processor's speed and heat, as Linux shows them under `root`."""
 
-import subprocess
 from contextlib import suppress
 from pathlib import Path
 
+from onboard.core.throttling import STICKY_SHIFT, flags_of, read_firmware
 from onboard.doctor.findings import Finding
 
 HOT_C = 75.0  # a Raspberry Pi starts to slow down at 80
 
 _POLICIES = "sys/devices/system/cpu/cpufreq/policy*"
 _COOL_IT = "fit a heat sink and a fan"
-# The bits of the Raspberry Pi firmware's word. Each is repeated 16 higher for "since boot".
-_FIRMWARE_FLAGS = ("under-voltage", "a capped clock", "throttling", "the soft temperature limit")
 
 
 def governor(root: Path) -> Finding:
@@ -28,9 +26,9 @@ def governor(root: Path) -> Finding:
 
 
 def throttling(root: Path) -> Finding:
-    word = _firmware_word(root)
-    for shift, when in ((0, "now"), (16, "since boot")):
-        if flags := [flag for bit, flag in enumerate(_FIRMWARE_FLAGS) if (word or 0) >> (bit + shift) & 1]:
+    firmware = read_firmware(root)
+    for shift, when in ((0, "now"), (STICKY_SHIFT, "since boot")):
+        if firmware and (flags := flags_of(firmware.word >> shift)):
             remedy = (
                 "use the official power supply and a short cable" if "under-voltage" in flags else _COOL_IT
             )
@@ -42,9 +40,10 @@ def throttling(root: Path) -> Finding:
             "choose the fastest mode with sudo nvpmodel -m" if _is_jetson(root) else "raise scaling_max_freq"
         )
         return Finding("throttling", "warning", detail, f"{remedy}, and check the cooling")
-    if word is None and not allowed:
+    if firmware is None and not allowed:
         return Finding("throttling", "unknown", "this machine shows no clock limit")
-    return Finding("throttling", "ok", "the clock is not held back")
+    unsure = " now; only vcgencmd can say whether it has been" if firmware and not firmware.remembers else ""
+    return Finding("throttling", "ok", f"the clock is not held back{unsure}")
 
 
 def temperature(root: Path) -> Finding:
@@ -59,18 +58,6 @@ def temperature(root: Path) -> Finding:
 
 def _is_jetson(root: Path) -> bool:
     return (root / "etc/nv_tegra_release").exists()
-
-
-def _firmware_word(root: Path) -> int | None:
-    words = _values(root, "sys/devices/platform/soc*/*firmware/get_throttled")
-    with suppress(OSError, ValueError, subprocess.SubprocessError):
-        text = (
-            words[0]
-            if words
-            else subprocess.check_output(["vcgencmd", "get_throttled"], text=True, timeout=5)
-        )
-        return int(text.rpartition("=")[2], 16)
-    return None
 
 
 def _values(root: Path, pattern: str) -> list[str]:

@@ -2,12 +2,24 @@
 
 import grp
 import os
+from contextlib import suppress
 from pathlib import Path
 
-from onboard.core.realtime import FIFO_PRIORITY, Granted
+from onboard.core.realtime import FIFO_PRIORITY, LOCK_MARGIN_MIB, Granted, real_time
 from onboard.doctor.findings import Finding
 
+FLIGHT_MIB = 1250  # the address space of a runtime with keys and a serial line, which is what a lock counts
+
 _PORTS = ("serial[0-9]", "ttyAMA*", "ttyTHS*", "ttyUSB*", "ttyACM*")
+
+
+def granted_in_flight() -> Granted:
+    """The doctor is smaller than a runtime in flight, so it asks for the difference too."""
+    own_mib = 0
+    with suppress(OSError):
+        own_mib = int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE") >> 20
+    with real_time(margin_mib=max(FLIGHT_MIB - own_mib, 0) + LOCK_MARGIN_MIB) as granted:
+        return granted
 
 
 def real_time_rights(granted: Granted) -> Finding:
@@ -17,7 +29,8 @@ def real_time_rights(granted: Granted) -> Finding:
         f"put the lines 'USER - rtprio {FIFO_PRIORITY}' and 'USER - memlock unlimited', with your name, "
         "in /etc/security/limits.d/flare.conf, and reboot"
     )
-    return Finding("real time", "warning", f"other programs can delay a slot ({granted})", remedy)
+    need = "" if granted.memory_locked else f"; a lock needs a limit of {FLIGHT_MIB + LOCK_MARGIN_MIB:,} MiB"
+    return Finding("real time", "warning", f"other programs can delay a slot ({granted}{need})", remedy)
 
 
 def serial_ports(root: Path) -> Finding:
