@@ -6,11 +6,12 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import onboard
+from onboard.core.activity import LONGEST_S, FreezeGuard
 from onboard.core.console import note
 from onboard.core.errors import FlareError
 from onboard.links.sockets import ANY_LOOPBACK_PORT
@@ -18,7 +19,6 @@ from onboard.plugins.files import PLACE_VARIABLE, PluginFile
 from onboard.runtime.process import READY
 from onboard.runtime.startup import COMPILING
 
-_START_TIMEOUT_S = 900.0  # compiling on a small, busy processor
 _STOP_TIMEOUT_S = 1.0
 _TICK_S = 0.1
 _CORES = os.sched_getaffinity(0) if sys.platform == "linux" else set()  # before any pinning
@@ -56,6 +56,7 @@ class Child:
                 errors="replace",
                 start_new_session=True,  # Ctrl-C is the rig's to handle
             )
+        self._guard = FreezeGuard(self.pid, self._process.kill)
         self._reader = threading.Thread(target=self._read_output, daemon=True)
         self._reader.start()
 
@@ -63,22 +64,28 @@ class Child:
     def pid(self) -> int:
         return self._process.pid
 
-    def wait_until_ready(self) -> str:
-        """Its URL."""
+    def wait_until_ready(self, watch: Callable[[], None] = lambda: None) -> str:
+        """Its URL. `watch` is called while waiting, and may raise."""
         told = ""
-        for tick in range(int(_START_TIMEOUT_S / _TICK_S)):
+        for tick in range(int(LONGEST_S / _TICK_S)):
             if self._settled.wait(_TICK_S):
                 if self._url:
                     return self._url
                 raise self._death()
+            watch()
             why = COMPILING if self._compiling else "it is still starting" if tick * _TICK_S > 10 else ""
             if why != told:
                 told = why
                 note(f"Waiting for {self.name}: {why}.")
-        raise FlareError(f"{self.name} was not ready within {_START_TIMEOUT_S:g} s")
+        raise FlareError(f"{self.name} was not ready within {LONGEST_S} s")
 
     def check_alive(self) -> None:
         if self._process.poll() is not None:
+            raise self._death()
+
+    def check_not_frozen(self) -> None:
+        """Raises if it froze as it started."""
+        if self._guard.fault:
             raise self._death()
 
     def kill(self, wait: bool = True) -> None:
@@ -104,6 +111,7 @@ class Child:
             for line in map(str.strip, output):
                 if line.startswith(READY):
                     self._url = line.removeprefix(READY)
+                    self._guard.close()
                     self._settled.set()
                 elif line == COMPILING:
                     self._compiling = True
@@ -111,11 +119,14 @@ class Child:
                     note(line)
                 elif line:
                     self._last_line = line
+        self._guard.close()
         self._settled.set()
 
     def _death(self) -> FlareError:
         code = self._process.wait()
         self._reader.join(_STOP_TIMEOUT_S)
+        if self._guard.fault:
+            return FlareError(f"{self.name} did not start: it {self._guard.fault}")
         if code < 0:
             return FlareError(f"{self.name} died on signal {-code} ({signal.strsignal(-code)})")
         last_words = f": {self._last_line.removeprefix('error: ')}" if self._last_line else ""

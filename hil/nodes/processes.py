@@ -7,16 +7,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, TypeVar
 
-from ground.gateway.messages import GATEWAY_LINK, Heartbeat, Uplink
+from ground.gateway.messages import GATEWAY_LINK, Heartbeat, PrepareSolver, Uplink
 from hil.nodes.background import BackgroundTask
 from hil.nodes.child import Child, stop_together
 from hil.nodes.linked import LinkedNode
 from hil.nodes.testbed import Testbed
 from models.satellite_keys import satellite_title
+from onboard.core.activity import LONGEST_S, Activity
+from onboard.core.errors import FlareError
 from onboard.core.realtime import Granted
 from onboard.links.client import Client
 from onboard.links.keys import Keys
-from onboard.plugins.files import PluginFile
+from onboard.plugins.files import LOAD_FACTOR, PluginFile
 from onboard.protocol.control import GetStatus, SetRealTime, Status
 from onboard.protocol.planning import Message
 from onboard.protocol.wire import PAYLOAD_LINK, Codec
@@ -26,7 +28,6 @@ if TYPE_CHECKING:
 
 Reply = TypeVar("Reply", bound=Message)
 
-_WORK_TIMEOUT_S = 900.0  # designing, training or compiling on a small, busy processor
 _UPLINK_TIMEOUT_S = 10.0
 _REDESIGN_TIMEOUT_S = 120.0
 
@@ -82,7 +83,7 @@ class ProcessTestbed(Testbed[LinkedNode]):
     def gateway(self) -> LinkedNode:
         if self._gateway is None:
             child = self.gateway_child
-            address = Address(child.wait_until_ready())
+            address = Address(child.wait_until_ready(self._check_starts))
             self._gateway = self._connect(child.name, address, GATEWAY_LINK, Heartbeat(), child)
         return self._gateway
 
@@ -90,7 +91,7 @@ class ProcessTestbed(Testbed[LinkedNode]):
         if place not in self.payloads:
             self.start(place)
             child = self.children.get(place)
-            address = Address(child.wait_until_ready()) if child else self._addresses[place]
+            address = Address(child.wait_until_ready(self._check_starts)) if child else self._addresses[place]
             name = self._name_of(place, place)
             self.payloads[place] = self._connect(name, address, PAYLOAD_LINK, GetStatus(), child)
         return self.payloads[place]
@@ -152,10 +153,35 @@ class ProcessTestbed(Testbed[LinkedNode]):
 
     def _ask_gateway(self, request: Message, expected: type[Reply], aside: bool = False) -> Reply:
         client = self.gateway().client
-        if not aside:
-            return client.call(request, expected, _WORK_TIMEOUT_S)
-        with closing(Client(client.url, client.peer, GATEWAY_LINK, self.gateway_child.check_alive)) as own:
-            return own.call(request, expected, _REDESIGN_TIMEOUT_S)
+        watch = self.gateway_child.check_alive if aside else self._watch_over(request)
+        timeout_s = _REDESIGN_TIMEOUT_S if aside else LONGEST_S
+        with closing(Client(client.url, client.peer, GATEWAY_LINK, watch)) as own:
+            return own.call(request, expected, timeout_s)
+
+    def _watch_over(self, request: Message) -> Callable[[], None]:
+        """While the gateway designs, trains or compiles, any of the processes may freeze."""
+        may_idle_s = request.timeout_s if isinstance(request, Uplink) else 0.0
+        if isinstance(request, PrepareSolver) and self.plugin:
+            may_idle_s = LOAD_FACTOR * self.plugin.id.hang_s
+        activities = {child: Activity(child.pid, may_idle_s=LONGEST_S) for child in self.children.values()}
+        activities[self.gateway_child] = Activity(self.gateway_child.pid, may_idle_s)
+
+        def watch() -> None:
+            self.check_interrupted()
+            self.gateway_child.check_alive()
+            self._check_starts()
+            for child, activity in activities.items():
+                if fault := activity.fault():
+                    raise FlareError(f"{child.name} {fault}")
+
+        return watch
+
+    def _check_starts(self) -> None:
+        """So that one which has frozen is named without waiting for a slow one."""
+        self.gateway_child.check_not_frozen()
+        for place, child in self.children.items():
+            if place not in self.payloads:
+                child.check_not_frozen()
 
     def _uplink_to(self, place: int) -> Uplink:
         node, keys = self.payload(place), self._addresses.get(place, Address("")).keys

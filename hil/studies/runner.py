@@ -21,6 +21,7 @@ def run_tasks(
     jobs: int = 1,
     scheduler: str | None = None,
     done: int = 0,
+    may_idle_s: float = 0.0,
 ) -> None:
     """Hand each task's result, or its Failure, to `take` as it ends. `done` counts those of an earlier try.
 
@@ -29,7 +30,7 @@ def run_tasks(
     """
     keys, work = list(tasks), list(tasks.values())
     with (
-        closing(on_cluster(work, scheduler) if scheduler else on_cores(work, jobs)) as outcomes,
+        closing(on_cluster(work, scheduler) if scheduler else on_cores(work, jobs, may_idle_s)) as outcomes,
         progress(noun, done + len(work), done, _LOG_LINES) as show,
     ):
         for count, (index, outcome) in enumerate(outcomes, done + 1):

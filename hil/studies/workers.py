@@ -1,4 +1,4 @@
-"""Independent tasks on this machine's cores. One that fails, or kills its process, costs no other."""
+"""Independent tasks on this machine's cores. One that fails, freezes or kills its process, costs no other."""
 
 import multiprocessing
 import os
@@ -11,6 +11,7 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple
 
+from onboard.core.activity import FreezeGuard
 from onboard.core.errors import FlareError, InputError
 
 Task = Callable[[], Any]  # which must pickle, as a `partial` of a module's function does
@@ -34,8 +35,8 @@ def attempt(task: Task) -> Any:
         return Failure(f"{type(error).__name__}: {error}")
 
 
-def on_cores(tasks: Sequence[Task], jobs: int) -> Outcomes:
-    """One job works in this process."""
+def on_cores(tasks: Sequence[Task], jobs: int, may_idle_s: float = 0.0) -> Outcomes:
+    """One job works in this process. `may_idle_s` is for tasks that have reason to sleep."""
     if jobs == 1:
         yield from ((index, attempt(task)) for index, task in enumerate(tasks))
         return
@@ -44,7 +45,7 @@ def on_cores(tasks: Sequence[Task], jobs: int) -> Outcomes:
     try:
         while waiting or workers:
             while waiting and len(workers) < jobs:
-                workers.append(_Worker())
+                workers.append(_Worker(may_idle_s))
                 workers[-1].give(*waiting.popleft())
             ready = wait([worker.link for worker in workers])
             for worker in [worker for worker in workers if worker.link in ready]:
@@ -62,7 +63,7 @@ def on_cores(tasks: Sequence[Task], jobs: int) -> Outcomes:
 class _Worker:
     """The standard library's pools lose every pending task with one process, and outlive a killed parent."""
 
-    def __init__(self) -> None:
+    def __init__(self, may_idle_s: float) -> None:
         context = multiprocessing.get_context("spawn")
         self.link, far_end = context.Pipe()
         self.process = context.Process(target=_serve, args=(far_end,))
@@ -75,6 +76,8 @@ class _Worker:
         finally:
             far_end.close()
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        assert self.process.pid
+        self._guard = FreezeGuard(self.process.pid, self.process.kill, may_idle_s)
 
     def give(self, index: int, task: Task) -> None:
         self.index = index
@@ -86,11 +89,14 @@ class _Worker:
             return self.link.recv()
         except (EOFError, OSError):
             self.process.join()
+            if self._guard.fault:
+                return Failure(f"its process {self._guard.fault}")
             code = self.process.exitcode or 0
             how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
             return Failure(f"its process died ({how})")
 
     def stop(self) -> None:
+        self._guard.close()
         self.process.kill()
         self.process.join()
         self.link.close()

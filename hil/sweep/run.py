@@ -13,6 +13,7 @@ from hil.sweep.results import PLOT, TABLE, Means, write_table
 from hil.terminal.interruption import interruptions
 from models.scenario import Scenario
 from models.wording import counted, printable
+from onboard.core.activity import LONGEST_S, naming_frozen_lock_holders
 from onboard.core.console import note
 from onboard.core.errors import FlareError
 from onboard.plugins.code import UserCode
@@ -83,5 +84,7 @@ def _fly(
     if not tasks:
         return
     if not scheduler:
-        warm_payload()  # compiled once, with a word to the user, rather than in silent workers
-    run_tasks(tasks, "point", take, jobs, scheduler, done=len(grid.points) - len(tasks))
+        with naming_frozen_lock_holders(lambda text: note(f"warning: the kernels cannot load: {text}")):
+            warm_payload()  # compiled once, with a word to the user, rather than in silent workers
+    may_idle_s = LONGEST_S if grid.plugin else 0.0  # the user's code may sleep, and has a watchdog of its own
+    run_tasks(tasks, "point", take, jobs, scheduler, len(grid.points) - len(tasks), may_idle_s)

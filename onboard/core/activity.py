@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,8 +49,12 @@ class Activity:
             self._fault = self._judge()
         return self._fault
 
+    def heard(self) -> None:
+        """It has said something, which is progress too."""
+        self._idle_s, self._fault = 0.0, ""
+
     def _judge(self) -> str:
-        stat, stopped, holder = _stat(self._pid), is_stopped(self._pid), None
+        stat, stopped, holder = _stat(self._pid), _is_stopped(self._pid), None
         working = stat is None or stat.state == "Z" or self._at_work([self._pid])  # an end is not a freeze
         if not working and not stopped:
             holder = _lock_holder(self._pid)
@@ -114,7 +118,26 @@ class FreezeGuard:
                 return
 
 
-def is_stopped(pid: int) -> bool:
+@contextmanager
+def naming_frozen_lock_holders(tell: Callable[[str], None]) -> Iterator[None]:
+    """For work in this very process, which cannot be broken off while it waits for a file lock."""
+
+    def watch() -> None:
+        activities: dict[int, Activity] = {}
+        while not done.wait(FROZEN_S / _SAMPLES):
+            holder = _lock_holder(os.getpid())
+            if holder and (fault := activities.setdefault(holder, Activity(holder)).fault()):
+                return tell(f"process {holder} {fault}, and holds a lock: end or continue that process")
+
+    done = threading.Event()
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
+def _is_stopped(pid: int) -> bool:
     """By a signal or a debugger."""
     return (stat := _stat(pid)) is not None and stat.state in "Tt"
 

@@ -92,6 +92,7 @@ class Keeper:
             text = os.read(output, 1 << 16) if output in heard else None
             if text:
                 self._log.write(text)
+                activity.heard()
             elif text is not None or runtime.poll() is not None:
                 with suppress(subprocess.TimeoutExpired):
                     runtime.wait(STOP_S)

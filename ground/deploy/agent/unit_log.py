@@ -55,6 +55,7 @@ def _copy(output: int, root: Path, runtime_pid: int) -> None:
             log.sync()
         elif text := os.read(output, 1 << 16):
             pass_on(text)
+            starting.heard()
             is_starting &= _READY not in text
         else:
             return log.sync()
