@@ -1,3 +1,11 @@
-from hil.cli import main
+"""Where `flare` starts."""
 
-main()
+from onboard.core.launch import launch
+
+
+def main() -> None:
+    launch("hil.cli")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,11 +1,11 @@
 """What flies: the solver, the slot loop and its links."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
 from onboard.core.errors import FlareError, InputError
 
+TYPE_CHECKING = False  # nothing slow is imported here, since Ctrl-C is not yet handled
 if TYPE_CHECKING:
+    from typing import Any
+
     from onboard.plugins.slot import Allocation, Slot
     from onboard.plugins.streams.allocation import StreamAllocation
     from onboard.plugins.streams.slot import StreamSlot
@@ -38,9 +38,11 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     # NumPy and Numba load on first use, so that `--help` answers at once.
     if name not in _HOMES:
         raise AttributeError(f"module 'onboard' has no attribute {name!r}")
+    from importlib import import_module
+
     value = globals()[name] = getattr(import_module(f"onboard.{_HOMES[name]}"), name)
     return value

@@ -1,3 +1,11 @@
-from onboard.cli import main
+"""Where `flare-onboard` starts."""
 
-main()
+from onboard.core.launch import launch
+
+
+def main() -> None:
+    launch("onboard.cli")
+
+
+if __name__ == "__main__":
+    main()

@@ -60,7 +60,8 @@ class Loan:
 
     def _log_in(self, lock: Callable[[Session], object]) -> None:
         with ExitStack() as opening:
-            session = opening.enter_context(connect(self._board, may_prompt=False))
+            # After Ctrl-C a run still flies its slot to the end, and a replay puts the settings back.
+            session = opening.enter_context(connect(self._board, may_prompt=False, hears_ctrl_c=False))
             check_installed(session)
             lock(session)
             self._session, self._connection = session, opening.pop_all()

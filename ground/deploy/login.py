@@ -24,7 +24,7 @@ _LEAVING_S = 10.0
 class Login:
     """Ticks are counted, and no clock is read, so that suspending the command blames no one."""
 
-    def __init__(self, board: Board, may_prompt: bool) -> None:
+    def __init__(self, board: Board, may_prompt: bool, hears_ctrl_c: bool) -> None:
         self._board, self._settings = board, ssh.settings_of(board.ssh)
         command = ssh.python_command(board, self._settings, may_prompt and os.isatty(0))
         self._shared = ssh.is_shared(board.ssh, self._settings)
@@ -35,14 +35,13 @@ class Login:
         self._keep_alive_s: float | None = None
         self._answering = False
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
-        # One that asks nothing stays out of Ctrl-C's reach, so that its owner can finish in good order.
         self._ssh = subprocess.Popen(
             command,
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
-            start_new_session=not may_prompt,
+            start_new_session=not hears_ctrl_c,
         )
         threading.Thread(target=self._write, daemon=True).start()
 

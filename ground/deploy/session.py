@@ -56,9 +56,9 @@ class Session:
 
 
 @contextmanager
-def connect(board: Board, may_prompt: bool = True) -> Iterator[Session]:
+def connect(board: Board, may_prompt: bool = True, hears_ctrl_c: bool = True) -> Iterator[Session]:
     """On a terminal, ssh may ask for a password or about a new host key: once, as this is one login."""
-    with closing(Login(board, may_prompt)) as login:
+    with closing(Login(board, may_prompt, hears_ctrl_c)) as login:
         login.wait_for_shell()
         yield Session(board, login)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from onboard.core.tables import table
+from onboard.core.text import printable
 from onboard.dictionary import CHANNELS
 from onboard.dictionary.channels import SUBJECTS
 
@@ -19,7 +20,7 @@ def shown(name: str, value: Any, unit: str = "") -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
-        return value if value.isprintable() else ascii(value)
+        return printable(value)
     if isinstance(value, int):
         return f"{value:,} {unit}".rstrip()
     if unit == "s" and value >= 1:

@@ -1,5 +1,6 @@
 """The live view of `flare ground watch`."""
 
+import sys
 import time
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,7 @@ from ground.station.monitor import Monitor
 from ground.station.station import Station
 from onboard.core.console import note
 from onboard.core.errors import FlareError
+from onboard.core.text import printable, unguarded
 from onboard.dictionary import CHANNELS
 
 _PLOTTED = ("mean_rate_bps", "outage_fraction", "compute_p99_s")
@@ -61,7 +63,7 @@ _KEPT = 400
 
 def watch(station: Station, channels: Sequence[str], duration_s: float) -> None:
     """Fills a terminal. Anywhere else it prints a line for each sample and event."""
-    console, end_s = Console(), time.monotonic() + duration_s
+    console, end_s = Console(file=unguarded(sys.stdout)), time.monotonic() + duration_s
     monitor = Monitor(station, samples=True, earlier_events=20 if console.is_terminal else 0)
     if console.is_terminal:
         view = _View(station, channels, console)
@@ -105,7 +107,7 @@ class _View:
         gaps, plotted = self._station.gaps, self._channels or _PLOTTED
         missed = f"missed {gaps.samples} samples, {gaps.events} events; {gaps.restarts} restarts; Ctrl-C ends"
         parts: list[Any] = [
-            Rule(Text(self._station.url, "bold"), style="dim"),
+            Rule(_text(self._station.url, "bold"), style="dim"),
             self._banner(trouble),
             self._plots(plotted),
         ]
@@ -114,9 +116,7 @@ class _View:
             parts += ["", self._grid()]
             room -= 1 + len(_COLUMNS[0])
         latest = list(self._events)[-room:] if room > 0 else []
-        lines = (
-            Text(str(each), _STYLES[each.severity], no_wrap=True, overflow="ellipsis") for each in latest
-        )
+        lines = (_text(str(each), _STYLES[each.severity]) for each in latest)
         return Group(*parts, Rule(Text(missed, "dim"), style="dim"), *lines)
 
     def _banner(self, trouble: str) -> Text:
@@ -127,13 +127,13 @@ class _View:
             (now.get("safe_mode") and "SAFE MODE", "bold black on yellow"),
             (now.get("source") == "synthetic" and "SYNTHETIC SLOTS", "black on cyan"),
         )
-        parts = [Text(f" {text} ", style) for text, style in notices if text]
+        parts = [_text(f" {text} ", style) for text, style in notices if text]
         return Text(" ", no_wrap=True, overflow="ellipsis").join(parts)
 
     def _cells(self, name: str) -> tuple[Text, Text]:
         now = self._samples[-1]
         alarmed = name in (now.get("alarms") or "").split(", ")
-        return Text(name, "dim"), Text(shown(name, now.get(name)), "bold red" if alarmed else "")
+        return _text(name, "dim"), _text(shown(name, now.get(name)), "bold red" if alarmed else "")
 
     def _grid(self) -> Table:
         grid = Table.grid(padding=(0, 1), expand=True)
@@ -158,6 +158,10 @@ class _View:
             line = _sparkline([each.get(name) for each in samples], bars) if numeric else ""
             grid.add_row(*self._cells(name), Text(line, "cyan"))
         return grid
+
+
+def _text(text: str, style: str) -> Text:
+    return Text(printable(text), style, no_wrap=True, overflow="ellipsis")
 
 
 def _sparkline(values: list[float | None], bars: str) -> str:

@@ -1,18 +1,21 @@
 """A whole run: start the processes, fly every slot into a run folder, and stop them."""
 
+import shlex
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
 from hil.nodes.processes import Address, ProcessTestbed, running_testbed
-from hil.recording.folder import check_vacant, claim
+from hil.recording.folder import REPORT, check_vacant, claim
 from hil.terminal.interruption import interruptions
 from models.scenario import Scenario
 from onboard.core.console import note
 from onboard.core.errors import InputError
+from onboard.core.launch import advise_if_interrupted
 from onboard.core.realtime import Granted, real_time, usable_cores
 from onboard.plugins.files import LOAD_FACTOR, PluginFile
 from onboard.protocol.control import SetRealTime
@@ -59,9 +62,16 @@ def fly_pass(
                 start.real_time = _enter_real_time(testbed, undo)
             interruption.deferred = True
             folder = claim(out)
+            advise_if_interrupted(partial(_way_to_the_report, folder))
             if on_folder:
                 on_folder(folder)
             return record_flight(flight, testbed, folder, start)
+
+
+def _way_to_the_report(folder: Path) -> str:
+    if (folder / REPORT).exists():
+        return f"the report is {folder / REPORT}"
+    return f"the run is kept; make its report with: flare report {shlex.quote(str(folder))}"
 
 
 def _check_addresses(scenario: Scenario, addresses: Mapping[int, Address]) -> None:

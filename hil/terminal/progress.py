@@ -1,5 +1,6 @@
 """Progress on standard error: a bar on a terminal, and a few lines in a log."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -8,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from onboard.core.console import note
+from onboard.core.text import printable, unguarded
 
 
 @contextmanager
@@ -28,10 +30,10 @@ def progress(noun: str, total: int, done: int = 0, log_lines: int = 4) -> Iterat
         yield tell
         return
     bars = _bars()
-    bar = bars.add_task(noun, total=total, completed=done, state="")
+    bar = bars.add_task(printable(noun), total=total, completed=done, state="")
     try:
         bars.start()
-        yield lambda done, state="": bars.update(bar, completed=done, state=state, refresh=True)
+        yield lambda done, state="": bars.update(bar, completed=done, state=printable(state), refresh=True)
     finally:
         if len(bars.tasks) == 1:
             bars.stop()
@@ -43,12 +45,12 @@ def progress(noun: str, total: int, done: int = 0, log_lines: int = 4) -> Iterat
 def _bars() -> Progress:
     """They are redrawn only when asked: a drawing thread would take the interpreter inside a timed slot."""
     return Progress(
-        TextColumn("{task.description}"),
+        TextColumn("{task.description}", markup=False),
         MofNCompleteColumn(),
         BarColumn(),
         TimeRemainingColumn(),
-        TextColumn("{task.fields[state]}"),
-        console=Console(stderr=True),
+        TextColumn("{task.fields[state]}", markup=False),
+        console=Console(file=unguarded(sys.stderr)),
         auto_refresh=False,
         transient=True,
         redirect_stdout=False,

@@ -4,6 +4,8 @@ import csv
 from collections.abc import Callable, Iterable, Sequence
 from typing import TextIO
 
+from onboard.core.text import printable, unguarded
+
 Rows = Iterable[Sequence[object]]
 
 
@@ -12,7 +14,7 @@ def table(heads: Sequence[str], rows: Rows, text_columns: int = 1, text_last: bo
 
     With `text_last`, the last column is to the left too.
     """
-    cells = [list(map(str, row)) for row in ([heads, *rows] if heads else rows)]
+    cells = [[printable(str(cell)) for cell in row] for row in ([heads, *rows] if heads else rows)]
     return "\n".join("  ".join(row).rstrip() for row in _padded(cells, text_columns, text_last))
 
 
@@ -31,8 +33,9 @@ def csv_writer(
     """Gives a function that writes one row. `number_cell` formats every value that is not text.
 
     Text that a spreadsheet would take for a formula gets a leading apostrophe, and so stays text.
+    Only on a terminal are control codes spelled out.
     """
-    writer = csv.writer(output, lineterminator="\n")
+    writer = csv.writer(output if output.isatty() else unguarded(output), lineterminator="\n")
 
     def cell(value: object) -> object:
         if not isinstance(value, str):

@@ -8,8 +8,10 @@ from time import perf_counter
 from types import ModuleType
 from typing import Any
 
+from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError, describe_failure
 from onboard.core.files import decode_text
+from onboard.core.text import printable
 from onboard.plugins.files import LOAD_FACTOR, PluginFile
 from onboard.plugins.watchdog import Hang, watchdog_of
 
@@ -21,6 +23,7 @@ class UserCode:
 
     def __init__(self, plugin: PluginFile) -> None:
         self.name = plugin.id.name
+        self._shown_name = printable(self.name)  # the watchdog writes it straight to the terminal
         self.spent_s = 0.0  # inside its functions
         self._path, self._hang_s = str(plugin.path), plugin.id.hang_s
         self._watchdog, self._output = watchdog_of(os.getpid()), _Prefixed(f"{self.name}: ")
@@ -48,7 +51,7 @@ class UserCode:
         # Standard output is for our results, so what the user prints goes to standard error.
         stdout, sys.stdout = sys.stdout, self._output
         try:
-            self._watchdog.arm(limit_s, f"{self.name}: {what}".encode())
+            self._watchdog.arm(limit_s, f"{self._shown_name}: {what}".encode())
             began_s = perf_counter()
             try:
                 return function(*arguments)
@@ -73,5 +76,5 @@ class _Prefixed(io.TextIOBase):
     def write(self, text: str) -> int:
         *lines, self._unfinished = (self._unfinished + text).split("\n")
         for line in lines:
-            print(self._prefix + line, file=sys.stderr, flush=True)
+            note(self._prefix + line)
         return len(text)
