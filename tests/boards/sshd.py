@@ -1,12 +1,16 @@
 """A board for tests: a real sshd on loopback, with throwaway keys and a scratch home at each end."""
 
+import fcntl
 import getpass
 import os
+import pty
+import select
 import shlex
 import shutil
 import socket
 import subprocess
 import sys
+import termios
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,6 +32,22 @@ def write_script(path, body, interpreter="/bin/sh"):
     path.write_text(f"#!{interpreter}\n{body}\n")
     path.chmod(0o755)
     return path
+
+
+class Terminal:
+    def __init__(self, descriptor, process):
+        self._descriptor, self.process, self.screen = descriptor, process, ""
+
+    def expect(self, text):
+        while text not in self.screen:
+            assert select.select([self._descriptor], [], [], 300)[0], self.screen
+            try:
+                self.screen += os.read(self._descriptor, 4096).decode()
+            except OSError:
+                raise AssertionError(f"it ended without {text!r}: {self.screen}") from None
+
+    def type(self, text):
+        os.write(self._descriptor, text.encode())
 
 
 class SshBoard:
@@ -54,6 +74,27 @@ class SshBoard:
             stderr=subprocess.PIPE,
             text=True,
         )
+
+    @contextmanager
+    def on_terminal(self, *arguments, prelude=""):
+        """As a person runs `flare`. The Python in `prelude` runs first."""
+        ours, theirs = pty.openpty()
+        with subprocess.Popen(
+            [sys.executable, "-c", f"{prelude}\nfrom hil.__main__ import main; main()", *map(str, arguments)],
+            cwd=CHECKOUT,
+            env=os.environ | self.environment,
+            stdin=theirs,
+            stdout=theirs,
+            stderr=theirs,
+            start_new_session=True,
+            preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
+        ) as process:
+            os.close(theirs)
+            try:
+                yield Terminal(ours, process)
+            finally:
+                process.kill()
+                os.close(ours)
 
     def flare(self, *arguments, exit_code=0):
         process = self.start(*arguments)
@@ -106,11 +147,13 @@ def _configure(board, kernel_cache):
         if not (folder / key).exists():
             subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / key], check=True)
     cache = f'"FLARE_CACHE_DIR={kernel_cache}"' if kernel_cache else ""
+    (folder / "banner").write_text("Authorised use only.\n")
     (folder / "sshd_config").write_text(f"""
         ListenAddress 127.0.0.1:{board.port}
         HostKey "{folder}/host_key"
         AuthorizedKeysFile "{folder}/user_key.pub"
         AuthenticationMethods publickey
+        Banner "{folder}/banner"
         PidFile none
         StrictModes no
         UsePAM no

@@ -12,7 +12,8 @@ from ground import Station
 from ground.boards import find_board
 from ground.deploy.bundle import load_bundle
 from ground.deploy.session import connect
-from onboard import FlareError
+from onboard import FlareError, __version__
+from onboard.core.identity import code_id
 from onboard.links.client import Client
 from onboard.protocol.control import GetStatus, Status
 from tests.boards.fixtures import changed_bundle
@@ -77,6 +78,9 @@ def test_a_first_deployment_ends_healthy_and_says_how_the_runtime_is_kept(board)
     assert "not after a reboot" in board.first_deployment.stdout
     [row] = json.loads(board.flare("boards", "--json").stdout)["boards"]
     assert (row["name"], row["health"], row["release"]) == ("pi", "healthy", release(board))
+    with station() as link:
+        assert row["code_id"] == link.read("code_id") == code_id()
+    assert f"runs {__version__}-{code_id()}\n" in board.first_deployment.stdout
     assert row["url"].startswith("tcp://pi@127.0.0.1:")
     assert (board.root / "keys" / "own.key_secret").stat().st_mode & 0o077 == 0
     assert [path.name for path in board.home.iterdir() if not path.name.startswith(".")] == [board.root.name]

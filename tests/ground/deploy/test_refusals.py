@@ -6,6 +6,8 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from ground.deploy.agent import bootstrap
+from ground.deploy.target import Probe, target_of
 from hil.cli import app
 from onboard import FlareError, InputError
 from tests.boards.fixtures import changed_bundle
@@ -67,6 +69,11 @@ def test_a_board_that_cannot_run_the_runtime(refusal, tmp_path, disguise, remedy
     program = f"import os, platform, struct, sys; {disguise}; exec(sys.argv[-1])"
     script = f'echo "a login banner"; exec {shlex.join([sys.executable, "-c", program])} "$@"'
     assert remedy in refusal("--python", write_script(tmp_path / """it's "my" $python""", script))
+
+
+def test_a_board_with_no_ensurepip_is_not_refused(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ensurepip", None)
+    assert target_of(Probe(**bootstrap.probe()), "pi").python
 
 
 def test_a_board_with_no_python(refusal):

@@ -28,7 +28,7 @@ def test_one_job_runs_the_tasks_here_in_order_and_counts_on_from_those_done(caps
 
 
 def test_results_are_gathered_in_the_tasks_order_however_they_end(monkeypatch):
-    def backwards(tasks, _):
+    def backwards(tasks, *_):
         yield from reversed([(index, task()) for index, task in enumerate(tasks)])
 
     monkeypatch.setattr("hil.studies.runner.on_cores", backwards)
