@@ -1,4 +1,4 @@
-"""A station's telemetry, events and steps as MCAP, and from there as CSV."""
+"""A station's telemetry, events, steps and beams as MCAP, and from there as CSV."""
 
 import json
 import struct
@@ -18,17 +18,20 @@ from mcap.records import Channel, Message, Metadata
 from mcap.stream_reader import StreamReader
 from mcap.writer import Writer
 
-from ground.station.feed import Event, Feed, Gaps
+from ground.station.detail import Detail
+from ground.station.feed import Event, Feed, Gaps, Sample
 from ground.station.schemas import viewer_schema
 from ground.station.session import Session
 from onboard.core.errors import FlareError, InputError
 from onboard.core.formats import check_format
 from onboard.core.tables import csv_writer
 from onboard.dictionary import CHANNELS
+from onboard.links.transport import is_serial
+from onboard.protocol.operations import BeamFigures
+from onboard.protocol.planning import BeamTable
 
 FORMAT = "flare-station/1"
 CSV_FORMAT = "flare-station-csv/1"
-TOPICS = ("telemetry", "events", "steps")
 
 _POLL_S = 0.25
 _FIELDS: dict[str, dict[str, Any]] = {  # by topic, with their types
@@ -38,6 +41,8 @@ _FIELDS: dict[str, dict[str, Any]] = {  # by topic, with their types
     },
     "events": dict.fromkeys(("name", "severity", "text"), str),
     "steps": {"text": str},
+    "beams": BeamFigures.__annotations__,
+    "beam_table": BeamTable.__annotations__,
 }
 
 
@@ -47,6 +52,7 @@ class Recorder:
     def __init__(self, path: Path, session: Session, gaps: Gaps) -> None:
         self._path, self._gaps = path, gaps
         self._feed = Feed(session, gaps, samples=True, events=True)
+        self._detail = None if is_serial(session.url) else Detail(session)  # a line has little time to spare
         try:
             self._file = path.open("xb")
         except OSError as error:
@@ -54,7 +60,7 @@ class Recorder:
         self._writer = Writer(self._file, use_chunking=False)  # so that a file cut short is read to its end
         self._writer.start(library="flare-leo")
         self._writer.add_metadata("flare", {"format": FORMAT, "link": session.url})
-        self._channels = {topic: self._register(topic) for topic in TOPICS}
+        self._channels = {topic: self._register(topic) for topic in _FIELDS}
         self._steps: deque[tuple[float, str]] = deque()
         self._stopping, self._intact = threading.Event(), True
         self._thread = threading.Thread(target=self._follow, daemon=True)
@@ -87,13 +93,23 @@ class Recorder:
             time_s, text = self._steps.popleft()
             self._write("steps", time_s, {"text": text})
         with suppress(FlareError):  # the payload's log keeps it until the link is back
-            for each in self._feed.poll():
+            for each in (news := self._feed.poll()):
                 if isinstance(each, Event):
                     fields = {"name": each.name, "severity": each.severity, "text": each.text}
                     self._write("events", each.time.timestamp(), fields)
                 else:
                     self._write("telemetry", each.time.timestamp(), each.values)
+            if self._detail:
+                self._write_detail(self._detail, news)
         self._file.flush()
+
+    def _write_detail(self, detail: Detail, news: list[Sample | Event]) -> None:
+        table = detail.beam_table
+        detail.update(news)
+        if detail.beam_table and detail.beam_table != table:
+            self._write("beam_table", time.time(), msgspec.structs.asdict(detail.beam_table))
+        if detail.beams:
+            self._write("beams", time.time(), msgspec.structs.asdict(detail.beams))
 
     def _write(self, topic: str, time_s: float, fields: dict[str, Any]) -> None:
         time_ns = round(time_s * 1e9)

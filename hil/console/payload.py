@@ -3,21 +3,17 @@
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 from ground.station import Event, Sample, Station
-from ground.station.feed import fetch
+from ground.station.detail import Detail
 from ground.station.monitor import Monitor
-from ground.station.transfer import fetch_table
 from hil.console.desk import CommandDesk
 from hil.console.history import History, Logged, telemetry_subjects
 from onboard.core.errors import FlareError, InputError
 from onboard.dictionary.channels import SUBJECTS
 from onboard.links.transport import is_serial
-from onboard.protocol.operations import GetTelemetry
 from onboard.protocol.planning import BeamTable
-from onboard.uplink.tables import read_table
 
 # Places a sample, an event or the present on the page's time axis.
 Clock = Callable[[Sample | Event | None], float]
@@ -50,7 +46,6 @@ class PayloadLink:
         self.desk = CommandDesk(self._connected, lambda: clock(None))
         self._refusal: InputError | None = None
         self._tried, self._closed = threading.Event(), threading.Event()
-        self._table_is_old = True
         threading.Thread(target=self._follow, daemon=True).start()
 
     def check_address(self) -> None:
@@ -69,12 +64,12 @@ class PayloadLink:
         return self.station
 
     def _follow(self) -> None:
-        monitor, pause_s = None, 0.0
+        readers, pause_s = None, 0.0
         while not self._closed.wait(pause_s):
             pause_s = _SERIAL_POLL_S if is_serial(self.address.url) else _POLL_S
             try:
-                monitor = monitor or self._open()
-                self._take_news(monitor)
+                readers = readers or self._open()
+                self._take_news(*readers)
             except FlareError as error:
                 self.history.trouble = "" if self._closed.is_set() else str(error)
                 self._refusal = error if isinstance(error, InputError) and not self.station else None
@@ -82,22 +77,23 @@ class PayloadLink:
         if self.station:
             self.station.close()
 
-    def _open(self) -> Monitor:
+    def _open(self) -> tuple[Monitor, Detail]:
         url, title = self.address.url, self.history.title
         self.station = self.station or Station(url, keys=self.address.keys, timeout_s=self.address.timeout_s)
         if self.station.differences:
             self.history = History(title, telemetry_subjects(self.station.telemetry()), live=True)
         share = 20 if is_serial(url) else 1
-        return Monitor(self.station, True, _EARLIER_EVENTS // share, _EARLIER_SAMPLES // share)
+        monitor = Monitor(self.station, True, _EARLIER_EVENTS // share, _EARLIER_SAMPLES // share)
+        return monitor, Detail(self.station.session)
 
-    def _take_news(self, monitor: Monitor) -> None:
+    def _take_news(self, monitor: Monitor, detail: Detail) -> None:
         station, history = self.station, self.history
         assert station
         restarts, news = station.gaps.restarts, monitor.poll()
         if monitor.trouble:
             raise FlareError(monitor.trouble)
         if history.trouble and (span_s := history.channels.span_s):
-            history.channels.add(span_s[1], history.channels.latest | dict.fromkeys(_flowing(history)))
+            history.channels.add(span_s[1], {**history.channels.latest, **dict.fromkeys(_flowing(history))})
             history.add_beams(span_s[1], None)
         for each in news:
             if isinstance(each, Sample):
@@ -107,18 +103,11 @@ class PayloadLink:
                     "restarted" if each.name == "started" and station.gaps.restarts > restarts else each.name
                 )
                 history.events.append(Logged(self._clock(each), each.severity, name, each.text))
-                self._table_is_old |= each.name in ("started", "configured", "command_completed")
-        detail = fetch(station.session, GetTelemetry(first_event=0, most=0, detail=True))
+        detail.update(news)
         history.add_beams(self._clock(None), detail.beams)
-        history.commanded_limits, history.warnings = detail.limits or {}, _warnings(station)
-        history.trouble, history.heard_s = "", time.monotonic()
+        history.commanded_limits, history.warnings = detail.limits, _warnings(station)
+        history.trouble, history.heard_s, self.beam_table = "", time.monotonic(), detail.beam_table
         self.desk.follow_up()
-        if self._table_is_old:
-            with suppress(InputError):  # it has none yet
-                table = read_table("beams", fetch_table(station.session, "beams"))
-                assert isinstance(table, BeamTable)
-                self.beam_table = table
-            self._table_is_old = False
 
 
 def _flowing(history: History) -> list[str]:

@@ -64,7 +64,7 @@ class Procedures:
                 "script",
                 *options,
                 "--",
-                self._paths[number],
+                str(self._paths[number]),
                 *pairs,
             ]
             self._process = process = subprocess.Popen(

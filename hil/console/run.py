@@ -11,7 +11,7 @@ from ground.station import Event, Sample
 from hil.console.history import History
 from hil.console.payload import Address, PayloadLink
 from hil.console.rig import RigHistory
-from hil.console.scene import Overhead, Scene
+from hil.console.scene import Overhead, Scene, table_at
 from hil.console.sources import Source
 from hil.recording.appending import is_growing
 from hil.recording.entries import RunStart
@@ -51,9 +51,7 @@ class RunSource(Source):
     def scene(self, time_s: float) -> Scene | None:
         if not (isinstance(rig := self._rig, RigHistory) and (tables := list(rig.beam_tables))):
             return None
-        return Scene(
-            next((each for since_s, each in tables[::-1] if since_s <= time_s), tables[0][1]), rig.start
-        )
+        return Scene(table_at(tables, time_s), rig.start)
 
     def sky(self, scene: Scene, time_s: float) -> list[Overhead]:
         rig = self._rig

@@ -1,6 +1,6 @@
 """The console's map, in kilometres on a plane: what lies on the ground, and the satellites over it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -69,6 +69,11 @@ class Scene:
         track = self.plane.project(member.track[:, 0], member.track[:, 1])
         east_km, north_km = (float(np.interp(time_s, member.track[:, 2], each)) for each in track)
         return Overhead(member.name, state, east_km, north_km, (_short(track[0]), _short(track[1])))
+
+
+def table_at(tables: Sequence[tuple[float, BeamTable]], time_s: float) -> BeamTable:
+    """Each comes with the time from which it held."""
+    return next((each for since_s, each in reversed(tables) if since_s <= time_s), tables[0][1])
 
 
 @lru_cache(4)

@@ -147,7 +147,7 @@ class _Handler(RequestHandler):
             scene = self._source.scene(_decoded(self.get_argument("time_s", "0"), float))
         except InputError as error:
             return self._refuse(400, str(error))
-        ground = scene and await asyncio.to_thread(scene.ground)  # the first takes a moment
+        ground = await asyncio.to_thread(scene.ground) if scene else None  # the first takes a moment
         self._answer(lambda: ground)
 
     def _command(self) -> dict[str, str]:

@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from heapq import merge
 from pathlib import Path
 
+import msgspec
+
 from ground.station.recording import read_messages
 from hil.console.history import History, Logged, telemetry_subjects
 from hil.console.payload import Address, PayloadLink
-from hil.console.scene import Overhead, Scene
+from hil.console.scene import Overhead, Scene, table_at
 from onboard.core.errors import InputError
 from onboard.core.formats import NewerFormatError
+from onboard.protocol.operations import BeamFigures
+from onboard.protocol.planning import BeamTable
 
 
 class Source:
@@ -68,7 +72,7 @@ def is_station_recording(path: Path) -> bool:
 
 
 class RecordingSource(Source):
-    no_map = "A station's recording holds no places."
+    no_map = "This recording holds no beam table."
 
     def __init__(self, path: Path) -> None:
         self.title = path.name
@@ -85,6 +89,16 @@ class RecordingSource(Source):
             for time_ns, each in read_messages(path, "/steps")
         )
         history.events += merge(events, steps, key=lambda each: each.time_s)
+        try:
+            for time_ns, figures in read_messages(path, "/beams"):
+                history.add_beams(time_ns / 1e9, msgspec.convert(figures, BeamFigures))
+            tables = read_messages(path, "/beam_table")
+            self._tables = [(time_ns / 1e9, msgspec.convert(each, BeamTable)) for time_ns, each in tables]
+        except msgspec.ValidationError as error:
+            raise InputError(f"{path} holds a malformed entry: {error}") from None
 
     def histories(self) -> Mapping[str, History]:
         return {"recording": self._history}
+
+    def scene(self, time_s: float) -> Scene | None:
+        return Scene(table_at(self._tables, time_s)) if self._tables else None

@@ -1,5 +1,7 @@
 """A map's context, with no download: land, towns, a graticule and a scale, on a plane in kilometres."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -28,7 +30,7 @@ def draw_land(axes: Axes, plane: Plane, reach_km: float) -> None:
 
 
 def draw_towns(axes: Axes, plane: Plane, reach_km: float, labeller: Labeller) -> None:
-    for _, x, y in towns_to_name(plane, reach_km, lambda *town: labeller.place(*town, MUTED)):
+    for _, x, y in towns_to_name(plane, reach_km, partial(labeller.place, color=MUTED)):
         axes.plot(x, y, "s", color=MUTED, markersize=2.2, zorder=3)
 
 

@@ -84,7 +84,10 @@ def test_a_recordings_schemas_give_each_field_the_one_type_that_viewers_want(rec
         name: {"type": kinds[each.type], "nullable": True, "description": each.help}
         for name, each in CHANNELS.items()
     }
-    assert {field["type"] for each in schemas.values() for field in each["properties"].values()} == {"string"}
+    assert {field["type"] for each in schemas.values() for field in each["properties"].values()} == {
+        "string",
+        "array",
+    }
 
 
 def test_a_recording_that_was_cut_short_exports_and_none_is_overwritten(recording, payload, flare):

@@ -145,10 +145,12 @@ def test_a_stations_recording_is_shown_as_it_was_at_any_time(console, payload, c
         next(station.stream())
         station.step("the change")
         station.command("set_precoder", precoder="zf")
-        next(station.stream())
+        next(each for each in station.stream() if each["mean_rate_bps"])
     served = console("console", tmp_path / "pass.mcap")
     end = served.state(plots=["precoder"])
     assert (end["is_live"], end["target"], end["values"]["precoder"]) == (False, None, "zf")
+    assert end["scene"]
+    assert sum(each["rate_bps"] for each in end["beams"]) > 0
     assert "the change" in [each["text"] for each in end["events"]]
     chart = end["timeline"]["charts"]["precoder"]
     assert [chart["rows"][chart["lines"][0]["values"][at]] for at in (0, -1)] == ["optimal", "zf"]
