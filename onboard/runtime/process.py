@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
+from onboard.core.activity import FROZEN_S
 from onboard.core.console import note
 from onboard.core.realtime import collect_garbage_if_due, collector_paused
 from onboard.links.keys import Keys
@@ -54,18 +55,17 @@ def serve(
 def _bound(url: str, keys: Keys | None) -> Server:
     """A user's systemd unit cannot wait for the network, so at boot the address may not be there yet."""
     patience_s = _address_patience_s()
-    deadline_s, told = time.monotonic() + patience_s, False
+    deadline_s, tell_s = time.monotonic() + patience_s, 0.0
     while True:
         try:
             return Server(url, keys)
         except NoSuchAddressError as error:
             if time.monotonic() >= deadline_s:
                 raise
-            if not told:
-                told = True
-                note(
-                    f"warning: {error}; trying again for {patience_s:g} s, in case the network is not up yet"
-                )
+            if (now_s := time.monotonic()) >= tell_s:
+                tell_s = now_s + FROZEN_S * 2 / 3  # a supervisor takes a silent, idle start for a frozen one
+                left_s = round(deadline_s - now_s)
+                note(f"warning: {error}; trying again for {left_s} s, in case the network is not up yet")
         time.sleep(_BIND_RETRY_S)
 
 
