@@ -4,10 +4,11 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import onboard
+from onboard.core.activity import FreezeGuard
 from onboard.core.errors import FlareError
 from onboard.links.sockets import ANY_LOOPBACK_PORT
 from onboard.runtime.process import READY
@@ -26,7 +27,10 @@ def local_payload(url: str = ANY_LOOPBACK_PORT, state: str | os.PathLike[str] | 
     ) as process:
         try:
             assert process.stdout
-            line = process.stdout.readline()
+            with closing(FreezeGuard(process.pid, process.kill)) as guard:
+                line = process.stdout.readline()
+            if guard.fault:
+                raise FlareError(f"the local payload did not start: it {guard.fault}")
             if not line.startswith(READY):
                 raise FlareError(f"the local payload stopped with exit code {process.wait()}")
             yield line.removeprefix(READY).strip()

@@ -8,6 +8,7 @@ from functools import partial
 import pytest
 
 from ground.deploy.agent import talk
+from ground.station import local_payload
 from hil.nodes.processes import Address, running_testbed
 from hil.studies.workers import Failure, on_cores
 from onboard import FlareError
@@ -42,6 +43,13 @@ def test_a_frozen_worker_costs_only_its_own_task():
     assert [(type(each), each.reason[:21]) for each in outcomes.values()] == [
         (Failure, "its process is frozen")
     ] * 2
+
+
+def test_a_local_payload_that_freezes_as_it_starts_is_named(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import time; time.sleep(600)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(FlareError, match="the local payload did not start: it is frozen"), local_payload():
+        pass
 
 
 def test_a_boards_agent_names_a_step_that_freezes():
