@@ -12,6 +12,7 @@ from typing import Any
 from ground.station.station import Station
 from onboard.core.errors import FlareError, InputError
 from onboard.core.files import read_text
+from onboard.core.text import unguarded_output
 from onboard.dictionary.entries import Field
 
 
@@ -55,7 +56,8 @@ class Procedure:
 
     def _failure_of(self, part: Callable[[], Any]) -> str:
         try:
-            return f"{self._path}: it returned False" if part() is False else ""
+            with unguarded_output():
+                return f"{self._path}: it returned False" if part() is False else ""
         except SystemExit as stop:
             self.cause = stop if stop.code else None
             return f"{self._path}: it exited with {stop.code!r}" if stop.code else ""

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from ground.station.waiting import StartTimeout, StartWait
 from onboard import dictionary
 from onboard.core.errors import FlareError
+from onboard.core.text import printable
 from onboard.links.client import Client, LinkTimeout, Reply, StillStarting, accepted
 from onboard.links.keys import Keys
 from onboard.links.transport import is_serial
@@ -86,7 +87,7 @@ class Session:
         ]
         differences = dictionary.differences(greeting.version, self.entries)
         if differences and differences != self.differences:
-            text = "; ".join(line if line.isprintable() else ascii(line) for line in differences)
+            text = "; ".join(map(printable, differences))
             warnings.warn(f"the dictionary on {self.url} differs: {text}", stacklevel=3)
         self.differences = differences
 

@@ -16,6 +16,7 @@ from ground.station.feed import Event, Feed, Gaps, Sample, fetch, sample_of
 from ground.station.session import Session
 from onboard.core.errors import FlareError, InputError
 from onboard.core.files import read_bytes, write_atomically
+from onboard.core.text import printable_lines
 from onboard.dictionary import find_command
 from onboard.dictionary.entries import unknown
 from onboard.links import DEFAULT_URL
@@ -54,7 +55,7 @@ class Station:
         url, board_keys = link_of(str(url))
         self.url, keys = url, keys or board_keys
         self.gaps = Gaps()
-        self._logs = [log] if log else []
+        self._logs: list[Callable[[str], None]] = [lambda line: log(printable_lines(line))] if log else []
         self.session = Session(url, keys if isinstance(keys, Keys | None) else Keys(keys), timeout_s)
         with ExitStack() as opening:
             opening.callback(self.session.close)

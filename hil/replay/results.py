@@ -9,10 +9,11 @@ from hil.replay.comparison import Comparison, Side
 from hil.replay.run import Replay
 from hil.summary.units import duration, percent, rate
 from models.satellite_keys import satellite_id_of
-from models.wording import counted, listed, printable
+from models.wording import counted, listed
 from onboard import __version__
 from onboard.core.machine import Machine
 from onboard.core.tables import table
+from onboard.core.text import printable
 
 FORMAT = "flare-replay/1"
 

@@ -14,10 +14,11 @@ from hil.summary.statistics import RunStatistics
 from hil.terminal.interruption import Interrupted
 from hil.terminal.progress import progress
 from models.times import iso_time
-from models.wording import counted, printable
+from models.wording import counted
 from onboard.core.console import note
 from onboard.core.errors import FlareError
 from onboard.core.realtime import collect_garbage_if_due
+from onboard.core.text import printable
 
 _LOOK_UP_S, _FLUSH_S = 0.2, 0.8  # so that no second passes unflushed
 

@@ -9,7 +9,8 @@ from hil.summary.link import limit_text
 from hil.summary.period import PREDICTORS
 from hil.summary.statistics import RunStatistics
 from hil.summary.units import availability, channel_uses, duration, long_duration, percent, rate
-from models.wording import counted, printable
+from models.wording import counted
+from onboard.core.text import printable
 
 _MOST_LOSSES, _MOST_LISTED = 3, 10
 

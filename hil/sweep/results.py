@@ -17,9 +17,9 @@ from hil.sweep.flight import PassFigures
 from hil.sweep.grid import SEED, Grid
 from hil.sweep.journal import FORMAT
 from models.scenario.sections import SETTINGS
-from models.wording import printable
 from onboard.core.console import note
 from onboard.core.tables import table
+from onboard.core.text import printable
 
 TABLE, PLOT = "sweep.csv", "sweep.png"
 

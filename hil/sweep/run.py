@@ -12,10 +12,11 @@ from hil.sweep.journal import Journal, default_folder, manifest_of, open_journal
 from hil.sweep.results import PLOT, TABLE, Means, write_table
 from hil.terminal.interruption import interruptions
 from models.scenario import Scenario
-from models.wording import counted, printable
+from models.wording import counted
 from onboard.core.activity import LONGEST_S, naming_frozen_lock_holders
 from onboard.core.console import note
 from onboard.core.errors import FlareError
+from onboard.core.text import printable
 from onboard.plugins.code import UserCode
 from onboard.runtime.startup import warm_payload
 

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta, timezone
 
 from sgp4.api import WGS72, Satrec
 
-from models.wording import printable
+from onboard.core.text import printable
 
 SGP4_XP = "4"  # the type of ephemeris whose elements SGP4 cannot use
 EARTH_KM3_PER_S2 = 398_600.8  # its gravitational parameter, as SGP4 has it

@@ -13,8 +13,9 @@ from typing import IO
 import numpy as np
 
 from models.reading.archives import ZIP_MARK, check_unpacked_size
-from models.wording import listed, printable
+from models.wording import listed
 from onboard.core.errors import InputError
+from onboard.core.text import printable
 
 MAX_UNPACKED_BYTES = 2 * 2**30
 MAPPED_FROM_BYTES = 64 * 2**20  # a smaller .npy file is copied, so that saving over it cannot harm a run

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from onboard.core.errors import FlareError, InputError
+from onboard.core.text import printable
 from onboard.links.keys import Keys
 from onboard.links.transport import open_transport
 from onboard.protocol.control import Refusal
@@ -27,7 +28,7 @@ class StillStarting(FlareError):
     """The answer to a patient request, from a process that is not ready."""
 
     def __init__(self, refusal: Refusal, sender: str) -> None:
-        self.doing = refusal.reason if refusal.reason.isprintable() else ascii(refusal.reason)
+        self.doing = printable(refusal.reason)
         self.work_s = refusal.work_s
         super().__init__(f"{sender} is still starting: it is {self.doing}")
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from onboard.core.text import printable
 from onboard.dictionary import EVENTS
 from onboard.protocol.operations import RawEvent
 from onboard.telemetry.log import Log
@@ -41,7 +42,7 @@ class EventLog:
                 return
             text += f" (and {throttle.held_back:,} more since the last)" if throttle.held_back else ""
             throttle.left, throttle.held_back = throttle.left - 1, 0
-        text = text if text.isprintable() else ascii(text)[1:-1]
+        text = printable(text)
         self.log.append(RawEvent(self.log.next_number, now_s, name, severity, text))
         if severity == "alarm" or (throttle and throttle.left == MOST_WARNINGS - 1):
             self._announce(f"warning: {name.replace('_', ' ')}: {text}")
