@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from difflib import get_close_matches
 from numbers import Real
 
 from onboard.core.errors import InputError
+from onboard.core.spelling import near_names
 from onboard.protocol.operations import Severity, Value
 
 MAX_TEXT_CHARACTERS = 200
@@ -140,6 +140,6 @@ class EventEntry:
 
 
 def unknown(kind: str, name: str, names: Iterable[str]) -> InputError:
-    close = get_close_matches(name[:60], list(names), n=3)
+    close = near_names(name, names)
     remedy = f"did you mean {' or '.join(close)}?" if close else "`flare ground dictionary` lists them"
     return InputError(f"there is no {kind} {name!r:.60}: {remedy}")
