@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Exit, Option
 
 from hil.cli.options import (
+    ChannelAxes,
     ChannelsFile,
     HangSeconds,
+    Latitude,
+    Longitude,
+    PlaceName,
     PlannerFile,
     SolverFile,
     WorldName,
     as_settings,
     one_pass,
+    place_settings,
     scenario_of,
 )
 from onboard.bench.options import HELP, Options
@@ -73,12 +78,17 @@ def bench(
     solver: SolverFile = None,
     planner: PlannerFile = None,
     channels: ChannelsFile = None,
+    axes: ChannelAxes = None,
+    place: PlaceName = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
     hang_s: HangSeconds = HANG_S,
 ) -> None:
     """Time the solvers and the onboard slot against a budget. A miss exits with 1."""
     one_blas_thread()
     plugin = chosen_plugin(solver, planner, hang_s)
-    settings = [*(settings or ()), *as_settings(channels=channels, world=world)]
+    flags = as_settings(channels=channels, channels_axes=axes, world=world, **place_settings(lat, lon, place))
+    settings = [*(settings or ()), *flags]
     options = Options(
         problem, budget_cu, budget_us, percentile, slots, paced_slots, seconds, peers, seed or 0, plugin, ipc
     )
@@ -89,7 +99,7 @@ def bench(
         ("--study or --peers", study or peers, board is None, "this machine, not --board"),
         ("a problem file", problem, study in (None, "deadline"), "the bench and --study deadline"),
         (
-            "--scenario, --set, --world, --channels or --slots",
+            "--scenario, --set, --world, --channels, a place or --slots",
             scenario or settings or slots,
             flies,
             "runs that fly a scenario",

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from hil.cli.console import Procedures
 from hil.cli.options import (
+    ChannelAxes,
     ChannelsFile,
     Duration,
     HangSeconds,
@@ -16,6 +17,7 @@ from hil.cli.options import (
     Longitude,
     OrbitsFile,
     Overrides,
+    PlaceName,
     PlannerFile,
     ScenarioFile,
     SolverFile,
@@ -54,6 +56,7 @@ def run(
     orbits: OrbitsFile = None,
     walker: WalkerShell = None,
     satellite: Annotated[str | None, Option(metavar="NAME|NUMBER", help="The first satellite.")] = None,
+    place: PlaceName = None,
     lat: Latitude = None,
     lon: Longitude = None,
     start: Start = None,
@@ -80,6 +83,7 @@ def run(
     solver: SolverFile = None,
     planner: PlannerFile = None,
     channels: ChannelsFile = None,
+    axes: ChannelAxes = None,
     hang_s: HangSeconds = HANG_S,
     console: Annotated[
         bool, Option("--console", help="Serve the console on this run, and print its URL. Try --realtime.")
@@ -103,14 +107,14 @@ def run(
         "orbits": orbits,
         "walker": walker,
         "start": start,
-        **place_settings(lat, lon),
+        **place_settings(lat, lon, place),
         "satellite": satellite,
         "users": users,
         "movielens": movielens,
         "precoder": precoder,
         "handover": handover,
     }
-    settings = [*(overrides or ()), *as_settings(channels=channels)]
+    settings = [*(overrides or ()), *as_settings(channels=channels, channels_axes=axes)]
     # What is implied comes first, so that --set can undo it.
     resolved = scenario_of(scenario, [*implied_settings(plugin), *settings], flags)
     if slots and handover and not resolved.run.duration_s and "handover.focus" not in map(key_of, settings):

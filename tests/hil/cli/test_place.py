@@ -45,7 +45,9 @@ def test_a_scenario_stores_the_coordinates(tmp_path):
     assert (area.lat_deg, area.lon_deg) == find_place("Nairobi")[0]
 
 
-@pytest.mark.parametrize("command", ["init", "passes", "contacts", "sweep", "handover", "train", "reproduce"])
+@pytest.mark.parametrize(
+    "command", ["init", "passes", "contacts", "run", "bench", "sweep", "handover", "train", "reproduce"]
+)
 def test_each_command_with_an_area_takes_a_place(command):
     flags = {flag for each in get_command(app).commands[command].params for flag in each.opts}
     assert flags >= {"--place", "--lat", "--lon"}
