@@ -9,6 +9,7 @@ from unittest.mock import patch
 
 from typer.testing import CliRunner
 
+from ground.emulate.boards import VirtualBoard, save_virtual
 from ground.station import Station, local_payload
 from hil.bench.board import record_slots
 from hil.cli import app
@@ -20,6 +21,7 @@ from onboard import Beam, Group, Problem, solve
 from onboard.bench.options import Options
 from onboard.cli import make_parser
 from onboard.prediction.runtime import DEFAULT_MODEL
+from tests.boards.counting import claiming_to_count
 from tests.formats.shapes import cell_value, rows_of
 
 SMALL_WORLD = ["terminals=6", "beams=2", "area.radius_km=150", "demand.files=8", "seed=7"]
@@ -176,6 +178,18 @@ def bench():
     Path("beam.json").unlink()
 
 
+def virtual():
+    """The counts are this machine's nanoseconds, which have their shape."""
+    with patch.dict(os.environ, XDG_STATE_HOME=os.getcwd()):
+        board = VirtualBoard(name="pi", ssh_port=40022, link_port=45550, count=True)
+        board.folder.mkdir(parents=True)
+        save_virtual(board)
+        board.ssh_config.unlink()  # which is written anew at each boot
+    with claiming_to_count(), patch("onboard.bench.session.DRAWN_PROBLEMS", 2):
+        keep("counts.json", "bench", "--slots", 4, *sets(*SMALL_WORLD), *BRIEF_BENCH)
+    keep("comparison.json", "bench", "--compare", "counts.json", "counts.json", "--json")
+
+
 def sweep():
     flare(*SWEEP, *sets(*SMALL_WORLD))
     for name in ("sweep.png", "sweep.pdf"):
@@ -196,4 +210,4 @@ def reproduction():
     Path("tables.md").write_bytes(b"".join(Path("tables.md").read_bytes().splitlines(keepends=True)[:5]))
 
 
-QUICK_PRODUCTS = (solver, world, run, handover, training, keys, payload, bench, sweep)
+QUICK_PRODUCTS = (solver, world, run, handover, training, keys, payload, bench, virtual, sweep)

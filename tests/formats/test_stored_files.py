@@ -89,6 +89,14 @@ def test_a_scenario_has_every_value(stored, path):
     assert scenario.run.seed == (7 if path.startswith("run") else 1)
 
 
+def test_a_virtual_board_and_its_counts_open(stored, monkeypatch):
+    if not Path("virtual").exists():
+        pytest.skip("this release had no virtual boards")
+    monkeypatch.setenv("XDG_STATE_HOME", str(stored / "virtual"))
+    assert flare("emulate").split()[-5:] == ["pi", "off", "instructions", "40022", "tcp://127.0.0.1:45550"]
+    assert "NEEDS" in flare("bench", "--compare", "virtual/counts.json", "virtual/counts.json")
+
+
 def test_a_run_folder_gives_its_summary_again(stored):
     flare("report", "run", "--out", "again")
     before, now = read_json("run/summary.json"), read_json("again/summary.json")
