@@ -19,6 +19,7 @@ from onboard.doctor.findings import FORMAT as DOCTOR_FORMAT
 from onboard.doctor.findings import Report
 from onboard.links.keys import make_keys
 from onboard.links.sockets import checked_url
+from onboard.links.udp import listening_address, sending_address
 
 DEFAULT_PORT = 5550
 
@@ -31,8 +32,14 @@ def deploy(
     dry_run: bool = False,
     force: bool = False,
     own_kernels: bool = False,
+    housekeeping: str | None = None,
+    telecommands: str | None = None,
 ) -> str:
-    """Returns what was done. `bind` and `serial` are kept unless given; an empty `serial` drops it."""
+    """Returns what was done. Each of the runtime's links is kept unless given; an empty one drops it."""
+    if housekeeping:
+        sending_address(housekeeping)
+    if telecommands:
+        listening_address(telecommands)
     for url in filter(None, (bind, board.url if board.forwarded else None)):
         if checked_url(url, secured=True)[0].endswith((":*", ":0")):
             raise InputError(f"{url} needs a fixed port, so that the ground can find the runtime again")
@@ -45,6 +52,9 @@ def deploy(
             take(session, force=force)
         before = status_of(session)
         link = _link(session, before, bind, serial)
+        for flag, given_url in (("housekeeping", housekeeping), ("telecommands", telecommands)):
+            if packet_url := before.link.get(flag) if given_url is None else given_url:
+                link[flag] = packet_url
         plan = session.call("plan", manifest=bundle.manifest, link=link)
         release, sending = plan["release"], bundle.describe(plan["missing"])
         if before.code_id == plan["code_id"] and before.release != release:

@@ -49,6 +49,10 @@ def deploy(
     bind: Annotated[str | None, _text("URL", "Where the runtime listens (default: port 5550).")] = None,
     link: Annotated[str | None, _text("URL", "Where to reach it from here, if that is forwarded.")] = None,
     serial: Annotated[str | None, _text("DEVICE", "Also take commands on this serial port.")] = None,
+    housekeeping: Annotated[str | None, _text("udp://HOST:PORT", "Send CCSDS packets there.")] = None,
+    telecommands: Annotated[
+        str | None, _text("udp://127.0.0.1:PORT", "Take CCSDS telecommands on the board's loopback.")
+    ] = None,
     folder: Annotated[
         str | None, _text("DIR", "Where to install (default: ~/.local/share/flare-leo).")
     ] = None,
@@ -83,6 +87,8 @@ def deploy(
         raise InputError(f"--dry-run, --bundle, --bind, --link and --serial do not go with --{actions[0]}")
     if actions and own_kernels:
         raise InputError(f"--own-kernels does not go with --{actions[0]}, which installs nothing")
+    if actions and (housekeeping, telecommands) != (None, None):
+        raise InputError(f"--housekeeping and --telecommands do not go with --{actions[0]}")
     if yes and not remove:
         raise InputError("--yes goes only with --remove, since nothing else asks")
     if force and (logs or dry_run):
@@ -111,7 +117,11 @@ def deploy(
         operation = operations.roll_back if rollback else getattr(operations, actions[0])
         print(operation(board, force))
     else:
-        print(deployment.deploy(board, bundle, bind, serial, dry_run, force, own_kernels))
+        print(
+            deployment.deploy(
+                board, bundle, bind, serial, dry_run, force, own_kernels, housekeeping, telecommands
+            )
+        )
 
 
 def boards(
