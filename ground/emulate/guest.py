@@ -87,6 +87,7 @@ if ! cmp -s /host_key /root/etc/ssh/ssh_host_ed25519_key; then
 fi
 ip address add 10.0.2.15/24 dev eth0
 ip link set eth0 up
+rm /dev/ttyAMA0  # the console, which the doctor would take for a port that is in the way
 umount /proc
 mount --move /dev /root/dev
 exec switch_root /root /sbin/init

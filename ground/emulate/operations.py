@@ -181,7 +181,7 @@ def _await_boot(board: VirtualBoard, earlier: str = "") -> None:
     waits = "".join(f"systemctl {whose} is-system-running --wait >/dev/null; " for whose in ("", "--user"))
     deadline_s = time.monotonic() + BOOT_S
     while _ask(board, waits + _BOOT_ID, max(deadline_s - time.monotonic(), 1)) in (None, earlier):
-        if qemu.is_off_within(board.folder, 2):
+        if qemu.is_off_within(board.folder, 0.5):
             raise FlareError(f"{board.name} went off while it booted ({qemu.last_words(board.folder)})")
         if qemu.has_panicked(board.folder):
             qemu.cut_power(board.folder)

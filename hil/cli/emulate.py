@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from hil.cli.asking import confirm_removal, someone_can_answer
 from onboard.core.errors import InputError
 
 
@@ -27,6 +28,7 @@ def emulate(
     reboot: Annotated[bool, Option("--reboot", help="Shut it down, and boot it again.")] = False,
     power_cut: Annotated[bool, Option("--power-cut", help="Switch it off with no warning.")] = False,
     remove: Annotated[bool, Option("--remove", help="Delete it, with its disk.")] = False,
+    yes: Annotated[bool, Option("--yes", "-y", help="Do not ask before --remove.")] = False,
     listing: Annotated[bool, Option("--list", help="List the virtual boards, as no NAME does.")] = False,
 ) -> None:
     """Boot a virtual board to deploy to: Debian on an emulated Cortex-A72."""
@@ -37,6 +39,8 @@ def emulate(
         raise InputError(f"give --{actions[0]} or --{actions[1]}, not both")
     if actions and booting:
         raise InputError(f"--count, --no-count and --mirror do not go with --{actions[0]}")
+    if yes and not remove:
+        raise InputError("--yes goes only with --remove, since nothing else asks")
     if name is None:
         if booting or (actions and not listing):
             raise InputError("name the board, as in: flare emulate NAME")
@@ -46,9 +50,12 @@ def emulate(
 
     from ground.boards import check_name
     from ground.emulate import operations
+    from ground.emulate.boards import folder_of
     from ground.emulate.packages import check_mirror
 
     check_name(name)
+    if remove and not yes and folder_of(name).is_dir() and someone_can_answer():
+        confirm_removal(f"the virtual board {name}, with all that is on its disk")
     if not actions:
         return print(operations.start(name, count, None if mirror is None else check_mirror(mirror)))
     print((operations.cut_power if power_cut else getattr(operations, actions[0]))(name))

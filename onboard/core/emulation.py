@@ -9,6 +9,7 @@ from pathlib import Path
 COUNTING_ARGUMENT = "flare.clock=instructions"
 INSTRUCTIONS_PER_CLOCK_S = 1e9
 
+CAUTION = "an emulated processor's times say nothing of a real one's"
 QEMU_MODEL = "linux,dummy-virt"
 
 _KERNEL_ARGUMENTS = Path("/proc/cmdline")

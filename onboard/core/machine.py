@@ -33,6 +33,11 @@ class Machine(msgspec.Struct, frozen=True, kw_only=True):
         return f"{self.processor} ({self.architecture}, {self.cores} core{'s' * (self.cores != 1)}{marks})"
 
 
+def names_emulator(processor: object) -> bool:
+    """Of the telemetry channel `processor`, which is a `Machine` in words."""
+    return ", emulated" in str(processor)
+
+
 def describe_machine() -> Machine:
     board = _read("/proc/device-tree/model").replace(QEMU_MODEL, "QEMU")
     name = processor_name(_read("/proc/cpuinfo"), board)

@@ -127,6 +127,23 @@ def test_removal_takes_a_running_and_damaged_board_and_its_entries_and_no_other(
     assert (folder_of("pi").exists(), board_names()) == (False, ["real"])
 
 
+def test_removal_asks_on_a_terminal(monkeypatch):
+    emulate("pi")
+    monkeypatch.setattr("hil.cli.emulate.someone_can_answer", lambda: True)
+    with pytest.raises(FlareError, match="nothing was removed"):
+        emulate("pi", "--remove")
+    assert qemu.is_on(folder_of("pi"))
+    assert "removed pi" in emulate("pi", "--remove", "--yes")
+
+
+def test_a_board_whose_linux_crashes_is_switched_off(tmp_path):
+    write_script(tmp_path / "bin" / "qemu-system-aarch64", "echo Kernel panic > console.log; exec sleep 600")
+    write_script(tmp_path / "bin" / "ssh", "exit 255")
+    with pytest.raises(FlareError, match=r"Linux has crashed on pi: see .*console\.log"):
+        emulate("pi")
+    assert not qemu.is_on(folder_of("pi"))
+
+
 def test_a_board_of_a_later_release_is_left_alone():
     emulate("pi")
     (folder_of("pi") / RECORD).write_text(json.dumps({"format": "flare-virtual-board/2"}))
