@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from onboard.core.errors import InputError
+from onboard.core.extras import extra_advice
 from onboard.prediction.card import MAX_MODEL_BYTES
 from onboard.prediction.model import one_line
 from onboard.prediction.screening import outside_files
@@ -29,9 +30,8 @@ def with_weights(path: Path, data: bytes) -> bytes:
     try:
         import onnx
     except ImportError:
-        raise InputError(
-            f"{path} keeps its weights in {names[0]}: pip install onnx to have them read, or {_EXPORT_WHOLE}"
-        ) from None
+        advice = extra_advice(f"{path} keeps its weights in {names[0]}, and reading those", "onnx", "train")
+        raise InputError(f"{advice}, or {_EXPORT_WHOLE}") from None
     try:
         model = onnx.load_from_string(data)
         onnx.load_external_data_for_model(model, str(path.parent.absolute()))

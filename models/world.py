@@ -16,7 +16,7 @@ from models.scenario import Scenario
 from models.scenario.sections import DEFAULT_TERMINALS
 from models.traces import Trace, check_terminals, scenario_trace
 from models.traffic import build_traffic
-from onboard.core.errors import InputError
+from onboard.core.extras import missing_extra_error
 from onboard.protocol.planning import ArraySettings, Settings
 
 
@@ -75,9 +75,7 @@ def gateway_deg(scenario: Scenario) -> tuple[float, float]:
 def build_world(scenario: Scenario, opened_trace: Trace | None = None) -> World:
     """Read the scenario's files and make its draws. A trace that is open already is not read again."""
     if scenario.weather.rain_mm_h and not find_spec("itur"):
-        raise InputError(
-            "weather.rain_mm_h needs itur, which is not installed: pip install 'flare-leo[rain]'"
-        )
+        raise missing_extra_error("weather.rain_mm_h", "itur", "rain")
     catalog, chain = scenario_catalog(scenario), None
     if scenario.run.duration_s:
         chain, notes = plan_chain(scenario, catalog)

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from models.randomness import stream
-from onboard.core.errors import FlareError
+from onboard.core.errors import InputError
+from onboard.core.extras import extra_advice
 
 
 def missing_extra() -> str:
@@ -16,13 +17,13 @@ def missing_extra() -> str:
         except (ImportError, OSError) as error:
             absent = isinstance(error, ModuleNotFoundError) and error.name == name
             cause = "is not installed" if absent else f"does not load ({error})"
-            return f"training needs {name}, which {cause}: pip install 'flare-leo[train]'"
+            return extra_advice("training", name, "train", cause)
     return ""
 
 
 def require_extra() -> None:
     if reason := missing_extra():
-        raise FlareError(reason)
+        raise InputError(reason)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from onboard.bench.results import KernelRow
 from onboard.core.console import note
+from onboard.core.extras import extra_advice
 from onboard.correction.corrector import shared_scratch
 from onboard.correction.kernels.precoding import precode_blocks
 from onboard.correction.kernels.tables import Tables
@@ -75,7 +76,7 @@ def correction_rows(seconds: float, seed: int) -> list[KernelRow]:
 
         calls["PyTorch"] = torch.inference_mode()(partial(precode, torch, Batch(*map(torch.tensor, batch))))
     else:
-        note("note: PyTorch is left out, since the train extra is not installed")
+        note(f"note: {extra_advice('PyTorch is left out, since timing it', 'torch', 'train')}")
     exact = precode(np, Batch(*(each.astype(np.result_type(each, float)) for each in batch)))
     found = {name: np.asarray(call()) for name, call in calls.items() if call is not ours}
     found["flare-leo"] = _vectors(tables, "direction") * np.sqrt(powers)[..., None]

@@ -22,11 +22,16 @@ from hil.cli import (
     train,
     world,
 )
+from hil.cli.listing import WholeLines
 from onboard import __version__
 from onboard.core.console import exit_code_of
 
 app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    cls=WholeLines,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 from typer import Argument, Option
 
+from hil.cli.listing import WholeLines
 from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.dictionary import COMMANDS
@@ -20,7 +21,10 @@ if TYPE_CHECKING:
     from ground.station import Station
 
 app = typer.Typer(
-    no_args_is_help=True, rich_markup_mode=None, help="Command a payload, and read its telemetry."
+    cls=WholeLines,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Command a payload, and read its telemetry.",
 )
 
 Link = Annotated[

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from hil.cli.examples import write_examples
 from hil.cli.options import (
     AsJson,
     Latitude,
@@ -24,16 +25,29 @@ from hil.cli.options import (
 from onboard.core.errors import InputError
 from onboard.core.tables import table
 
+_SCENARIO = Path("scenario.toml")
+
 
 def init(
-    file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml"),
+    file: Annotated[
+        Path, typer.Argument(help="Where to write it. With --examples a folder, by default examples.")
+    ] = _SCENARIO,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     world: WorldName = None,
     place: PlaceName = None,
     lat: Latitude = None,
     lon: Longitude = None,
+    examples: Annotated[
+        bool, typer.Option("--examples", help="Write the examples and the sample problems instead.")
+    ] = False,
 ) -> None:
-    """Write a commented scenario with every setting at its default."""
+    """Write a commented scenario with every setting at its default, or the examples."""
+    if examples:
+        if (world, place, lat, lon) != (None,) * 4:
+            raise InputError("--examples writes no scenario: leave out the world and the place")
+        write_examples(folder := Path("examples") if file == _SCENARIO else file, force)
+        print(folder)
+        return
     from models.scenario import scenario_toml
     from onboard.core.files import write_atomically
 

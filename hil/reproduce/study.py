@@ -23,6 +23,7 @@ from models.scenario.loading import key_of
 from models.world import World, build_world, scenario_passes
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
+from onboard.core.extras import extra_advice
 from onboard.runtime.startup import warm_payload
 from onboard.solver.paper import require_cone_solver
 
@@ -131,9 +132,7 @@ def _possible_studies(world: World, notes: list[str]) -> set[str]:
     if find_spec("torch") and find_spec("onnx"):
         studies.add("cnn")
     else:
-        notes.append(
-            "the CNN's figure and claims are left out: they need torch (pip install 'flare-leo[train]')"
-        )
+        notes.append(extra_advice("the CNN's figure and claims are left out, since it", "torch", "train"))
     if not plan_contacts(world).transmits_jointly:
         notes.append(
             "the handover's figures and claims are left out: no two satellites can transmit together"
@@ -143,9 +142,7 @@ def _possible_studies(world: World, notes: list[str]) -> set[str]:
         require_cone_solver()
         studies.add("iterations")
     except InputError:
-        notes.append(
-            "Algorithm 2's iterations are left out: they need CVXPY (pip install 'flare-leo[bench]')"
-        )
+        notes.append(extra_advice("Algorithm 2's iterations are left out, since it", "cvxpy", "bench"))
     return studies | {"handover", "exchanges"}
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from hil.studies.workers import Failure, Outcomes, Task, attempt
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
+from onboard.core.extras import missing_extra_error
 
 _CONNECT_S = 10
 
@@ -37,7 +38,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
         from distributed.comm import get_address_host_port
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'flare-leo[cluster]'") from None
+        raise missing_extra_error("--scheduler", "Dask", "cluster") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks of what it also raises
     try:
         get_address_host_port(address)  # a Client that meets a bad one hangs as it is collected

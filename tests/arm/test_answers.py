@@ -41,7 +41,9 @@ def here_and_there(board, program, *files):
 
 
 def test_the_solver_gives_the_same_latencies(board):
-    problems = [path for path in sorted(CHECKOUT.glob("tests/problems/*.json")) if ".best" not in path.name]
+    problems = [
+        path for path in sorted(CHECKOUT.glob("examples/problems/*.json")) if ".best" not in path.name
+    ]
     here, there = (
         np.array([*chain(*side.values())], float) for side in here_and_there(board, SOLVE, *problems)
     )

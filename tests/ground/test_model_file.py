@@ -25,7 +25,7 @@ def test_weights_beside_the_model_are_folded_in(split):
 
 def test_without_the_onnx_package_the_remedy_is_given(split, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnx", None)
-    with pytest.raises(InputError, match=r"csi\.onnx keeps its weights in csi\.onnx\.data: pip install onnx"):
+    with pytest.raises(InputError, match=r"csi\.onnx keeps its weights in csi\.onnx\.data, .*leo\[train\]"):
         checked_model(split)
 
 

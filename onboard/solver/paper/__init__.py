@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from typing import NamedTuple
 
 from onboard.core.choices import PRECODERS, index_of
-from onboard.core.errors import InputError
+from onboard.core.extras import missing_extra_error
 from onboard.solver.packing import Packed, Solution
 from onboard.solver.sca.search import run_searches
 
@@ -23,10 +23,7 @@ def require_cone_solver(solver: str = "clarabel") -> None:
     index_of("cone solver", solver, SOLVERS)
     for module in ("cvxpy", solver):
         if find_spec(module) is None:
-            raise InputError(
-                f"the paper's method and the peers need {module}, which is not installed: "
-                "install flare-leo with its bench extra (pip install '.[bench]' in a checkout)"
-            )
+            raise missing_extra_error("the paper's method or a peer", module, "bench")
 
 
 def run_sca(

@@ -115,6 +115,6 @@ def test_without_the_extra_it_says_what_to_install(flare_train, monkeypatch):
     np.save("good.npy", CHANNELS)
     code, _, errors = flare_train("good.npy")
     model, reason = quick_model(Scenario())
-    assert (code, model) == (1, None)
+    assert (code, model) == (2, None)
     assert "flare-leo[train]" in reason
     assert reason in errors

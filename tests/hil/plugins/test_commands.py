@@ -88,7 +88,7 @@ def test_a_hang_in_compiled_code_is_ended_and_named(plugin, examples, start_comm
     source = (
         "import ctypes\ndef precode(beam):\n    ctypes.PyDLL(None).pthread_mutex_lock(b'\\1' + bytes(63))"
     )
-    problem = examples.parent / "tests" / "problems" / "paper.json"
+    problem = examples / "problems" / "paper.json"
     process = start_command("hil", "solve", problem, "--solver", plugin(source).path, "--hang-s=0.3")
     errors = process.communicate(timeout=600)[1]
     assert process.returncode == -9

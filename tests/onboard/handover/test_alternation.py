@@ -11,7 +11,7 @@ from onboard.handover.alternation import Side, planned_rates_bps
 from onboard.solver.packing import pack
 from onboard.solver.scoring import budget_use
 
-PROBLEMS = Path(__file__).parents[2] / "problems"
+PROBLEMS = Path(__file__).parents[3] / "examples" / "problems"
 
 
 def packed_problem(name="handover", keep=lambda beam: True):

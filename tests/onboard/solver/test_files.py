@@ -7,7 +7,7 @@ import pytest
 
 from onboard import Beam, Group, InputError, Problem, solve
 
-PAPER = Path(__file__).parents[2] / "problems" / "paper.json"
+PAPER = Path(__file__).parents[3] / "examples" / "problems" / "paper.json"
 
 
 def small():

@@ -17,7 +17,7 @@ from onboard.solver.scoring import budget_use, score
 from onboard.synthetic.draws import KINDS, complex_normal, draw_problem, previous_slot
 from tests.onboard.solver.relaxation import relaxed_latency
 
-PROBLEMS = Path(__file__).parents[2] / "problems"
+PROBLEMS = Path(__file__).parents[3] / "examples" / "problems"
 FAMILIES = ["paper", "unicast", "multicast", "hard", "imperfect-csi", "scattered", "handover"]
 CASES = [(family, precoder) for family in FAMILIES for precoder in ("optimal", "zf")]
 CASES.append(("handover", "zf-distributed"))

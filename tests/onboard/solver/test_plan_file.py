@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from onboard import Beam, Group, InputError, Plan, Problem, solve
 from onboard.synthetic.draws import draw_problem, previous_slot
 
-PROBLEMS = Path(__file__).parents[2] / "problems"
+PROBLEMS = Path(__file__).parents[3] / "examples" / "problems"
 
 
 def reloaded(plan, folder):

@@ -10,7 +10,7 @@ from onboard.solver.paper import SOLVERS, run_sca, run_zf_cone, solve_packed
 from onboard.synthetic.draws import draw_problem
 from tests.onboard.solver.relaxation import relaxed_latency
 
-PROBLEMS = Path(__file__).parents[3] / "problems"
+PROBLEMS = Path(__file__).parents[4] / "examples" / "problems"
 
 
 def reference(family, precoder):
@@ -53,5 +53,5 @@ def test_the_relaxation_follows_the_bandwidth_and_is_infinite_beyond_the_min_rat
 
 def test_without_cvxpy_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "cvxpy", None)
-    with pytest.raises(InputError, match="bench extra"):
+    with pytest.raises(InputError, match=r"flare-leo\[bench\]"):
         solve_packed(draw_problem("unicast", 1, seed=0)._packed, "optimal")

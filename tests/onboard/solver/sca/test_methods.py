@@ -13,7 +13,7 @@ from onboard.solver.scoring import budget_use
 from onboard.synthetic.draws import KINDS, draw_problem, previous_slot
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-PROBLEMS = Path(__file__).parents[3] / "problems"
+PROBLEMS = Path(__file__).parents[4] / "examples" / "problems"
 METHODS = {"osqp": osqp_sca.solve_packed, "paper": paper.solve_packed}
 ONE = np.array([1, 1j, -1, -1j])
 
