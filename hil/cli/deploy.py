@@ -1,14 +1,13 @@
 """`flare bundle`, `flare deploy` and `flare boards`."""
 
-import os
-import sys
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from onboard.core.errors import FlareError, InputError
+from hil.cli.asking import confirm_removal, someone_can_answer
+from onboard.core.errors import InputError
 
 LOG_LINES = 200
 
@@ -111,7 +110,7 @@ def deploy(
     if logs:
         print(operations.logs(board, LOG_LINES))
     elif remove:
-        confirm = partial(_confirm_removal, board.ssh.target) if _someone_can_answer() and not yes else None
+        confirm = partial(_confirm_removal, board.ssh.target) if someone_can_answer() and not yes else None
         print(operations.remove(board, force, confirm))
     elif actions:
         operation = operations.roll_back if rollback else getattr(operations, actions[0])
@@ -151,23 +150,8 @@ def boards(
         print("No board yet. Add one with: flare deploy USER@HOST")
 
 
-def _someone_can_answer() -> bool:
-    """A job in the background, or one whose question would go to a file, would wait for ever."""
-    try:
-        in_background = os.tcgetpgrp(0) != os.getpgrp()
-    except OSError:  # no terminal, or not one that controls this process
-        in_background = False
-    return os.isatty(0) and os.isatty(2) and not in_background
-
-
 def _confirm_removal(target: str, folder: str) -> None:
-    question = f"Delete {folder} on {target}, with its releases, saved state and keys? [y/N] "
-    print(question, end="", file=sys.stderr, flush=True)
-    answer = sys.stdin.buffer.readline()
-    if not answer.endswith(b"\n"):
-        print(file=sys.stderr)
-    if answer.strip().lower() not in (b"y", b"yes"):
-        raise FlareError("nothing was removed")
+    confirm_removal(f"{folder} on {target}, with its releases, saved state and keys")
 
 
 def _absolute(path: Path | None) -> str | None:
