@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from hil.cli.listing import WholeLines
 from onboard.core.console import note
+from onboard.core.emulation import CAUTION
 from onboard.core.errors import InputError
 from onboard.dictionary import COMMANDS
 from onboard.links import DEFAULT_URL
@@ -98,6 +99,7 @@ def status(
     from ground.station.display import status_text
 
     with _connect(link, board, keys, timeout_s) as station:
+        _caution_if_emulated(station)
         values = {name: station.read(name) for name in channels} if channels else station.telemetry()
     print(json.dumps(values, indent=2) if as_json else status_text(values))
 
@@ -119,6 +121,7 @@ def watch(
     with _connect(link, board, keys, timeout_s, record=record) as station, suppress(KeyboardInterrupt):
         for name in channels or ():
             station.read(name)
+        _caution_if_emulated(station)
         watch(station, channels or (), math.inf if duration_s is None else duration_s)
 
 
@@ -279,6 +282,13 @@ def _connect(
     if link or keys:
         raise InputError("--board gives the link and the keys: leave out --link and --keys")
     return Station.for_board(board, timeout_s=timeout_s, **options)
+
+
+def _caution_if_emulated(station: "Station") -> None:
+    from onboard.core.machine import names_emulator
+
+    if names_emulator(station.telemetry().get("processor")):
+        note(f"note: {CAUTION}")
 
 
 def _pairs(arguments: list[str] | None) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from msgspec import Struct
 from hil.charts.timeline import Limit, Mark, MarkKind, budget_limits
 from hil.console.table import Table
 from onboard.core.limits import CHANNEL_USE_S, SLOT_S
+from onboard.core.machine import names_emulator
 from onboard.dictionary.channels import CHANNELS, SUBJECTS
 from onboard.dictionary.entries import Field
 from onboard.protocol.operations import BeamFigures
@@ -93,6 +94,9 @@ class History:
         values = self.channels.latest
         beams = values.get("beams") if values.get("world", "paper") == "paper" else 0
         return self.run_budgets or budget_limits((beams or 0) * CHANNEL_USE_S, SLOT_S)
+
+    def is_emulated(self) -> bool:
+        return names_emulator(self.channels.latest.get("processor"))
 
     def marks(self) -> list[Mark]:
         kinds = ((_mark_kind(each), each) for each in list(self.events))

@@ -124,6 +124,9 @@ class RigHistory(History):
         highs = ((name, each.high) for name, each in self.fields.items() if each.high is not None)
         return [name for name, high in highs if (values.get(name) or 0) > high]
 
+    def is_emulated(self) -> bool:
+        return any(each.machine.emulated for each in self.members.values())
+
     def marks(self) -> list[Mark]:
         return self._marks
 

@@ -11,6 +11,7 @@ from hil.charts.timeline import Timeline
 from hil.console.history import BEAM_FIELDS, History
 from hil.console.plots import beam_rows, chart_of
 from hil.console.sources import Source
+from onboard.core.emulation import CAUTION
 from onboard.dictionary import COMMANDS, KINDS
 from onboard.protocol.operations import MAX_UPLINK_BYTES
 
@@ -151,4 +152,6 @@ def _notices(
         notices.append(("info", "These slots are synthetic: they come from the payload's test source."))
     if history.beam_count > len(beam_rows(history, None)):
         notices.append(("info", f"Only the first {len(beam_rows(history, None))} beams are plotted."))
+    if history.is_emulated():
+        notices.append(("warning", f"{CAUTION.capitalize()}."))
     return notices + [("warning", each) for each in history.warnings]

@@ -11,6 +11,7 @@ from hil.summary.units import duration, percent, rate
 from models.satellite_keys import satellite_id_of
 from models.wording import counted, listed
 from onboard import __version__
+from onboard.core.emulation import CAUTION
 from onboard.core.machine import Machine
 from onboard.core.tables import table
 from onboard.core.text import printable
@@ -152,7 +153,7 @@ def _notes(replay: Replay) -> list[str]:
     if replay.start.real_time is not None:
         notes.append("the run was in real time, and a replay is in lock-step, where compute is often quicker")
     if replay.machine.emulated or any(_member(replay, key).machine.emulated for key in replay.satellites):
-        notes.append("an emulated processor's times say nothing of a real one's")
+        notes.append(CAUTION)
     return notes
 
 

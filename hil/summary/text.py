@@ -10,6 +10,7 @@ from hil.summary.period import PREDICTORS
 from hil.summary.statistics import RunStatistics
 from hil.summary.units import availability, channel_uses, duration, long_duration, percent, rate
 from models.wording import counted
+from onboard.core.emulation import CAUTION
 from onboard.core.text import printable
 
 _MOST_LOSSES, _MOST_LISTED = 3, 10
@@ -49,7 +50,10 @@ def summary_text(stats: RunStatistics) -> str:
     if any(each.board for each in stats.roster.members.values()):
         lines["Network"] = f"{_spread(figures['link_s'])} a slot on the bench's links, not charged"
     if any(each.machine.emulated for each in stats.roster.members.values()):
-        lines["EMULATED"] = "an emulated processor's times say nothing of a real one's"
+        lines["EMULATED"] = CAUTION
+    if any(each.machine.counting for each in stats.roster.members.values()):
+        lines = {name: text for name, text in lines.items() if name not in ("Prepare", "Budget")}
+        lines["Compute"] = f"on {processors(stats)}: a count is no time, so see flare bench --board for it"
     if figures["uncovered"]:
         lines["Rate"] += f"; {len(figures['uncovered']):,} of {figures['terminals']:,} terminals have no beam"
     if stats.frames_sent:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.core.emulation import counts_instructions
 from onboard.core.limits import SLOT_S
 from onboard.protocol.control import Configure
 from onboard.protocol.operations import BeamFigures, Value
@@ -27,13 +28,14 @@ class _Times:
     def __init__(self) -> None:
         self._recent_s: deque[float] = deque(maxlen=_TIMED_SLOTS)
         self._longest_s = 0.0
+        self._are_counts = counts_instructions()  # which no channel of times may show
 
     def add(self, time_s: float) -> None:
         self._recent_s.append(time_s)
         self._longest_s = max(self._longest_s, time_s)
 
     def values(self, name: str) -> dict[str, Value]:
-        if not (times_s := sorted(self._recent_s)):
+        if self._are_counts or not (times_s := sorted(self._recent_s)):
             return {}
         return {
             f"{name}_p50_s": times_s[len(times_s) // 2],
