@@ -45,7 +45,7 @@ def read_tle(text: str) -> Iterator[Elements | BadSet]:
 
 def holds_tle(text: str) -> bool:
     """Whether a cell or a value has a line of a TLE in it."""
-    return "." in text and any(_START.match(line) for _, line in pasted_lines(text[:1000]))
+    return len(text) > 20 and "." in text and any(_START.match(line) for _, line in pasted_lines(text[:1000]))
 
 
 def _as_published(text: str) -> str:

@@ -14,19 +14,22 @@ BLANK = re.compile(
 )
 
 _HEMISPHERES = {
-    "lat": {"N": "n north nord norte + 1 +1", "S": "s south sud süd sur sul - -1"},
-    "lon": {"E": "e east est este ost + 1 +1", "W": "w west ouest oeste ovest - -1"},
+    "lat": {"N": "n north northern nord norte + 1 +1", "S": "s south southern sud süd sur sul - -1"},
+    "lon": {"E": "e east eastern est este ost + 1 +1", "W": "w west western ouest oeste ovest - -1"},
 }
 _LETTERS = {
     axis: {word: letter for letter, words in letters.items() for word in words.split()}
     for axis, letters in _HEMISPHERES.items()
 }
+QUADRANT = re.compile(r"([NS])[ ,/]*([EW])", re.IGNORECASE)
 _OWN_LETTER = re.compile(r"^[NSEW]|[NSEW]$")
 _PACKING = re.compile(r"(?<![A-Z])D{2,3}(\.?)MM(?:\.M+|M*)(SS)?|(?<![A-Z])(DMS)(?![A-Z])")
 _OTHER_UNITS = {"rad", "radian", "radians", "km", "m", "gon", "min", "minutes", "sec", "seconds", "arcsec"}
 
 
 def hemisphere_letter(axis: str, cell: str) -> str | None:
+    if both := QUADRANT.fullmatch(cell):
+        return both[1 if axis == "lat" else 2].upper()
     return _LETTERS[axis].get(cell.lower().removeprefix("°").removesuffix("."))
 
 

@@ -14,8 +14,8 @@ Packing = Literal["", "DDMMSS", "DDMM", "DD.MMSS", "DD.MM"]
 _PART = r"(?<![\d.,])(\d+(?:[.,]\d*)?|[.,]\d+)"
 _DEGREES = re.compile(
     rf"""([NSEW])?[ -]??([-+\u2212\u2013])? ?{_PART} ?"""
-    r"""(?:[°º˚*:_\u2013-]|deg(?:rees?)?|d)? ?([NSEW](?= ?\d))?,? ?"""
-    rf"""(?:{_PART} ?(?:['\u2032\u2019\xb4:_\u2013-]|min|m)?,? ?"""
+    r"""(?:[°º˚*:/_\u2013-]|deg(?:rees?)?|d)? ?([NSEW](?= ?\d))?,? ?"""
+    rf"""(?:{_PART} ?(?:['\u2032\u2019\xb4:/_\u2013-]|min|m)?,? ?"""
     rf"""(?:{_PART} ?(?:["\u2033\u201d]|['\u2032\u2019\xb4]{{2}}|sec)?)?)?[ ,_-]*([NSEW])?""",
     re.IGNORECASE,
 )

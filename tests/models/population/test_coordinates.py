@@ -46,6 +46,8 @@ LAYOUTS = [
                     ["a", -33, 27, 30, -70, 39, 45]]}),
     "id;Breite Grad;Breite Minuten;Länge Grad;Länge Minuten\na;-33;27,5;-70;39,75",
     "lon_sec,lat_sec,lon_min,lat_min,lon_deg,lat_deg,id\n-45,30.0,-39,27.0,-70,-33.0,a",
+    "id,lat,lon,Hemisphere\na,33.458333,70.6625,SW",
+    "id,lat,lon,Direction,h,ref\na,-33.458333,-70.6625,270,30,X1",
     "id,Dir,Lat,Dir,Lon\na,South,33.458333,West,70.6625",
     "id,GPSLatitude,GPSLatitudeRef,GPSLongitude,GPSLongitudeRef\na,-33.458333,S,70 deg 39' 45'',W",
     "id,lat,lat_sign,lon,lon_sign\na,33.458333,-,70.6625,-1",
@@ -98,7 +100,10 @@ def test_small_degrees_keep_their_digits_and_their_sign(saved, row, place):
         (f"id,Latitude,,,,Longitude,,,\n{CELLS}", "took column 3, column 4, column 5, column 7"),
         ("id,lat,A,lon,B\na,33.458333,S,70.6625,W", "took 'A', 'B' for parts"),
         ("id,lat,lon,Coast\na,-33.458333,-70.6625,W", "without 'Coast'"),
-        ("id,lat,lon,Direction\na,-33.458333,-70.6625,270", "without 'Direction'"),
+        ("id,lat,lon,Direction\na,-33.458333,-70.6625,NE", "without 'Direction'"),
+        ("id,lat,lon,alt,p,q\na,-33.458333,-70.6625,5,S,W", "without 'p', 'q'"),
+        ("id,lat,lon,is_west\na,-33.458333,-70.6625,1", "without 'is_west'"),
+        ("id,lat,min,lon\na,-33,27.5,-70.6625", "took 'min' for parts of one"),
         ("id,lat,lon,lat_offset\na,-33.458333,-70.6625,0.5", "without 'lat_offset'"),
         ("id,lat,lon,lat_min,lat_max\na,-33.458333,-70.6625,-34,-33", "without 'lat_min', 'lat_max'"),
         ("id,lat,lon,datum\na,-33.458333,-70.6625,NAD27", "though 'datum' says NAD27"),
@@ -109,6 +114,10 @@ def test_a_column_that_could_change_the_place_is_named(saved, content, note):
     found, notes = read(saved(content))
     assert found == pytest.approx(np.array([SANTIAGO]), abs=1e-6)
     assert note in notes
+
+
+def test_a_hemisphere_with_a_stray_cell_is_still_named(saved):
+    assert "without 'Dir'" in read(saved("id,lat,Dir,lon\na,1,S,2\nb,3,S,4\nc,5,X,6"))[1]
 
 
 def test_a_blank_hemisphere_is_announced(saved):
