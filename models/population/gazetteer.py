@@ -43,7 +43,7 @@ def find_place(text: str) -> tuple[Place, str]:
 def _named(towns: Towns, key: str) -> list[int]:
     """New York is "New York City" to GeoNames."""
     wanted = (key, f"{key}city") if key else ()
-    return [at for at, name in enumerate(towns.names) if town_key(name) in wanted]
+    return [at for at, each in enumerate(towns.keys) if each in wanted]
 
 
 def _is_in(region: str, given: str) -> bool:
@@ -59,7 +59,8 @@ def _label(towns: Towns, index: int) -> str:
 
 
 def _why_missing(text: str, name: str, elsewhere: list[str]) -> str:
-    larger = {town_key(each): each for each in reversed(read_towns(15_000).names)}
+    towns = read_towns(15_000)
+    larger = dict(zip(towns.keys[::-1], towns.names[::-1], strict=True))
     close = elsewhere[:3] or [larger[each] for each in near_names(town_key(name), larger)]
     hint = f"did you mean {' or '.join(map(repr, close))}? Or give" if close else "give its English name, or"
     return f"no town {text!r:.80} is known: {hint} --lat and --lon"

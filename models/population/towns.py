@@ -28,6 +28,10 @@ class Towns:
     people: np.ndarray
     regions: np.ndarray  # the country's code and that of the state or province, as in "US.NY"
 
+    @functools.cached_property
+    def keys(self) -> list[str]:
+        return list(map(town_key, self.names))
+
 
 @functools.cache
 def read_towns(least_people: Literal[1000, 15_000]) -> Towns:
