@@ -5,6 +5,7 @@ import select
 import subprocess
 import tempfile
 import threading
+import time
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
@@ -22,8 +23,6 @@ _LEAVING_S = 10.0
 
 
 class Login:
-    """Ticks are counted, and no clock is read, so that suspending the command blames no one."""
-
     def __init__(self, board: Board, may_prompt: bool, hears_ctrl_c: bool) -> None:
         self._board, self._settings = board, ssh.settings_of(board.ssh)
         command = ssh.python_command(board, self._settings, may_prompt and os.isatty(0))
@@ -34,6 +33,7 @@ class Login:
         self._outbox: SimpleQueue[bytes | None] = SimpleQueue()
         self._keep_alive_s: float | None = None
         self._answering = False
+        self._waited_s = 0.0  # for ssh, in all
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
         self._ssh = subprocess.Popen(
             command,
@@ -48,16 +48,17 @@ class Login:
     def wait_for_shell(self) -> None:
         """Nothing is sent meanwhile: a shell would run it, and a question would take it for an answer."""
         patience_s = max(LOGIN_SILENCE_S, self._least_patience_s)
-        mark, heard_bytes, silent_s, total_s = f"{ssh.LOGGED_IN}\n".encode(), 0, 0.0, 0.0
+        mark, heard_bytes, began_s, heard_s = f"{ssh.LOGGED_IN}\n".encode(), 0, 0.0, 0.0
         while mark not in self._unread:
             if self._read() is None:
                 raise self._ended(logged_in=False)
             if (errors := self._boards_errors()) is None and not self._unread:
-                continue  # a person may be answering ssh, whose own time limits hold until it is in
-            earlier_bytes, heard_bytes = heard_bytes, len(self._unread) + len(errors or "")
-            silent_s, total_s = 0.0 if heard_bytes > earlier_bytes else silent_s + _TICK_S, total_s + _TICK_S
-            endless = total_s > max(_LONGEST_LOGIN_S, patience_s) or heard_bytes > _MOST_LOGIN_BYTES
-            if silent_s > patience_s or endless:
+                # A person may be answering ssh, whose own time limits hold until it is in.
+                began_s = heard_s = self._waited_s
+            elif (said_bytes := len(self._unread) + len(errors or "")) > heard_bytes:
+                heard_bytes, heard_s = said_bytes, self._waited_s
+            endless = self._waited_s - began_s > _LONGEST_LOGIN_S or heard_bytes > _MOST_LOGIN_BYTES
+            if mark not in self._unread and (self._waited_s - heard_s > patience_s or endless):
                 raise FlareError(
                     f"on {self._board.ssh.target} the login never started Python{self._quoted()}. "
                     "A login script, such as ~/.bashrc, may start another shell or wait for an answer: "
@@ -74,12 +75,14 @@ class Login:
         self.send(b"\n")
 
     def read_line(self) -> bytes:
-        patience_s, silent_s = max(AGENT_SILENCE_S, self._least_patience_s), 0.0
+        patience_s, heard_s = max(AGENT_SILENCE_S, self._least_patience_s), self._waited_s
         self._answering = True
         while b"\n" not in self._unread:
             if (heard := self._read()) is None:
                 raise self._ended(logged_in=True)
-            if (silent_s := 0.0 if heard else silent_s + _TICK_S) > patience_s:
+            if heard:
+                heard_s = self._waited_s
+            elif self._waited_s - heard_s > patience_s:
                 self._answering = False
                 raise FlareError(
                     f"{self._board.python} on {self._board.ssh.target} gave no answer for {patience_s:g} s, "
@@ -105,7 +108,10 @@ class Login:
     def _read(self) -> bool | None:
         """Whether anything came within a tick. None once ssh has ended."""
         assert self._ssh.stdout
-        if not select.select([self._ssh.stdout], [], [], _TICK_S)[0]:
+        began_s = time.monotonic()
+        ready = select.select([self._ssh.stdout], [], [], _TICK_S)[0]
+        self._waited_s += min(time.monotonic() - began_s, 5 * _TICK_S)  # a suspended command blames no one
+        if not ready:
             return False if self._ssh.poll() is None else None
         data = self._ssh.stdout.read(1 << 16)
         self._unread += data

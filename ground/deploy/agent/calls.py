@@ -89,7 +89,6 @@ class Calls:
     def stop(self) -> None:
         Systemd(self._folder.root).stop()
         Kept(self._folder.root).stop()
-        os.sync()  # or a power cut could bring it back at boot
 
     def remove(self) -> None:
         self.stop()

@@ -122,9 +122,7 @@ class Release:
     def exchange_keys(self, peer: str, public_key: str) -> str:
         """Allows the peer, and returns the board's public key. The secret one never leaves the board."""
         command = [*python_of(self._path), "-c", _MAKE_KEYS, str(self._folder.keys), peer, public_key]
-        own_key = talk.check("making the keys", command).strip()
-        os.sync()
-        return own_key
+        return talk.check("making the keys", command).strip()
 
     def _stored(self, name: str) -> Path:
         return self._folder.store / self._files[name]["sha256"]

@@ -75,6 +75,7 @@ class Systemd:
     def stop(self) -> None:
         if self.unit.exists():
             self._control("disable", "--now")
+            os.sync()  # or a power cut could bring it back at boot
 
     def uninstall(self) -> None:
         if self.unit.exists():

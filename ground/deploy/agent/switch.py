@@ -38,7 +38,7 @@ def switch(folder: Folder, release: str) -> str:
         return f"{release} did not start ({cause})"
 
     fault = _detached(change_over)
-    if is_new or not was_running:
+    if not obstacle and (is_new or not was_running):
         os.sync()  # the link that starts the unit at boot
     if fault:
         raise FlareError(fault)

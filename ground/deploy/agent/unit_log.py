@@ -27,7 +27,7 @@ def start(root: Path) -> None:
     os.waitpid(child, 0)
     for stream in (sys.stdout, sys.stderr):
         os.dup2(writing, stream.fileno())
-    os.execv("/bin/sh", ["/bin/sh", root / "current" / "serve"])
+    os.execv("/bin/sh", ["/bin/sh", str(root / "current" / "serve")])
 
 
 def ended(root: Path) -> None:
