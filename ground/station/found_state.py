@@ -69,7 +69,9 @@ class FoundState:
         for channel in _limits_set_since(station, self._log):
             station.command("set_limits", channel=channel)
         now = station.telemetry()
-        if left := [name for name in _STATE if now.get(name) != self._values.get(name)]:
+        if left := [
+            name for name, value in self._values.items() if name in _STATE and now.get(name) != value
+        ]:
             warnings.warn(
                 f"the payload on {station.url} has no checkpoint to go back to, so {', '.join(left)} "
                 "could not be put back",
@@ -90,7 +92,7 @@ def _undoing(found: dict[str, Any], now: dict[str, Any]) -> Iterator[tuple[str, 
     for beam in off_before | off_now:
         yield "set_beam", {"beam": beam, "on": beam not in off_before}
     for channel, (name, argument) in _SETTERS.items():
-        if now.get(channel) != found.get(channel):  # an earlier release may lack it
+        if channel in found and now.get(channel) != found[channel]:  # an earlier release may lack it
             yield name, {argument: found[channel]}
 
 

@@ -143,7 +143,8 @@ def _argument(packed: PacketField, optional: bool) -> mdb.Argument:
     if field.type is bool:
         return mdb.BooleanArgument(**common)
     if field.type is int:
-        low, default = (NO_INTEGER, NO_INTEGER) if optional else (field.low, None)
-        return mdb.IntegerArgument(bits=64, minimum=low, maximum=field.high, default=default, **common)
+        low, high = (None if each is None else int(each) for each in (field.low, field.high))
+        default = NO_INTEGER if optional else None
+        return mdb.IntegerArgument(bits=64, minimum=default or low, maximum=high, default=default, **common)
     not_a_number: Any = "NaN" if optional else None  # as XML Schema spells it
     return mdb.FloatArgument(bits=64, minimum=field.low, maximum=field.high, default=not_a_number, **common)

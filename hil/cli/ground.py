@@ -211,21 +211,17 @@ def script(
     """Run a procedure, and log its steps. Exit 0 if it passes, and 1 if it fails."""
     from ground.station.junit import JUnitCase
     from ground.station.procedure import Procedure
-    from hil.terminal.interruption import Interrupted, interruptions
+    from hil.terminal.interruption import interruptions
 
     case = JUnitCase(junit, file, arguments or [], [record] if record else []) if junit else None
-    try:
-        with interruptions(), case.running() if case else nullcontext():
-            procedure, values = Procedure(file), _pairs(arguments)
-            with _connect(link, board, keys, timeout_s, record=record, log=procedure.log) as station:
-                if case:
-                    case.describe(station)
-                passed = procedure.run(station, values)
-            if case and not passed:
-                case.fail(procedure.failure, procedure.cause)
-    except Interrupted as stop:
-        note("interrupted")
-        raise typer.Exit(stop.exit_code) from None
+    with interruptions(), case.running() if case else nullcontext():
+        procedure, values = Procedure(file), _pairs(arguments)
+        with _connect(link, board, keys, timeout_s, record=record, log=procedure.log) as station:
+            if case:
+                case.describe(station)
+            passed = procedure.run(station, values)
+        if case and not passed:
+            case.fail(procedure.failure, procedure.cause)
     if not passed:
         raise typer.Exit(1)
 

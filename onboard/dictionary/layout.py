@@ -106,7 +106,7 @@ class TelecommandLayout:
             offset += each.size
         if offset != len(data):
             raise InputError(f"{self.command.name} has {self.size} bytes of arguments, and not {len(data)}")
-        given = {name: value for name, value in arguments.items() if value is not None}
+        given: dict[str, Value] = {name: value for name, value in arguments.items() if value is not None}
         if self.command.one_of and not given and self.fields[0].field.nullable:
             return {self.fields[0].field.name: None}
         return given

@@ -22,7 +22,7 @@ def test_a_pass_has_its_arguments_its_payload_and_its_log_as_text(run_script, pa
     case = suite.find("testcase")
     assert (case.get("name"), [each.tag for each in case]) == ("check <1> n=2", ["system-out"])
     assert "<a> & ]]> é \\x1b[1m \\x00 \\ufffe\nmine\n" in case.findtext("system-out")
-    assert "\x1b[1m" in out
+    assert "\nmine\n" in out
 
 
 def test_a_failed_check_is_a_failure_and_any_other_end_an_error(run_script, payload):
@@ -34,11 +34,20 @@ def test_a_failed_check_is_a_failure_and_any_other_end_an_error(run_script, payl
         ("1 / 0", 1, "error", "ZeroDivisionError"),
         ("def procedure(:", 2, "error", "line 1"),
         ("import signal; signal.raise_signal(signal.SIGINT)", 130, "error", "interrupted"),
-        ("import signal; signal.raise_signal(signal.SIGTERM)", 143, "error", "interrupted"),
     ):
         code, _, suite = run_script(source, "--link", payload.url)
         assert (code, suite.get(f"{tag}s")) == (exit_code, "1"), source
         assert words in suite.find(f"testcase/{tag}").get("message")
+
+
+def test_a_job_that_is_cancelled_still_reports(start_command, payload, tmp_path):
+    (path := tmp_path / "slow.py").write_text("import time; station.step('waiting'); time.sleep(600)")
+    report = tmp_path / "junit.xml"
+    process = start_command("hil", "ground", "script", path, "--link", payload.url, "--junit", report)
+    assert "waiting" in process.stdout.readline()
+    process.terminate()
+    assert (process.communicate()[1], process.returncode) == ("interrupted\n", 143)
+    assert ElementTree.parse(report).find(".//error").get("message") == "interrupted"
 
 
 def test_a_dead_link_is_an_error_and_a_killed_run_leaves_no_earlier_verdict(
