@@ -5,6 +5,7 @@ It imports next to nothing, since it guards every other import.
 
 from __future__ import annotations
 
+import atexit
 import os
 import signal
 import sys
@@ -28,6 +29,8 @@ def launch(module: str) -> None:
         try:
             if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a background job ignores it
                 signal.signal(signal.SIGINT, _on_ctrl_c)
+                # Or Python would put back the default for its last steps, and die by the signal.
+                atexit.register(signal.signal, signal.SIGINT, signal.SIG_IGN)
             sys.unraisablehook = _raise_again
             from importlib import import_module
 
@@ -61,6 +64,7 @@ def report_interrupt(interrupt: KeyboardInterrupt | None) -> int:
     """Prints the line, and gives the exit code."""
     if is_ours := signal.getsignal(signal.SIGINT) is _on_ctrl_c:
         signal.signal(signal.SIGINT, lambda *_: None)
+    exec("")  # or after an interrupt inside an `exec`, as in a dataclass, `python -m` dies by the signal
     advice = _Ending.advice() if _Ending.advice else ""
     print(f"interrupted{advice and ': '}{advice}", file=sys.stderr, flush=True)
     _Ending.exit_code = exit_code = _exit_code_of(interrupt)

@@ -34,7 +34,7 @@ def test_ctrl_c_while_a_command_loads_is_one_line(way, package, module):
 def test_little_loads_before_ctrl_c_is_handled():
     program = "import sys; before = set(sys.modules); import hil.__main__; print(*set(sys.modules) - before)"
     loaded = subprocess.check_output(
-        [sys.executable, "-S", "-c", f"import os, signal; {program}"], cwd=CHECKOUT
+        [sys.executable, "-S", "-c", f"import atexit, os, signal; {program}"], cwd=CHECKOUT
     )
     assert {name.split(b".")[0] for name in loaded.split()} == {b"hil", b"onboard", b"__future__"}
 
@@ -48,10 +48,17 @@ def test_ctrl_c_inside_a_command_of_typers_is_one_line():
     [
         "try: press()\n finally: press()",
         "atexit.register(press); press()",
+        "global kept; kept = type('Last', (), {'__del__': lambda _, f=signal.raise_signal: f(2)})(); press()",
         "try: press()\n except KeyboardInterrupt: pass\n raise ImportError('as NumPy would')",
         "type('Finalized', (), {'__del__': lambda _: press()})(); time.sleep(200)",
     ],
-    ids=["while it tidies up", "while it exits", "turned into another error", "lost in a finalizer"],
+    ids=[
+        "while it tidies up",
+        "while it exits",
+        "in its last steps",
+        "turned into another error",
+        "lost in a finalizer",
+    ],
 )
 def test_ctrl_c_again_or_in_an_awkward_place_is_one_line(body):
     program = f"def main():\n {body}\nfrom onboard.core.launch import launch\nlaunch('__main__')"
