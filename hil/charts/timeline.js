@@ -159,7 +159,7 @@ class TimeChart {
       axis.setv({ axis_line_color: RULE, major_tick_line_color: RULE, minor_tick_line_color: null, major_tick_in: 0 });
       axis.setv({ major_label_text_color: MUTED, major_label_text_font: "system-ui", major_label_text_font_size: "11px" });
     }
-    for (const grid of plot.center) grid.setv({ grid_line_color: RULE, grid_line_alpha: 0.6 });
+    for (const grid of plot.center) grid.setv({ ticker: axes[grid.dimension].ticker, grid_line_color: RULE, grid_line_alpha: 0.6 });
   }
 
   drawGlyphs() {
