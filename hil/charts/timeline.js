@@ -141,7 +141,7 @@ class TimeChart {
   drawAxes() {
     const { plot, timeline, chart: { rows, unit, lines } } = this;
     const axes = [plot.below[0], plot.left[0]], [time, level] = axes;
-    time.ticker = ticker((low, high) => stepTicks(low, high, Math.max(2, (this.place.clientWidth - 110) / 80)));
+    time.ticker = ticker((low, high) => stepTicks(low, high, Math.max(3.5, (this.place.clientWidth - 110) / 80)));
     time.formatter = formatter((tick, ticks) => {
       const digits = Math.min(3, Math.max(0, Math.ceil(-Math.log10((ticks[1] ?? Infinity) - ticks[0]) - 1e-3)));
       return timeline.timeText(tick, digits, ticks.at(-1));
