@@ -17,7 +17,7 @@ test: .venv/.installed-dev
 test-quick: compiled
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup tests --quick
 
-# An emulated Cortex-A72, built from Debian's packages. Its folder is kept, so a second run is quick.
+# On a board of `flare emulate`. Its folder is kept, so a second run only upgrades it.
 test-arm: .venv/.installed-dev
 	FLARE_ARM_FOLDER='$(ARM_FOLDER)' $(BIN)/pytest --capture=no tests/arm
 
