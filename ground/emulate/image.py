@@ -3,7 +3,6 @@
 Debian's own dpkg installs them, inside the emulator. That is why it needs no root here.
 """
 
-import fcntl
 import hashlib
 import os
 import re
@@ -17,6 +16,7 @@ from ground.deploy.agent.keeper import die_with
 from ground.deploy.wheels import cache_root
 from ground.emulate import guest, programs, qemu
 from ground.emulate.archives import files_in, initramfs, with_dependencies, write_system
+from ground.emulate.folders import locked, require_space, sync_files
 from ground.emulate.packages import SUITE, Archive, configured_mirror
 from onboard.core.console import note
 from onboard.core.errors import FlareError
@@ -37,23 +37,12 @@ def image_folder() -> Path:
 def built_image(mirror: str | None) -> Path:
     """The folder of its kernel, initrd and disk. A build that was cut short keeps only its downloads."""
     image = image_folder()
-    image.parent.mkdir(exist_ok=True)
-    with open(image.parent / "lock", "w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            note("waiting for another command, which is building the system")
-            fcntl.flock(lock, fcntl.LOCK_EX)
+    with locked(image.parent, "waiting for another command, which is building the system"):
         if not all((image / part).is_file() for part in PARTS):
             programs.require(*programs.TO_BUILD)
             require_space(image.parent, _BUILD_BYTES)
             _build(image, mirror or configured_mirror())
     return image
-
-
-def require_space(folder: Path, needed_bytes: int) -> None:
-    if (free := shutil.disk_usage(folder).free) < needed_bytes:
-        raise FlareError(f"{folder} has {free / 1e6:,.0f} MB free, and needs {needed_bytes / 1e6:,.0f} MB")
 
 
 def _build(image: Path, mirror: str) -> None:
@@ -85,12 +74,6 @@ def _build(image: Path, mirror: str) -> None:
     sync_files(draft)
     draft.rename(image)
     shutil.rmtree(downloads)
-
-
-def sync_files(folder: Path) -> None:
-    for path in folder.iterdir():
-        with open(path, "rb") as file:
-            os.fsync(file.fileno())
 
 
 def _install(draft: Path, packages: int) -> None:

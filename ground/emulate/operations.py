@@ -1,12 +1,11 @@
 """Switching a virtual board on and off. Each operation returns what to tell the user."""
 
-import fcntl
 import shlex
 import shutil
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from msgspec.structs import replace
 
@@ -24,7 +23,8 @@ from ground.emulate.boards import (
     no_such_board,
     save_virtual,
 )
-from ground.emulate.image import built_image, require_space, sync_files
+from ground.emulate.folders import locked, require_space, sync_files
+from ground.emulate.image import built_image
 from ground.emulate.packages import SUITE
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
@@ -41,7 +41,8 @@ def start(name: str, count: bool | None = None, mirror: str | None = None) -> st
     programs.require(*programs.TO_RUN)
     if name in board_names() and not listed_as(name):
         raise InputError(f"{name} already names the board {find_board(name).ssh.target}: choose another name")
-    image = None if (folder_of(name) / RECORD).exists() else built_image(mirror)
+    with _disk_faults_named():
+        image = None if (folder_of(name) / RECORD).exists() else built_image(mirror)
     with _held(name):
         if image and not (folder_of(name) / RECORD).exists():
             require_space(folder_of(name), _BOARD_BYTES)
@@ -112,7 +113,10 @@ def remove(name: str) -> str:
 
 def listed_as(name: str, any_name: bool = False) -> list[Board]:
     """The entries that `flare deploy` has made for this virtual board."""
-    boards = (find_board(each) for each in board_names() if any_name or each == name)
+    boards = []
+    for each in board_names():
+        with suppress(InputError):  # a damaged entry, which may be any board's
+            boards += [find_board(each)] if any_name or each == name else []
     return [board for board in boards if board.ssh.config == str(folder_of(name) / "ssh_config")]
 
 
@@ -143,19 +147,17 @@ def _instructions(board: VirtualBoard) -> str:
 
 
 @contextmanager
-def _held(name: str) -> Iterator[None]:
-    folder = folder_of(name)
+def _disk_faults_named() -> Iterator[None]:
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with open(folder / "lock", "w") as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                note(f"waiting for another flare emulate {name}")
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            yield
+        yield
     except OSError as error:
-        raise FlareError(f"cannot use {error.filename or folder}: {error.strerror}") from None
+        raise FlareError(f"cannot write {error.filename or 'the virtual board'}: {error.strerror}") from None
+
+
+@contextmanager
+def _held(name: str) -> Iterator[None]:
+    with _disk_faults_named(), locked(folder_of(name), f"waiting for another flare emulate {name}"):
+        yield
 
 
 def _ask(board: VirtualBoard, script: str, patience_s: float) -> str | None:

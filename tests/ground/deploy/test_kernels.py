@@ -8,6 +8,7 @@ import pytest
 
 from ground.deploy import kernels as ground_kernels
 from ground.deploy.agent import kernels as agent_kernels
+from ground.deploy.cross import Processor, cross_compile
 from ground.deploy.kernels import shared_kernels, store_of
 from onboard import FlareError
 from onboard.core.sealed import seal
@@ -89,6 +90,12 @@ def test_a_boards_words_name_no_place_outside_the_store(board, tmp_path):
     stray.agent.names = lambda: [f"{FOLDER}/../../solve.nbc", "../solve.nbc"]
     stray.deploy()
     assert {path.name for path in tmp_path.iterdir()} == {"first", "second"}
+
+
+def test_nothing_is_compiled_here_for_a_board_with_other_libraries(capfd):
+    a72 = Processor("aarch64-unknown-linux-gnu", "cortex-a72", "+neon")
+    assert cross_compile(a72, "cortex-a72-000000000000", [FOLDER], []) == {}
+    assert "are not the board's" in capfd.readouterr().err
 
 
 def test_a_release_lists_the_kernels_that_it_loads_and_an_earlier_one_lists_none():

@@ -166,6 +166,12 @@ def test_a_board_that_does_not_hear_the_order_to_stop_loses_its_power(tmp_path, 
     assert not qemu.is_on(folder_of("pi"))
 
 
+def test_a_cache_that_cannot_be_made_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv("FLARE_CACHE_DIR", str(tmp_path / "bin" / "ssh" / "cache"))
+    with pytest.raises(FlareError, match=r"cannot write .*cache: Not a directory"):
+        emulate("pi")
+
+
 def test_a_missing_emulator_is_named_with_its_package(tmp_path, monkeypatch):
     (tmp_path / "bin" / "qemu-system-aarch64").unlink()
     monkeypatch.setenv("PATH", str(tmp_path / "bin"))
