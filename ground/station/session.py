@@ -6,11 +6,11 @@ import warnings
 
 from msgspec.structs import replace
 
-from ground.station.waiting import StartTimeout, StartWait
+from ground.station.waiting import StartTimeout, once_started
 from onboard import dictionary
 from onboard.core.errors import FlareError
 from onboard.core.text import printable
-from onboard.links.client import Client, LinkTimeout, Reply, StillStarting, accepted
+from onboard.links.client import Client, LinkTimeout, Reply, accepted
 from onboard.links.keys import Keys
 from onboard.links.transport import is_serial
 from onboard.protocol.control import Question
@@ -54,14 +54,9 @@ class Session:
         if isinstance(request, Question):
             request = replace(request, patient=True)
         limit_s = self.timeout_s if isinstance(request, GetTelemetry) else None
-        start = StartWait(self.url)
         with self._lock:
             try:
-                while True:
-                    try:
-                        return self._ask_once(request, expected)
-                    except StillStarting as notice:
-                        start.pause(notice, limit_s)
+                return once_started(lambda: self._ask_once(request, expected), self.url, limit_s)
             except (LinkTimeout, KeyboardInterrupt):
                 # Or ZeroMQ would deliver its queue when the link returns, long after we gave up.
                 self._hang_up()

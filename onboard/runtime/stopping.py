@@ -57,6 +57,8 @@ class Stop:
             self._overdue = True
             signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
             time.sleep(_GRACE_S)
+        with suppress(BlockingIOError):
+            self._ear.recv(4096, socket.MSG_DONTWAIT)  # those so far were all the first request to stop
         while self._ear.recv(1)[0] != signal.SIGINT:
             pass
         os._exit(128 + signal.SIGINT)  # a second Ctrl-C does not wait for a disk that has stalled

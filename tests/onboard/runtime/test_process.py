@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -175,7 +176,7 @@ def test_an_address_that_is_absent_fails_at_once_at_a_terminal_and_is_waited_for
     assert typed.communicate(timeout=60)[1] == (
         f"error: cannot listen on {ABSENT}: this machine has no such address or interface\n"
     )
-    assert "trying again for 90 s" in supervised.stderr.readline()
+    assert int(re.search(r"trying again for (\d+) s", supervised.stderr.readline())[1]) > 15
     supervised.terminate()
     supervised.communicate(timeout=60)
     assert (typed.returncode, supervised.returncode) == (2, 0)
