@@ -41,7 +41,7 @@ def cache_folder(kernels: Path) -> Path | None:
     """A writable folder for this version of the source files in `kernels`; None where there is none."""
     shared = {source for pattern in _SHARED_SOURCES for source in _PACKAGE.glob(pattern)} - _SHAPING_NO_CODE
     digest = hashlib.sha256()
-    for source in (*sorted(shared), *sorted(kernels.glob("*.py"))):
+    for source in (*sorted(shared), *_kernel_sources(kernels)):
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     roots = (
@@ -61,6 +61,16 @@ def cache_folder(kernels: Path) -> Path | None:
         except OSError:
             continue
     return None
+
+
+def _kernel_sources(kernels: Path) -> list[Path]:
+    """The folder's files, and those of any other `kernels` folder whose code they compile in."""
+    folders = [kernels]
+    for folder in folders:
+        text = "".join(source.read_text("utf-8") for source in folder.glob("*.py"))
+        imported = sorted(set(re.findall(r"^from onboard\.([\w.]*kernels)\b", text, re.MULTILINE)))
+        folders += [each for name in imported if (each := _PACKAGE.joinpath(*name.split("."))) not in folders]
+    return [source for folder in folders for source in sorted(folder.glob("*.py"))]
 
 
 def flight_folders() -> list[Path]:

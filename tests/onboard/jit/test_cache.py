@@ -84,3 +84,14 @@ def test_a_kernel_serves_another_install_but_not_another_processor(tmp_path):
     shutil.copytree(tmp_path / "first" / "cache", tmp_path / "second" / "cache")
     assert loaded_in("second") == "6 True"
     assert loaded_in("second", NUMBA_CPU_NAME="generic") == "6 False"
+
+
+def test_a_folder_is_named_after_the_kernels_that_it_takes_from_another(root, tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_PACKAGE", package := tmp_path / "onboard")
+    for name, text in (("a", "from onboard.b.kernels.steps import step"), ("b", "step = 1")):
+        (package / name / "kernels").mkdir(parents=True)
+        (package / name / "kernels" / "steps.py").write_text(text)
+    before = cache.cache_folder(package / "a" / "kernels")
+    (package / "b" / "kernels" / "steps.py").write_text("step = 2")
+    cache.cache_folder.cache_clear()
+    assert cache.cache_folder(package / "a" / "kernels") != before
