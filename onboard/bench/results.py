@@ -154,6 +154,7 @@ class BenchResult(Struct, kw_only=True):
     libraries: dict[str, str]
     real_time: Granted
     load_average: float  # over the minute before the bench began
+    throttled: list[str] = []  # what a Raspberry Pi's firmware reported meanwhile
     problems: str  # what the solvers were timed on; empty in a physical world
     solvers: list[SolverRow]
     peers: list[PeerRow]

@@ -28,6 +28,7 @@ from onboard.core.ground_only import require_module
 from onboard.core.limits import SLOT_S
 from onboard.core.machine import describe_machine
 from onboard.core.realtime import real_time
+from onboard.core.throttling import watching_firmware
 from onboard.plugins.loading import load_solver
 from onboard.runtime.startup import warm_payload
 from onboard.solver.api import solve, solve_with
@@ -60,7 +61,7 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
     for method, precoder in {(case.method, case.precoder) for case in cases}:
         solve(Problem(problems[0].beams[:1]), precoder, method)  # so that no import is timed
 
-    with real_time() as granted:
+    with watching_firmware() as throttled, real_time() as granted:
         measured, judged = _time_cases(problems, cases, options), CERTIFIED
         if custom:
             note(f"timing {custom.name}")
@@ -101,6 +102,7 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
         libraries={"flare-leo": __version__} | {name: _version(name) for name in libraries},
         real_time=granted,
         load_average=load_average,
+        throttled=throttled,
         problems=label,
         solvers=solver_rows(measured, budget_s),
         peers=peers,

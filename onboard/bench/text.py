@@ -47,6 +47,8 @@ def _sections(result: BenchResult) -> Iterator[str]:
         f"Python {machine.python}, {libraries}\n"
         f"Timed on one thread: {result.real_time}"
     )
+    if result.throttled:
+        yield f"The firmware reported {', '.join(result.throttled)} meanwhile, so times may be too long."
     if result.solvers:
         yield from _solver_sections(result)
     if result.peers:
