@@ -3,6 +3,7 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
+from functools import partial
 from typing import Literal
 
 import msgspec
@@ -12,6 +13,7 @@ from ground.deploy.agent.holding import describe
 from ground.deploy.operations import status_of
 from ground.deploy.session import connect
 from ground.station import Station
+from ground.station.waiting import once_started
 from onboard.core.errors import FlareError
 from onboard.core.machine import Machine
 from onboard.links.client import Client
@@ -34,10 +36,14 @@ class Health(msgspec.Struct, kw_only=True):
     held_by: str = ""
 
 
-def ask_link(board: Board, times: int = 0) -> tuple[Status, list[float]]:
-    """The runtime's status, and the round trips in seconds of that many more questions."""
+def ask_link(board: Board, times: int = 0, start_limit_s: float | None = None) -> tuple[Status, list[float]]:
+    """The runtime's status, and the round trips in seconds of that many more questions.
+
+    It waits for a runtime that is still starting, but no longer than `start_limit_s` if that is given.
+    """
     with closing(Client(board.url, board.name, keys=Keys(board.keys))) as client:
-        status, trips_s = client.call(GetStatus(), Status, LINK_TIMEOUT_S), []
+        ask = partial(client.call, GetStatus(patient=True), Status, LINK_TIMEOUT_S)
+        status, trips_s = once_started(ask, board.url, start_limit_s), []
         for _ in range(times):
             sent_s = time.perf_counter()
             client.call(GetStatus(), Status, LINK_TIMEOUT_S)
@@ -55,7 +61,7 @@ def _check(board: Board) -> Health:
         name=board.name, target=board.ssh.target, url=board.url, release=board.release, health="healthy"
     )
     try:
-        row.machine = ask_link(board)[0].machine
+        row.machine = ask_link(board, start_limit_s=LINK_TIMEOUT_S)[0].machine
     except FlareError as error:
         row.health, row.detail = "silent", f"{error}: see flare deploy {board.name} --logs"
     try:

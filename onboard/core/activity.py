@@ -137,6 +137,12 @@ def naming_frozen_lock_holders(tell: Callable[[str], None]) -> Iterator[None]:
         done.set()
 
 
+def lock_holders_work_s() -> float:
+    """The processor time of the main thread that holds a file lock for which this process waits, or 0."""
+    holder = _lock_holder(os.getpid())
+    return stat.cpu_s if holder and (stat := _stat(Path(f"{holder}/task/{holder}"))) else 0.0
+
+
 def _is_stopped(pid: int) -> bool:
     """By a signal or a debugger."""
     return (stat := _stat(pid)) is not None and stat.state in "Tt"

@@ -1,15 +1,14 @@
 """What a process answers while it warms up, which on a first start takes minutes."""
 
-import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
 import msgspec
 
+from onboard.core.activity import lock_holders_work_s
 from onboard.links.server import Server
 from onboard.links.service import Send, Service
 from onboard.links.transport import Transport
@@ -94,7 +93,7 @@ def _repeating(step: Callable[[], None], wake: Callable[[], None] = lambda: None
 
 def _progress() -> Refusal:
     # Of two processes that need one kernel, the second waits for the first to compile it.
-    others_s = _lock_holders_work_s()
+    others_s = lock_holders_work_s()
     reason = COMPILING if compiling.is_set() or others_s else LOADING
     return Refusal(cause="starting", reason=reason, work_s=_main_threads_work_s() + others_s)
 
@@ -103,16 +102,3 @@ def _main_threads_work_s() -> float:
     if sys.platform != "linux":
         return time.process_time()
     return time.clock_gettime(time.pthread_getcpuclockid(threading.main_thread().ident or 0))
-
-
-def _lock_holders_work_s() -> float:
-    """The processor time of the main thread that holds a file lock for which this process waits, or 0."""
-    with suppress(OSError, ValueError, IndexError):
-        holder = ""
-        for words in map(str.split, Path("/proc/locks").read_text().splitlines()):
-            if words[1] != "->":
-                holder = words[4]
-            elif int(words[5]) == os.getpid():
-                stat = Path(f"/proc/{holder}/task/{holder}/stat").read_bytes().rpartition(b")")[2].split()
-                return (int(stat[11]) + int(stat[12])) / os.sysconf("SC_CLK_TCK")
-    return 0.0
