@@ -33,6 +33,7 @@ SLOW_PLACES = """
     ground/deploy ground/station ground/training ground/test_beams.py
     hil/bench hil/cli hil/console hil/report hil/soak hil/reproduce/test_study.py hil/sweep/test_command.py
     hil/engine/test_failures.py hil/engine/test_moving_demand.py hil/plugins/test_commands.py
+    hil/nodes onboard/core/test_activity.py onboard/core/test_launch.py
     models/reading/test_any_bytes.py
     onboard/bench/test_command.py onboard/doctor onboard/runtime/test_commanded.py
     onboard/prediction/test_foreign.py onboard/prediction/test_model.py
