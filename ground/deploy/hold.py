@@ -7,7 +7,8 @@ import shlex
 import socket
 import sys
 import time
-from contextlib import suppress
+import warnings
+from contextlib import closing, suppress
 from pathlib import Path
 
 from ground.boards import Board
@@ -15,9 +16,12 @@ from ground.deploy.agent.holding import Held, Holder
 from ground.deploy.session import Session
 from ground.station import Station
 from onboard.core.errors import FlareError
+from onboard.links.client import Client
+from onboard.links.keys import Keys
+from onboard.protocol.control import GetStatus, Status
 
 _MOST_COMMAND_CHARACTERS = 200
-_LAST_SLOT_S = 1.5  # a runtime names a rig as its source for a second after that one's last slot
+_WATCHED_S = 0.2
 _LINK_TIMEOUT_S = 1.0
 
 
@@ -52,15 +56,20 @@ def take(session: Session, taker: Holder | None = None, force: bool = False) -> 
 
 def check_idle(board: Board) -> None:
     """A run that could not log in, or an earlier release's, takes no hold, and shows only by its slots."""
-    if not board.url:  # it is not listed, so its link is unknown
-        return
-    flying = False
-    with suppress(FlareError), Station(board.url, keys=board.keys, timeout_s=_LINK_TIMEOUT_S) as station:
-        first = now = station.telemetry()
-        deadline_s = time.monotonic() + _LAST_SLOT_S
-        while now["source"] == "rig" and not flying and time.monotonic() < deadline_s:
-            time.sleep(0.1)
-            now = station.telemetry()
-            flying = now["source"] == "rig" and now["slots"] > first["slots"]
-    if flying:
+    source = None
+    with suppress(FlareError):  # a runtime that is stopped, starting or not listed flies nothing
+        if not (board.url and _slots_flow(board)):
+            return
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of another release's dictionary
+            with Station(board.url, keys=board.keys, timeout_s=_LINK_TIMEOUT_S) as station:
+                source = station.read("source")
+    if source == "rig":
         raise Held(f"{board.name} is flying a run that gave no name", lasting=True)
+
+
+def _slots_flow(board: Board) -> bool:
+    with closing(Client(board.url, board.name, keys=Keys(board.keys))) as client:
+        if slots := client.call(GetStatus(), Status, _LINK_TIMEOUT_S).slots:
+            time.sleep(_WATCHED_S)
+        return client.call(GetStatus(), Status, _LINK_TIMEOUT_S).slots > slots

@@ -1,6 +1,7 @@
 """One user of a board at a time, through a real sshd."""
 
 import getpass
+import itertools
 import re
 import signal
 import socket
@@ -12,6 +13,7 @@ import psutil
 import pytest
 from msgspec.structs import replace
 
+from ground import Station
 from ground.boards import find_board
 from ground.deploy import hold, loan, operations
 from ground.deploy.agent.holding import Held
@@ -22,6 +24,11 @@ from ground.deploy.session import connect
 from hil.nodes.boards import board_addresses
 from hil.nodes.processes import running_testbed
 from onboard import FlareError
+from onboard.bench.synthetic import SyntheticSlots
+from onboard.links.client import Client
+from onboard.links.keys import Keys
+from onboard.protocol.control import Configure, Status
+from onboard.protocol.planning import SlotPlan
 
 ELSEWHERE = {"user": "ada", "host": "lab-2", "command": "flare bench --board pi"}
 
@@ -108,19 +115,35 @@ def test_a_board_that_takes_no_key_flies_with_a_warning(board, capsys):
         assert "warning: pi is not held" in capsys.readouterr().err
 
 
-def test_a_run_that_took_no_hold_is_known_by_its_slots(board, monkeypatch):
-    def station(*samples):
-        link = type("Station", (), {"close": lambda _: None})()
-        link.telemetry = (dict(zip(("source", "slots"), each, strict=True)) for each in samples).__next__
-        monkeypatch.setattr(hold, "Station", lambda *_, **__: closing(link))
+def test_a_run_that_took_no_hold_is_known_by_its_slots_and_the_test_source_is_no_run(board, wait_until):
+    def refusal():
+        try:
+            hold.check_idle(board)
+        except Held as held:
+            return str(held)
 
-    station(("rig", 7), ("rig", 7), ("none", 7))  # one that has just ended
-    hold.check_idle(board)
-    station(("synthetic", 7), ("synthetic", 8))
-    hold.check_idle(board)
-    station(("rig", 7), ("rig", 7), ("rig", 8))
-    with pytest.raises(Held, match="pi is flying a run that gave no name"):
-        hold.check_idle(board)
+    def fly():
+        source = SyntheticSlots(10**6, seed=0)
+        with closing(Client(board.url, "pi", keys=Keys(board.keys))) as rig:
+            tables = {"beams": source.beam_table, "cache": source.cache_table}
+            rig.call(Configure(settings=source.settings, **tables), Status, 300)
+            for slot in itertools.takewhile(lambda _: not landed.wait(0.01), itertools.count()):
+                source.deliver(rig.call(source.request(slot), SlotPlan, 300))
+
+    with Station.for_board("pi") as station:
+        station.command("set_test_source", on=True)
+        station.wait_for("slots", lambda slots: slots > 0, 300)
+        assert refusal() is None
+        station.command("set_test_source", on=False)
+    landed, flight = threading.Event(), threading.Thread(target=fly)
+    flight.start()
+    try:
+        wait_until(lambda: refusal() == "pi is flying a run that gave no name" or not flight.is_alive())
+        assert flight.is_alive()
+    finally:
+        landed.set()
+        flight.join()
+    assert refusal() is None
 
 
 def test_a_removal_on_a_terminal_asks_first(bare_board):
