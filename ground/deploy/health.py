@@ -2,7 +2,7 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import partial
 from typing import Literal
 
@@ -12,7 +12,7 @@ from ground.boards import Board
 from ground.deploy.agent.holding import describe
 from ground.deploy.operations import status_of
 from ground.deploy.session import connect
-from ground.station import Station
+from ground.deploy.telemetry import read_channel
 from ground.station.waiting import once_started
 from onboard.core.errors import FlareError
 from onboard.core.machine import Machine
@@ -71,8 +71,7 @@ def _check(board: Board) -> Health:
         if row.machine is None:  # else it may only want a password, and the listed release stands
             row.health, row.detail = "unreachable", str(error)
         else:
-            with suppress(FlareError), Station(board.url, keys=board.keys) as station:
-                row.code_id = station.telemetry().get("code_id", "")
+            row.code_id = read_channel(board, "code_id") or ""
         return row
     row.release, row.code_id = status.release or "none", status.code_id
     row.held_by = describe(status.holder) if status.holder else ""

@@ -7,14 +7,13 @@ import shlex
 import socket
 import sys
 import time
-import warnings
 from contextlib import closing, suppress
 from pathlib import Path
 
 from ground.boards import Board
 from ground.deploy.agent.holding import Held, Holder
 from ground.deploy.session import Session
-from ground.station import Station
+from ground.deploy.telemetry import read_channel
 from onboard.core.errors import FlareError
 from onboard.links.client import Client
 from onboard.links.keys import Keys
@@ -56,20 +55,14 @@ def take(session: Session, taker: Holder | None = None, force: bool = False) -> 
 
 def check_idle(board: Board) -> None:
     """A run that could not log in, or an earlier release's, takes no hold, and shows only by its slots."""
-    source = None
-    with suppress(FlareError):  # a runtime that is stopped, starting or not listed flies nothing
-        if not (board.url and _slots_flow(board)):
-            return
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of another release's dictionary
-            with Station(board.url, keys=board.keys, timeout_s=_LINK_TIMEOUT_S) as station:
-                source = station.read("source")
-    if source == "rig":
+    if board.url and _slots_flow(board) and read_channel(board, "source") == "rig":
         raise Held(f"{board.name} is flying a run that gave no name", lasting=True)
 
 
 def _slots_flow(board: Board) -> bool:
-    with closing(Client(board.url, board.name, keys=Keys(board.keys))) as client:
+    """A runtime that is stopped or starting flies nothing, and is not waited for."""
+    with suppress(FlareError), closing(Client(board.url, board.name, keys=Keys(board.keys))) as client:
         if slots := client.call(GetStatus(), Status, _LINK_TIMEOUT_S).slots:
             time.sleep(_WATCHED_S)
         return client.call(GetStatus(), Status, _LINK_TIMEOUT_S).slots > slots
+    return False

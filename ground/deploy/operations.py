@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from ground.deploy.agent.holding import Holder
 from ground.deploy.hold import take, this_command
 from ground.deploy.session import Session, connect
 from ground.deploy.ssh import settings_of
-from ground.station import Station
+from ground.deploy.telemetry import read_channel
 from onboard.core.errors import FlareError
 from onboard.links.keys import ALLOWED_FOLDER
 from onboard.plugins.files import PluginFile, stored_path
@@ -64,8 +64,8 @@ def restart(board: Board, force: bool = False) -> str:
         asked_s = time.monotonic()
         keeping = session.call("switch", release=release)
         outcome = f"{board.name} runs {release}, ready {time.monotonic() - asked_s:.1f} s after the order"
-    with suppress(FlareError), Station(board.url, keys=board.keys) as station:  # flare boards tells why not
-        outcome += f", with {station.telemetry()['memory_mib'] * 2**20 / 1e6:.0f} MB resident"
+    if memory_mib := read_channel(board, "memory_mib"):
+        outcome += f", with {memory_mib * 2**20 / 1e6:.0f} MB resident"
     return f"{outcome}\n{keeping}"
 
 

@@ -82,6 +82,12 @@ def test_a_login_over_a_shared_connection_is_judged_too(log_in, bare_board, tmp_
     assert "the login never started Python" in said
 
 
+def test_a_login_through_a_jump_host_is_judged_too(log_in):
+    assert "never started Python, and said nothing" in log_in(
+        "exec /bin/sh", "ProxyJump=jump", patience_s=0.2
+    )
+
+
 def test_a_person_may_take_their_time_over_a_prompt(bare_board, tmp_path):
     unknown = ["-o", "StrictHostKeyChecking=ask", "-o", f"UserKnownHostsFile={tmp_path / 'known'}"]
     arguments = [
