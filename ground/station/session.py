@@ -97,10 +97,8 @@ class Session:
                 self.url, "the payload", keys=self._keys, min_retry_s=_MIN_RETRY_S, pinging=True
             )
         # On a slow link, quick repeats of a chunk would crowd out the chunks that follow it.
-        bulky, sent_s = (
-            isinstance(request, Chunk) and request.data and not is_serial(self.url),
-            time.monotonic(),
-        )
+        bulky = isinstance(request, Chunk) and request.data and not is_serial(self.url)
+        sent_s = time.monotonic()
         least_s = min(2 * self._chunk_trip_s, self.timeout_s / _LEAST_TRIES) if bulky else 0.0
         reply = self._client.call(request, expected, self.timeout_s, least_s)
         if bulky:
