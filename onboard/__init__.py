@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from onboard.solver.plan import Plan
     from onboard.solver.problem import Beam, Group, Problem
 
-__version__ = "0.1.0"  # of the whole distribution: pyproject.toml reads it here
+__version__ = "0.2.0"  # of the whole distribution: pyproject.toml reads it here
 __all__ = [
     "Allocation",
     "Beam",

@@ -106,7 +106,7 @@ def run():
 
     settings = sets(*SHORT_RUN, "predictor=shipped", "csi_corruptions=0.02-0.04")
     with patch.object(RunWriter, "announce", announce_and_copy):
-        flare("run", "--out", ".", "--slots", 12, "--handover", "joint", *settings)
+        flare("run", "--out", ".", "--slots", 10, "--handover", "joint", *settings)
     keep_head("report.html")
     keep("replay.json", "replay", ".", "--precoder", "zf", "--json", exit_codes=(1,))
 

@@ -1,5 +1,7 @@
 """Where each release's stored files are."""
 
+import gzip
+import json
 from pathlib import Path
 
 from tests.formats.shapes import lost_fields
@@ -7,7 +9,14 @@ from tests.formats.shapes import lost_fields
 HERE = Path(__file__).parent
 CHECKOUT = HERE.parents[1]
 RELEASES = sorted(HERE.glob("[0-9]*.*"))
-CHECKSUMS = "SHA256SUMS"
+CHECKSUMS, SURFACE = "SHA256SUMS", "surface.json.gz"
+
+
+def surface_of(release):
+    plain = release / "surface.json"  # as 0.1.0 has it
+    return json.loads(
+        plain.read_bytes() if plain.exists() else gzip.decompress((release / SURFACE).read_bytes())
+    )
 
 
 def files_in(folder):

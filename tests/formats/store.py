@@ -1,6 +1,7 @@
 """Store this version's files and public surface. It needs sshd and every extra."""
 
 import argparse
+import gzip
 import hashlib
 import json
 import re
@@ -14,7 +15,7 @@ from onboard import __version__
 from tests.formats import products
 from tests.formats.board import board
 from tests.formats.frames import link
-from tests.formats.releases import CHECKOUT, CHECKSUMS, HERE, files_in
+from tests.formats.releases import CHECKOUT, CHECKSUMS, HERE, SURFACE, files_in
 from tests.formats.shapes import messages_of
 from tests.formats.surface import describe_surface
 
@@ -29,7 +30,7 @@ def write_release(folder, names):
         with products.inside(folder / name):
             PRODUCTS[name]()
     (folder / CHECKSUMS).unlink(missing_ok=True)
-    (folder / "surface.json").write_text(json.dumps(describe_surface(), indent=0) + "\n")
+    (folder / SURFACE).write_bytes(gzip.compress(json.dumps(describe_surface(), indent=0).encode(), mtime=0))
     lines = [
         f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path.relative_to(folder)}\n"
         for path in files_in(folder)

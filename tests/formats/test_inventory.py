@@ -21,7 +21,7 @@ def page(name):
 
 
 def test_each_format_has_a_stored_file():
-    files = (path for release in RELEASES for path in files_in(release) if path.name != "surface.json")
+    files = (path for release in RELEASES for path in files_in(release) if "surface" not in path.name)
     assert FORMATS - set().union(*(formats_named(path.read_bytes()) for path in files)) == set()
 
 

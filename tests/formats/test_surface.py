@@ -1,19 +1,18 @@
 """A program written against any release still works: see surface.py for what is compared."""
 
-import json
 import subprocess
 import sys
 
 import pytest
 
 from onboard import __version__
-from tests.formats.releases import RELEASES
+from tests.formats.releases import RELEASES, surface_of
 from tests.formats.surface import breaks, describe_call, describe_surface
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 def test_nothing_public_is_removed_or_changed(release):
-    stored = json.loads((release / "surface.json").read_text())
+    stored = surface_of(release)
     assert "--json takes no value" in stored["flare bench"]["offers"]
     assert list(breaks(stored, describe_surface())) == []
 

@@ -25,7 +25,7 @@ MODULES = {"the departing satellite": "onboard", "the gateway": "ground.gateway"
 
 def rows(folder):
     with suppress(FileNotFoundError), (folder / "slots.csv").open() as table:
-        return [row for row in csv.DictReader(table) if row["format"]]
+        return [row for row in csv.DictReader(table) if row.get("format")]
     return []
 
 
