@@ -66,7 +66,7 @@ def _or_warning() -> Iterator[None]:
 
 
 def _prepare(survey: Survey) -> None:
-    """An emulated board would take half an hour to compile what it lacks."""
+    """An emulated board would take tens of minutes to compile what it lacks."""
     held = sorted({*survey.held, *_kept(survey)})
     if survey.emulated and set(survey.folders) - {name.partition("/")[0] for name in held}:
         for name, data in cross_compile(survey.emulated, survey.target, survey.folders, held).items():

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from onboard.bench.results import BaselineRow, summarise
 from onboard.bench.slots import SlotTimes, TimedSatellites
 from onboard.bench.sources import SlotSource
+from onboard.bench.stopwatch import measuring
 from onboard.core.choices import BEAMFORMINGS, Beamforming
 from onboard.core.console import note
 from onboard.protocol.control import Configure
@@ -26,7 +27,7 @@ def baseline_rows(make_source: Callable[[], SlotSource], budget_s: float) -> Ite
     array = make_source().settings.array
     assert array
     for beamforming, pipeline in (*((each, True) for each in BEAMFORMINGS), (array.beamforming, False)):
-        note(f"timing {beamforming}{'' if pipeline else ' with no pipeline'}")
+        note(f"{measuring()} {beamforming}{'' if pipeline else ' with no pipeline'}")
         source = make_source()
         times = _time_first_slots(source, beamforming, pipeline)
         yield BaselineRow(

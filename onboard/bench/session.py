@@ -22,6 +22,7 @@ from onboard.bench.results import (
 from onboard.bench.slots import slot_result, time_slots
 from onboard.bench.solvers import CERTIFIED, Case, Measured, cases_for, solver_rows, time_case
 from onboard.bench.sources import SlotSource
+from onboard.bench.stopwatch import measuring
 from onboard.core.choices import FLIGHT_METHODS, METHODS
 from onboard.core.console import note
 from onboard.core.ground_only import require_module
@@ -64,7 +65,7 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
     with watching_firmware() as throttled, real_time() as granted:
         measured, judged = _time_cases(problems, cases, options), CERTIFIED
         if custom:
-            note(f"timing {custom.name}")
+            note(f"{measuring()} {custom.name}")
             judged = Case(custom.name, "optimal", "cold")
             least = samples_needed(options.percentile) if options.problem else 1
             solve_with(problems[0], custom)  # so that its own first-call work is not timed
@@ -73,7 +74,7 @@ def run_bench(options: Options, make_source: Callable[[], SlotSource]) -> BenchR
         peers = list(peer_rows(_joined(problems[:PEER_PROBLEMS]), options.seconds)) if options.peers else []
         baselines = list(baseline_rows(make_source, budget_s)) if physical else []
         if source:
-            note(f"timing {source.slots:,} slots")
+            note(f"{measuring()} {source.slots:,} slots")
             if compared:
                 ours = ComparedSlots(source, None)
                 compared.our_slot = slot_result(ours, time_slots(ours), budget_s)
@@ -157,7 +158,7 @@ def _time_cases(problems: list[Problem], cases: list[Case], options: Options) ->
     measured = {}
     for case in cases:
         if case.start == "cold":
-            note(f"timing {case.method} with {case.precoder}")
+            note(f"{measuring()} {case.method} with {case.precoder}")
         least = len(problems) if case.method == "native" else 1  # so that each beam has a good reference
         if options.problem and case == CERTIFIED:
             least = samples_needed(options.percentile)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from onboard.core.emulation import counts_instructions
 from onboard.core.realtime import collect_garbage_if_due
 
 # Linux stops a FIFO thread for 50 ms once it has run for 950 ms of a second, so rest well before that.
@@ -11,6 +12,11 @@ WORK_S = 0.1
 REST_SHARE = 0.1
 
 Result = TypeVar("Result")
+
+
+def measuring() -> str:
+    """The verb for a line of progress."""
+    return "counting" if counts_instructions() else "timing"
 
 
 class Stopwatch:
