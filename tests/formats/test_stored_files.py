@@ -41,6 +41,8 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
+RUN_SLOTS = {"0.1.0": 12, "0.2.0": 10}
+
 
 def read_json(path):
     return json.loads(Path(path).read_bytes())
@@ -100,7 +102,12 @@ def test_a_virtual_board_and_its_counts_open(stored, monkeypatch):
 def test_a_run_folder_gives_its_summary_again(stored):
     flare("report", "run", "--out", "again")
     before, now = read_json("run/summary.json"), read_json("again/summary.json")
-    assert (now["outcome"], now["slots"], now["terminals"], now["seed"]) == ("complete", 12, 6, 7)
+    assert (now["outcome"], now["slots"], now["terminals"], now["seed"]) == (
+        "complete",
+        RUN_SLOTS[stored.name],
+        6,
+        7,
+    )
     assert now["files_delivered"] == sum(int(row["files_delivered"]) for row in rows_of("run/slots.csv")) > 0
     assert within(before, now, rel=0.02)  # a percentile is read from a histogram
     assert "STARLINK-4798" in Path("again/report.html").read_text("utf-8")
@@ -109,7 +116,11 @@ def test_a_run_folder_gives_its_summary_again(stored):
 
 def test_a_run_folder_replays(stored):
     found = json.loads(flare("replay", "run", "--json"))
-    assert (found["slots"], found["recorded_version"], found["differs"]) == (12, stored.name, False)
+    assert (found["slots"], found["recorded_version"], found["differs"]) == (
+        RUN_SLOTS[stored.name],
+        stored.name,
+        False,
+    )
     for role, before in read_json("run/replay.json")["satellites"].items():
         now = found["satellites"][role]
         assert now["slots"] == before["slots"] > 0
@@ -190,7 +201,8 @@ def test_a_listed_board_and_its_unit_are_found(stored, monkeypatch):
     assert (board.ssh.target, board.ssh.config, board.python) == ("pi", "/home/user/ssh_config", "python3")
     assert within({name: getattr(board, name) for name in ("url", "server_key", "keys", "release")}, written)
     assert board.folder == "~/.local/share/flare-leo"
-    assert f'"{ROOT}/current/serve"' in installed_supervisor(ROOT).unit.read_text()
+    started = "serve" if stored.name == "0.1.0" else "python"
+    assert f'"{ROOT}/current/{started}"' in installed_supervisor(ROOT).unit.read_text()
 
 
 def test_a_boards_releases_are_known_and_survive_tidying(stored):

@@ -168,7 +168,7 @@ def test_a_failed_self_test_changes_nothing(commanded, variant, native_bundle):
     wrong = (native_bundle / scoring).read_text().replace("np.log(2)", "np.log(3)")
     before, releases = snapshot(commanded), sorted((commanded.root / "releases").iterdir())
     said = commanded.deploy("--bundle", variant({scoring: wrong}), exit_code=1).stderr
-    assert "the self-test failed: osqp with optimal gives" in said
+    assert "the self-test failed: optimal misstates its rates" in said
     assert (snapshot(commanded), sorted((commanded.root / "releases").iterdir())) == (before, releases)
 
 

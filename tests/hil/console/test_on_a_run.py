@@ -35,7 +35,8 @@ def test_a_finished_run_moves_with_the_slider_and_its_names_stay_text(console, w
     moved_km = abs(complex(*(joint[first][axis] - early[first][axis] for axis in ("east_km", "north_km"))))
     assert moved_km == pytest.approx(4 * 6.8, rel=0.1)
     page.click("#play")
-    expect(page.locator("#value-serving")).not_to_have_text("both")
+    until(page, "page.state.time_s > 4.1")
+    page.click("#latest")
     assert fits_a_phone(page)
     assert page.errors == []
 

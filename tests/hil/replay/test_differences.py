@@ -64,7 +64,12 @@ def changed_settings(overrides):
 def test_every_setting_of_a_satellite_but_its_antennas_and_array_can_be_changed():
     fields = set()
     for key, setting in SETTINGS.items():
-        if setting.name in ("model_file", "channels", "channels_scale"):  # these replace inputs
+        if setting.name in (
+            "model_file",
+            "channels",
+            "channels_scale",
+            "channels_axes",
+        ):  # these replace inputs
             continue
         try:
             highest = "true" if setting.high is None else setting.high

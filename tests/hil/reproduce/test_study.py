@@ -75,7 +75,7 @@ def test_without_torch_the_cnn_alone_is_left_out_with_a_note(folder):
         unmeasured = "CNN" in row["claim"] or ("Algorithm 2" in row["claim"] and not find_spec("cvxpy"))
         assert (row["verdict"] == "not measured") == unmeasured
     assert (folder / "tables.md").read_text().count("| not measured |") >= 3
-    assert "they need torch" in (folder / "index.html").read_text()
+    assert "it needs torch" in (folder / "index.html").read_text()
 
 
 def test_two_satellites_beat_one_and_a_second_set_of_pilots_costs_its_time(folder):
