@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from hil.console.history import History, Logged, Sent, Subjects
 from hil.recording.entries import Entry, Event, OfSatellite, PlanRecord, RunEnd, RunStart, SlotScore
 from hil.recording.roster import Member
 from hil.summary.statistics import RunStatistics
+from hil.summary.succession import leader_of
 from onboard.dictionary.channels import CHANNELS, SUBJECTS
 from onboard.dictionary.entries import Field
 from onboard.protocol.control import Configure
@@ -23,7 +25,7 @@ from onboard.telemetry.settings import setting_values
 
 _KEPT_TABLES = 500
 _SCORED = (
-    *("slot", "serving", "leader_id", "in_handover", "elevation_deg", "mean_rate_bps", "min_rate_bps"),
+    *("slot", "serving", "in_handover", "elevation_deg", "mean_rate_bps", "min_rate_bps"),
     *("terminals", "groups", "efficiency", "frames_lost", "compute_s", "prepare_s", "wait_s", "link_s"),
     *("isl_bytes", "feeder_bytes", "messages_lost", "prediction_error"),
 )
@@ -94,9 +96,9 @@ class RigHistory(History):
                 self._add_score(entry)
             case OfSatellite(_, PlanRecord() as plan) if time_s >= self._next_beams_s:
                 self._next_beams_s = time_s + self.channels.row_s
-                self.add_beams(
-                    time_s, beam_figures(self._user_beam, plan.user_group, plan.groups, plan.beams)
-                )
+                with suppress(ValueError, IndexError):  # a malformed plan is recorded too, and ends its run
+                    figures = beam_figures(self._user_beam, plan.user_group, plan.groups, plan.beams)
+                    self.add_beams(time_s, figures)
             case OfSatellite(satellite_id, Configure() as held):
                 self._add_configuration(time_s, satellite_id, held)
             case Event():
@@ -134,7 +136,9 @@ class RigHistory(History):
         return self._commands
 
     def _add_score(self, score: SlotScore) -> None:
-        values = self._held.get(-1 if score.leader_id is None else score.leader_id, {}) | {
+        leader_id = leader_of(score)
+        values = self._held.get(-1 if leader_id is None else leader_id, {}) | {
+            "leader_id": leader_id,
             **{name: getattr(score, name) for name in _SCORED},
             "outage_fraction": score.terminals_in_outage / score.terminals if score.terminals else None,
             "radiated_w": score.power_w,

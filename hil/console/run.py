@@ -59,7 +59,7 @@ class RunSource(Source):
         score, slot = rig.channels.at(time_s), round(time_s / rig.start.slot_s)
         on_air = [score.get("serving")]
         if on_air == ["both"]:  # the one that enters leads
-            on_air = [satellite_key(max((score["leader_id"] or 0) - each, 0)) for each in (0, 1)]
+            on_air = [satellite_key(max((score.get("leader_id") or 0) - each, 0)) for each in (0, 1)]
         return [
             scene.overhead(each, "serving" if satellite_key(satellite_id) in on_air else "in view", time_s)
             for satellite_id, each in rig.members.items()

@@ -74,7 +74,7 @@ class SuccessionStatistics:
     def add_slot(self, score: SlotScore) -> None:
         if self._leader <= self._departing and not self._awaits_service:
             self._conclude()
-        if (leader := _leader_of(score)) is not None and leader != self._leader:
+        if (leader := leader_of(score)) is not None and leader != self._leader:
             self._pass_lead(leader, score.slot)
         if not score.in_handover:
             self._interrupted = None
@@ -141,7 +141,7 @@ class SuccessionStatistics:
         }
 
 
-def _leader_of(score: SlotScore) -> int | None:
+def leader_of(score: SlotScore) -> int | None:
     """Release 0.1.0 recorded only who was on the air, and its entering satellite led the joint slots."""
     if score.leader_id is not None or not score.serving:
         return score.leader_id if score.in_view else None

@@ -14,6 +14,9 @@ from ground.deploy.agent.folder import LIBRARIES_FORMAT, Folder, read_record
 from ground.deploy.agent.supervisors import installed_supervisor
 from ground.deploy.bundle import load_bundle
 from ground.station import Station, local_payload
+from hil.console.run import RunSource
+from hil.console.sources import RecordingSource
+from hil.console.state import Question, state_of
 from hil.recording.csi import recorded_csi
 from models.scenario import load_scenario, with_settings
 from models.scenario.loading import find_setting
@@ -112,6 +115,20 @@ def test_a_run_folder_gives_its_summary_again(stored):
     assert within(before, now, rel=0.02)  # a percentile is read from a histogram
     assert "STARLINK-4798" in Path("again/report.html").read_text("utf-8")
     assert recorded_csi(stored / "run" / "recording.mcap").shape[1:] == (6, 4)
+
+
+def test_a_run_folder_and_a_stations_recording_open_in_the_console(stored, wait_until):
+    run = RunSource(lambda: stored / "run" / "recording.mcap")
+    wait_until(lambda: not state_of(run, Question())["is_live"])
+    flown = state_of(run, Question(time_s=0.15, plots=("*rates",)))
+    assert (flown["values"]["serving"], flown["values"]["precoder"], flown["notices"]) == (
+        "both",
+        "optimal",
+        [],
+    )
+    assert [each.state for each in flown["scene"]["sky"]] == ["serving", "serving"]
+    heard = state_of(RecordingSource(stored / "payload" / "station.mcap"), Question())
+    assert (heard["values"]["precoder"], heard["is_silent"]) == ("zf", True)
 
 
 def test_a_run_folder_replays(stored):
