@@ -13,6 +13,7 @@ from markupsafe import Markup
 from onboard.core.errors import FlareError
 
 _BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
+_OUR_SCRIPTS = ("drawing.js", "timeline.js")
 
 
 def templates(package: str) -> jinja2.Environment:
@@ -28,14 +29,14 @@ def templates(package: str) -> jinja2.Environment:
 
 
 class Scripts:
-    """BokehJS from Bokeh's wheel, the timeline, and then these files, all to be written into the page."""
+    """BokehJS from Bokeh's wheel, our shared scripts, and then these files, all to be written into the page."""
 
     def __init__(self, *files: Path) -> None:
         # Found and not imported, which would take most of a second.
         if not ((bokeh := find_spec("bokeh")) and bokeh.origin):
             raise FlareError("the charts need Bokeh: pip install bokeh")
         library = [Path(bokeh.origin).parent / "server/static/js" / name for name in _BOKEH_SCRIPTS]
-        paths = (*library, Path(__file__).with_name("timeline.js"), *files)
+        paths = (*library, *map(Path(__file__).with_name, _OUR_SCRIPTS), *files)
         self._sources = [path.read_text(encoding="utf-8") for path in paths]
 
     @property

@@ -1,44 +1,9 @@
-// Draws the `Timeline` of timeline.py with BokehJS. Names reach the page only as text.
+// Draws the `Timeline` of timeline.py with BokehJS.
 "use strict";
 
 const MARK_COLORS = { command: "#7a4fb5", uplink: "#1d8360", fault: "#c23434" };
-const MUTED = "#5d6b79", RULE = "#dfe4ea", INK = "#1c2733";
-const PREFIXES = [[1e12, "T"], [1e9, "G"], [1e6, "M"], [1e3, "k"], [1, ""], [1e-3, "m"], [1e-6, "µ"]];
-const SCALED_UNITS = ["s", "W", "Hz", "bit", "bit/s", "B"];
 const CLOCK_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
-const SMALL_TEXT = { text_font: "system-ui", text_font_size: "11px" };
 const LETTER_PX = 6.5, NEAR_PX = 6, MOST_MARKS_TOLD = 6;
-
-/** Bokeh indexes a source again at each assignment, so one that would change nothing is left out. */
-function assign(to, data) {
-  const text = JSON.stringify(data);
-  if (to.assigned !== text) Object.assign(to, { data, assigned: text });
-}
-
-function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-function quantity(value, unit) {
-  if (value === null || Number.isNaN(value)) return "–";
-  if (unit === "%") return `${+(100 * value).toPrecision(3)}%`;
-  if (SCALED_UNITS.includes(unit) && !(unit === "s" && value >= 1)) {
-    const [scale, prefix] = PREFIXES.find(([size]) => Math.abs(value) >= size * 0.9995) ?? [1, ""];
-    return `${+(value / scale).toPrecision(4)} ${prefix}${unit}`;
-  }
-  const whole = Math.abs(value) >= 1e4 && Math.abs(value) < 1e12;
-  const tiny = value !== 0 && Math.abs(value) < 1e-3;
-  const number = whole ? Math.round(value).toLocaleString("en") : +value.toPrecision(4);
-  return `${tiny ? number.toExponential() : number} ${unit}`.trim();
-}
-
-function clockText(seconds, isUtc, digits) {
-  if (!isUtc && seconds < 600) return `${+seconds.toFixed(digits)} s`;
-  const text = new Date(Math.round(seconds * 1e3)).toISOString().slice(11, digits ? 20 + digits : 19);
-  return isUtc ? text : Math.floor(seconds / 3600) + text.slice(2);
-}
 
 function formatter(textOf) {
   const made = new Bokeh.BasicTickFormatter();
@@ -52,52 +17,11 @@ function ticker(ticksOf) {
   return made;
 }
 
-function legendEntry({ label, color, style }) {
-  const swatch = element("i", { className: style ?? "solid" });
-  swatch.style.color = color;
-  return element("span", {}, swatch, label);
-}
-
 function stepTicks(low, high, count) {
   const rough = (high - low) / count, decade = 10 ** Math.floor(Math.log10(rough));
   const steps = rough > 1 && rough < 86400 ? CLOCK_STEPS_S : [1, 2, 5, 10].map((each) => each * decade);
   const step = steps.find((each) => each >= rough), first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
-}
-
-const field = (name) => ({ field: name });
-const source = (data = {}) => new Bokeh.ColumnDataSource({ data });
-const painter = (plot) => (kind, data, glyph, options) => plot.add_glyph(new Bokeh[kind](glyph), data, options);
-const numbers = (values) => Float64Array.from(values, (each) => each ?? NaN);
-const shortened = (name) => (name.length > 18 ? `…${name.slice(-17)}` : name); // names differ at their ends
-const columns = (items, names) => Object.fromEntries(names.map((name) => [name, items.map((each) => each[name])]));
-
-// Bokeh adds a listener here for each plot and never takes it off, which would keep removed plots alive.
-visualViewport.addEventListener("resize", () => {
-  for (const view of Bokeh.index) if (view.canvas?.resize()) view.request_repaint();
-});
-visualViewport.addEventListener = () => {};
-
-/** A plot on the page. Bokeh keeps each that it has shown, so one that is replaced must be removed. */
-class Drawing {
-  constructor(plot, place, onPainted = () => {}) {
-    this.shown = Bokeh.Plotting.show(plot, place).then((view) => {
-      this.view = view;
-      view.canvas_view.events_el.style.touchAction = "pan-y"; // a finger can still scroll the page
-      view.repainted.connect(onPainted);
-      onPainted();
-    });
-  }
-
-  async remove() {
-    await this.shown;
-    const { document } = this.view.model;
-    Bokeh.documents.splice(Bokeh.documents.indexOf(document), 1);
-    for (const view of [...document.views_manager]) {
-      Bokeh.index.delete(view);
-      view.remove();
-    }
-  }
 }
 
 /** One chart of a timeline. It is built for a shape, and then only its numbers change. */
@@ -357,5 +281,3 @@ class Timeline {
     this.tip.style.top = `${Math.max(2, Math.min(event.clientY + 14, innerHeight - height - 2))}px`;
   }
 }
-
-Bokeh.logger.set_level("warn");
