@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 ARM_FOLDER ?= .venv/emulated-board
+# One more than the cores of our machine, since many tests wait for a process or a timeout.
+WORKERS := --numprocesses 3 --dist loadgroup --no-loadscope-reorder
 SLOTS ?= 1000000
 SEED ?= 1
 
@@ -12,10 +14,10 @@ run: .venv/.installed
 
 test: .venv/.installed-dev
 	$(MAKE) --no-print-directory --jobs 2 --output-sync lint compiled
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest $(WORKERS)
 
 test-quick: compiled
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup tests --quick
+	$(BIN)/pytest $(WORKERS) tests --quick
 
 # On a board of `flare emulate`. Its folder is kept, so a second run only upgrades it.
 test-arm: .venv/.installed-dev

@@ -39,6 +39,7 @@ SLOW_PLACES = """
     onboard/prediction/test_foreign.py onboard/prediction/test_model.py
     onboard/solver/osqp_sca onboard/solver/paper onboard/solver/sca
 """
+SLOW = {Path(__file__).parent / place for place in SLOW_PLACES.split()}
 
 
 def pytest_addoption(parser):
@@ -46,8 +47,7 @@ def pytest_addoption(parser):
 
 
 def pytest_ignore_collect(collection_path, config):
-    slow = {Path(__file__).parent / place for place in SLOW_PLACES.split()}
-    return (config.getoption("--quick") and collection_path in slow) or None
+    return (config.getoption("--quick") and collection_path in SLOW) or None
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -58,6 +58,15 @@ def pytest_collection_modifyitems(config, items):
     costly = {item.path for item in items if {"bare_board", "whole_run"}.intersection(item.fixturenames)}
     for item in items:
         item.add_marker(pytest.mark.xdist_group("costly" if item.path in costly else item.module.__name__))
+    # The slowest files go first, so that no core is left waiting for one at the end.
+    slow = {item.path for item in items if _is_slow(item)}
+    items.sort(key=lambda item: (item.path not in costly, item.path not in slow))
+
+
+def _is_slow(item):
+    return not SYSTEM_FIXTURES.isdisjoint(item.fixturenames) or not SLOW.isdisjoint(
+        [item.path, *item.path.parents]
+    )
 
 
 @pytest.fixture(scope="session")

@@ -29,7 +29,7 @@ def templates(package: str) -> jinja2.Environment:
 
 
 class Scripts:
-    """BokehJS from Bokeh's wheel, our shared scripts, and then these files, all to be written into the page."""
+    """BokehJS from Bokeh's wheel, our shared scripts and then these files, to be written into the page."""
 
     def __init__(self, *files: Path) -> None:
         # Found and not imported, which would take most of a second.
