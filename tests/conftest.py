@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from onboard.core.launch import collect_garbage_rarely
 from onboard.core.threads import one_blas_thread
 from tests.boards.fixtures import bare_board, deployed_board, native_bundle
 
@@ -15,6 +16,7 @@ __all__ = ["bare_board", "deployed_board", "native_bundle"]
 # As in every command. Under a test's real-time priority, one thread would spin in waiting for the others.
 one_blas_thread()
 threadpool_limits(1)
+collect_garbage_rarely()
 
 settings.register_profile(
     "seeded",

@@ -6,6 +6,7 @@ It imports next to nothing, since it guards every other import.
 from __future__ import annotations
 
 import atexit
+import gc
 import os
 import signal
 import sys
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _AGAIN_S = 0.02
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class _Ending:
@@ -32,6 +34,7 @@ def launch(module: str) -> None:
                 # Or Python would put back the default for its last steps, and die by the signal.
                 atexit.register(signal.signal, signal.SIGINT, signal.SIG_IGN)
             sys.unraisablehook = _raise_again
+            collect_garbage_rarely()
             from importlib import import_module
 
             from onboard.core.text import text_only_output
@@ -46,6 +49,11 @@ def launch(module: str) -> None:
         if not (interrupt := interrupt_behind(error)) and not _Ending.interrupted:
             raise
         sys.exit(report_interrupt(interrupt))
+
+
+def collect_garbage_rarely() -> None:
+    """At Python's usual rate, the collector takes a tenth of the time in which the libraries load."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def advise_if_interrupted(advice: Callable[[], str] | None) -> None:
