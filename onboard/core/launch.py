@@ -6,7 +6,6 @@ It imports next to nothing, since it guards every other import.
 from __future__ import annotations
 
 import atexit
-import gc
 import os
 import signal
 import sys
@@ -53,6 +52,8 @@ def launch(module: str) -> None:
 
 def collect_garbage_rarely() -> None:
     """At Python's usual rate, the collector takes a tenth of the time in which the libraries load."""
+    import gc
+
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 
