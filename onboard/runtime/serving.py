@@ -1,15 +1,22 @@
 """`flare-onboard serve`: whatever can be wrong with the options is found before the slow warm-up."""
 
+import os
+import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from onboard.dictionary import CHANNELS
 from onboard.links.keys import Keys
 from onboard.links.service import Service
 from onboard.runtime.process import serve
 from onboard.runtime.starting import telling_of_the_start
-from onboard.runtime.startup import warm_payload
+from onboard.runtime.startup import compiling, warm_payload
 from onboard.state.folder import StateFolder, default_folder
+from onboard.telemetry.sensors import read_sensors
+
+_AFRESH = "_FLARE_STARTED_AFRESH"  # so that a cache which cannot be written causes no loop
+_SWOLLEN_SHARE = 0.8  # of the limit on `memory_mib`
 
 
 def serve_payload(
@@ -36,6 +43,8 @@ def serve_payload(
             folder = held.enter_context(closing(StateFolder(state or default_folder(url))))
             with telling_of_the_start(serial.line if serial else None):
                 warm_payload()
+            if compiling.is_set() and parent_pid is None:
+                _start_afresh_if_swollen()
             from onboard.runtime.commanded import CommandedPayload
 
             payload = CommandedPayload(folder, serial)
@@ -44,3 +53,11 @@ def serve_payload(
             return payload
 
         serve(url, prepare, parent_pid, Keys(keys) if keys else None)
+
+
+def _start_afresh_if_swollen() -> None:
+    """The compiler keeps enough memory to raise an alarm. The same process begins again, from the cache."""
+    resident_mib, limit_mib = read_sensors().get("memory_mib"), CHANNELS["memory_mib"].high or 0
+    swollen = isinstance(resident_mib, float) and resident_mib > _SWOLLEN_SHARE * limit_mib
+    if swollen and _AFRESH not in os.environ:
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {_AFRESH: "1"})
