@@ -1,3 +1,4 @@
+import socket
 from contextlib import closing
 from itertools import count
 
@@ -39,6 +40,12 @@ class SteppedPayload(CommandedPayload):
 
     def telemetry(self):
         return dict(zip(CHANNELS, self.ask(GetTelemetry()).samples[0].values, strict=True))
+
+
+@pytest.fixture
+def url():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
 @pytest.fixture

@@ -4,7 +4,6 @@ import fcntl
 import os
 import re
 import signal
-import socket
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -26,12 +25,6 @@ from onboard.runtime.startup import COMPILING
 from tests.ground.station.conftest import Cable
 
 ABSENT = "tcp://nosuchif0:5550"
-
-
-@pytest.fixture
-def url():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
 @pytest.fixture
