@@ -1,6 +1,5 @@
 """One satellite's side of one pairing. It touches no socket or clock: each input is answered by a `Turn`."""
 
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -12,6 +11,7 @@ from onboard.handover.commanded_beams import CommandedBeams
 from onboard.handover.drafter import Drafter
 from onboard.handover.follower import Follower
 from onboard.handover.leader import Leader
+from onboard.handover.router import FrameRouter
 from onboard.handover.signalling import Signalling
 from onboard.handover.slot_state import PEER_LINK, Host, SlotState
 from onboard.handover.stages import UNDER_WAY, Stages
@@ -20,17 +20,13 @@ from onboard.prediction.forecaster import LEARNING_SLOTS, TUNING_SLOTS, Forecast
 from onboard.protocol.handover import (
     ROLES,
     BenchSlot,
-    Csi,
-    Half,
     MeasurementReport,
     Pairing,
-    Powers,
     Scheme,
-    Signal,
     Turn,
     Wake,
 )
-from onboard.protocol.planning import Message, SlotRequest
+from onboard.protocol.planning import SlotRequest
 from onboard.protocol.records import REPORT, without_requests
 
 _JOINT_MARGIN = 0.9  # minimum rates are aimed at in this share of the time, since a joint plan's CSI has aged
@@ -43,14 +39,16 @@ class HandoverContext:
         self.state = SlotState(host, pairing)
         self.stages = Stages(pairing.role, "alone" if pairing.role == "departing" else "standby")
         self.signalling = Signalling(self.state, self.stages, commanded)
-        self.frames_received = self.frames_ignored = 0
+        self.frames_received = 0
         self.owed: BenchSlot | None = None  # the slot in whose idle part the next one's frames are to be sent
         self._host, self._pairing, self._forecaster = host, pairing, forecaster
         self._leader, self._follower = Leader(self.state), Follower(self.state, forecaster)
         self._drafter = Drafter(self.state, self._leader)
+        self._router = FrameRouter(
+            self.state, self.stages, self.signalling, self._leader, self._drafter, self._follower
+        )
         self._revision = -1
         self._served = False  # this slot, alone
-        self._early: deque[Half | Powers] = deque(maxlen=4)  # for a slot whose request has yet to come
 
     @property
     def scheme(self) -> Scheme:
@@ -100,10 +98,10 @@ class HandoverContext:
         )
         if (
             (slot, self._revision) != (stages.slot + 1, self._host.revision)
-            or (self.busy or self._follower.waiting or self._early or not self._in_view(slot))
+            or (self.busy or self._follower.waiting or self._router.early or not self._in_view(slot))
             or not (stages.stage == "alone" or shares)
             or self.signalling.offer_is_due(slot, partner)
-            or not stages.is_steady(slot, partner, True)
+            or not stages.is_steady(slot, partner)
             or (
                 departing
                 and (self._learns(slot) or self._forecaster.flies_foreign)
@@ -132,10 +130,10 @@ class HandoverContext:
         self._refresh()
         if wake.body:
             self.frames_received += 1
-            try:
-                self.frames_ignored += not self._take(PEER_LINK.decode(wake.body), wake)
-            except InputError:
-                self.frames_ignored += 1
+            try:  # noqa: SIM105 (`suppress` is slower, and the transmitter may be waiting)
+                self._router.take(PEER_LINK.decode(wake.body), wake)
+            except InputError:  # an unsound frame is a lost one
+                pass
         elif wake.slot == self.stages.slot and (request := self.owed):
             self.owed, self.state.turn.preparing = None, True
             self._send_ahead(request, wake.elapsed_s)
@@ -238,9 +236,8 @@ class HandoverContext:
                 self._serve_own_terminals(request)
         elif stages.shares(slot):
             self._follower.follow(request, self.scheme)
-            early, self._early = self._early, deque(maxlen=self._early.maxlen)
-            for message in early:
-                self._take(message, Wake(slot=slot, elapsed_s=request.elapsed_s, partner=request.partner))
+            if self._router.early:
+                self._router.take_early(request)
         sends = stages.shares(slot + 1) or (self._ahead and stages.shares(slot + 2))
         if sends and not (self._pairing.pilots_from_both or self._splits):
             if self.state.settings.pipeline:
@@ -276,7 +273,6 @@ class HandoverContext:
             sight.band_half = ROLES.index(self._pairing.role) if array.terminal_g_over_t_db < 0 else None
         state.turn.plan, state.turn.plan_id = self._host.planner.plan(request), 1 + request.slot  # type: ignore[union-attr]
         self._served = True
-        state.joint_slots += 1
 
     def _follow(self, request: BenchSlot) -> None:
         self._follower.follow(request, self.scheme)
@@ -315,47 +311,6 @@ class HandoverContext:
     def _watch(self, request: BenchSlot) -> None:
         if not (self.state.settings.pipeline or request.sight):  # or every slot is watched
             self._forecaster.watch(request, self._host.in_effect)
-
-    def _take(self, message: Message, wake: Wake) -> bool:
-        """Whether the frame was of any use."""
-        if isinstance(message, Signal):
-            return self.signalling.take(message)
-        take = self._take_as_leader if self._pairing.role == "entering" else self._take_as_follower
-        if used := take(message, wake):
-            self.stages.unanswered = 0
-        return used
-
-    def _take_as_leader(self, message: Message, wake: Wake) -> bool:
-        if isinstance(message, Half) and message.ahead:
-            self.state.turn.preparing = True
-            return self._drafter.take_half(message)
-        if isinstance(message, Half):
-            return self._leader.take_half(message, self.stages.slot)
-        if isinstance(message, Powers):
-            return self._leader.take_powers(message, wake.elapsed_s)
-        if not isinstance(message, Csi):
-            return False
-        self.state.turn.preparing = message.slot > wake.slot and self.state.settings.pipeline
-        if kept := self._leader.keep(message, max(self.stages.slot, wake.slot)):
-            self._drafter.carry_on(wake.slot, wake.elapsed_s)
-        return kept
-
-    def _take_as_follower(self, message: Message, wake: Wake) -> bool:
-        follower, slot = self._follower, self.stages.slot
-        if isinstance(message, Half) and message.ahead:
-            self.state.turn.preparing = message.plan.slot > slot
-            return follower.take_agreed(message, slot, wake.partner)
-        if isinstance(message, Powers) and message.draft:
-            self.state.turn.preparing = True
-            return follower.take_draft(message, slot)
-        if isinstance(message, Half) and message.plan.slot <= slot:
-            return follower.take_half(message, wake.partner)
-        if isinstance(message, Powers) and message.slot <= slot:
-            return follower.take_powers(message)
-        if isinstance(message, Half | Powers):
-            self._early.append(message)
-            return True
-        return False
 
     def _finish(self) -> Turn:
         turn, stages = self.state.turn, self.stages

@@ -118,7 +118,6 @@ class Follower:
         check_half(plan, state.settings)
         turn = state.turn
         turn.plan, turn.plan_id, turn.exchanges = plan, half.plan_id, half.exchanges
-        state.joint_slots += 1
         self.end_slot()
         return True
 

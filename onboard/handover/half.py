@@ -54,5 +54,4 @@ class AgreedHalf:
             plan.groups = plan.groups[: len(plan.groups) // self._groups * groups]
             plan.precoders = plan.precoders[: len(plan.precoders) // self._groups * groups]
         turn.plan, turn.plan_id, turn.exchanges = plan, self._half.plan_id, self._half.exchanges
-        state.joint_slots += 1
         state.fitting_s += perf_counter() - began_s

@@ -216,7 +216,6 @@ class Leader:
     def _transmit(self, plan: SlotPlan, plan_id: int, hold_s: float, exchanges: int) -> None:
         turn = self._state.turn
         turn.plan, turn.plan_id, turn.hold_s, turn.exchanges = plan, plan_id, hold_s, exchanges
-        self._state.joint_slots += 1
         self._waiting = None
 
     def _ask_gateway(self, request: BenchSlot) -> None:

@@ -38,7 +38,6 @@ from onboard.protocol.handover import (
     Wake,
 )
 from onboard.protocol.planning import BeamTable, Message, SlotPlan, SlotRequest
-from onboard.protocol.records import REQUEST
 
 Asked = TypeVar("Asked", BenchSlot, Wake)
 
@@ -143,11 +142,6 @@ class Handover:
             role=context.stages.role if self._context else None,
             scheme=context.scheme,
             link=link if linked else "none",
-            frames_sent=context.state.frames_sent,
-            frames_received=context.frames_received,
-            frames_ignored=context.frames_ignored,
-            joint_slots=context.state.joint_slots,
-            requests_inherited=len(context.signalling.inherited) // REQUEST.itemsize,
             partners_lost=self._partners_lost + context.stages.partner_lost,
         )
 

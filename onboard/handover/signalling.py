@@ -24,7 +24,6 @@ from onboard.protocol.handover import (
 class Signalling:
     def __init__(self, state: SlotState, stages: Stages, commanded: CommandedBeams) -> None:
         self.requests = b""  # as the terminals last reported them, or as the partner passed them on
-        self.inherited = b""
         self._state, self._stages, self._commanded = state, stages, commanded
         self._host, self._pairing = state.host, state.pairing
         self._partner: Recipient = "entering" if stages.role == "departing" else "departing"
@@ -71,11 +70,10 @@ class Signalling:
             self._stages.on("beam table changed")
         return True
 
-    def take(self, signal: Signal) -> bool:
-        """Whether it was news."""
+    def take(self, signal: Signal) -> None:
         stages = self._stages
         if not stages.is_news(signal):
-            return False
+            return
         stages.unanswered = 0
         answer = stages.receive(signal)
         if isinstance(signal, Offer) and isinstance(answer, Accept) and stages.stage in UNDER_WAY:
@@ -84,13 +82,11 @@ class Signalling:
             except InputError as error:
                 stages.abort(str(error))
                 answer = stages.abort_signal()
-        if isinstance(signal, Offer | Release) and self._pairing.role == "entering":
-            self.inherited = signal.requests
-            if signal.stamp[0] >= stages.slot or not self.requests:
-                self.requests = signal.requests
+        latest = signal.stamp[0] >= stages.slot or not self.requests
+        if latest and isinstance(signal, Offer | Release) and self._pairing.role == "entering":
+            self.requests = signal.requests
         if answer:
             self._state.send(self._partner, answer)
-        return True
 
     def _signal(self, kind: type[Signal]) -> Signal:
         stages, terms = self._stages, self._stages.terms

@@ -35,8 +35,6 @@ class SlotState:
     pairing: Pairing
     table: int = 0  # the checksum of what is in effect
     turn: Turn = field(default_factory=Turn)  # the answer that is being made
-    frames_sent: int = 0
-    joint_slots: int = 0
     fitting_s: float = 0.0  # spent on fitting agreed halves to their slots
 
     @property
@@ -46,4 +44,3 @@ class SlotState:
 
     def send(self, to: Recipient, message: Message) -> None:
         self.turn.frames.append(Frame(to, encode(message)))
-        self.frames_sent += 1

@@ -127,11 +127,11 @@ class Stages:
         self.unanswered += due is not None
         return due
 
-    def is_steady(self, slot: int, partner: MeasurementReport, in_view: bool) -> bool:
-        """Whether `begin_slot` would only move on, with no event and no signal."""
+    def is_steady(self, slot: int, partner: MeasurementReport) -> bool:
+        """Whether `begin_slot` would only move on in view, with no event and no signal."""
         trial = copy(self)
         trial.events = []
-        signal = trial.begin_slot(slot, partner, in_view)
+        signal = trial.begin_slot(slot, partner, True)
         return not (signal or trial.events or self.events or self._repeats_left)
 
     def abort_signal(self) -> Abort:

@@ -264,12 +264,7 @@ class HandoverStatus(Struct, kw_only=True):
     role: Role | None
     scheme: Scheme
     link: LinkState
-    frames_sent: int
-    frames_received: int
-    frames_ignored: int  # late, repeated or malformed
-    joint_slots: int
-    requests_inherited: int
-    partners_lost: int = 0
+    partners_lost: int
 
 
 HandoverMessage = Pairing | BenchSlot | Turn | InEffect | OpenIsl | Order | PredictorInUse
