@@ -16,7 +16,6 @@ from onboard.commands.commander import Commander
 from onboard.core.console import note
 from onboard.core.errors import FlareError, InputError
 from onboard.core.identity import code_id
-from onboard.core.limits import SLOT_S
 from onboard.core.worker import Worker
 from onboard.links.server import Server
 from onboard.links.service import IDLE_WAIT_S
@@ -33,16 +32,16 @@ from onboard.protocol.operations import (
     Receipt,
     Value,
 )
-from onboard.protocol.planning import Message, SlotPlan, SlotRequest
-from onboard.protocol.wire import decode, encode
-from onboard.runtime.idle_window import IdleWindow
+from onboard.protocol.planning import Message
 from onboard.runtime.payload import Payload
 from onboard.runtime.restoring import restore
+from onboard.runtime.slot_flow import SlotFlow
 from onboard.runtime.synthetic import SyntheticSource
 from onboard.state.folder import StateFolder
 from onboard.state.saved import Saved
 from onboard.state.store import Store
 from onboard.telemetry.events import EventLog
+from onboard.telemetry.handover import handover_values
 from onboard.telemetry.links import Links
 from onboard.telemetry.sampler import Sampler
 from onboard.telemetry.settings import setting_values
@@ -70,7 +69,6 @@ class CommandedPayload(Payload):
         self._born_s = time.monotonic()
         self._digest, self._code_id = dictionary.digest(), code_id()
         self._found, self._losses = folder.found, list[str]()
-        self._idle_window, self._last_source = IdleWindow(), "none"
         disk, self._loader, self._background = (Worker(self.post) for _ in range(3))
         self.events = EventLog(self.uptime_s, self._announce)
         self.links = Links(serial, self.events)
@@ -82,6 +80,8 @@ class CommandedPayload(Payload):
         )
         self.sampler = Sampler(self._channel_values, self.uptime_s, self.events, self._background)
         self.test_source = SyntheticSource(self, self.events)
+        self._flow = SlotFlow(self, self.test_source, self.figures, self.events, self.uptime_s)
+        self._idle_window = self._flow.idle_window
         actions = command_actions(
             self, self.handover, self.library, self.sampler, self._set_test_source, self._reset_counters
         )
@@ -104,7 +104,7 @@ class CommandedPayload(Payload):
         if self.test_source.running:
             return "synthetic"
         recent = self.uptime_s() - self._idle_window.last_slot_s < _SOURCE_GONE_S
-        return "rig" if recent and self._last_source == "rig" else "none"
+        return "rig" if recent and self._flow.last_source == "rig" else "none"
 
     def start(self, server: Server) -> None:
         self.links.server, self.keys = server, server.keys
@@ -136,7 +136,7 @@ class CommandedPayload(Payload):
         self.events.add("message_refused", text.removeprefix("refused a message "))
 
     def reply_to(self, request: Message) -> Message:
-        self._count_slots("rig")
+        self._flow.count("rig")
         match request:
             case Command():
                 return self.commander.submit(request, self._next_slot(), self.uptime_s(), self.follow_up())
@@ -181,11 +181,11 @@ class CommandedPayload(Payload):
         self._follow_changes()
 
     def between_requests(self) -> float:
-        self._count_slots("rig")
+        self._flow.count("rig")
         wait_s = super().between_requests()
-        self._count_slots("rig")  # a plan that a direct frame completed
+        self._flow.count("rig")  # a plan that a direct frame completed
         if self.uptime_s() >= self.test_source.due_s:
-            self._plan_synthetic_slot()
+            self._flow.plan_synthetic_slot()
         self._follow_changes()
         now_s = self.uptime_s()
         if self.commander.jobs:
@@ -232,7 +232,7 @@ class CommandedPayload(Payload):
     def _channel_values(self) -> dict[str, Value]:
         self._follow_changes()
         in_effect, source = self.in_effect, self.source
-        handover, predictor = self.handover.status(), self.handover.predictor.status
+        handover = self.handover.status()
         assert in_effect.settings
         # A bench sends no more slots to a satellite that has handed over, so its last plans are stale.
         handed_over = handover.stage == "released" and isinstance(self._asked, BenchSlot)
@@ -242,16 +242,10 @@ class CommandedPayload(Payload):
             **self.library.values(),
             **self.commander.values(),
             **self.links.values(),
+            **handover_values(handover, self.handover.predictor.status),
             "safe_mode": in_effect.safe_mode,
             "beams_off": ", ".join(str(row + 1) for row in in_effect.beams_off or ()),
             "source": source,
-            "predictor": predictor.source,
-            "predictor_reason": predictor.reason,
-            "handover_stage": handover.stage,
-            "handover_role": handover.role,
-            "handover_scheme": handover.scheme,
-            "isl": handover.link,
-            "partners_lost": handover.partners_lost,
             "messages_refused": self.refused,
             "events_suppressed": self.events.suppressed,
             "state": self.store.status,
@@ -268,46 +262,6 @@ class CommandedPayload(Payload):
             return self.ticked[0] + 1
         last = self.figures.last_slot
         return None if last is None or self.source == "none" else last + 1
-
-    def _count_slots(self, source: str) -> None:
-        while self.flown:
-            slot, plan, request, compute_s, prepare_s = self.flown.popleft()
-            if source != self._last_source:
-                self._last_source, self.figures.last_slot = source, None
-            if source == "rig":
-                self.test_source.stop("a rig is sending slots")
-            if slot != self.figures.last_slot:
-                self._idle_window.slot_ended(self.uptime_s(), compute_s, prepare_s or 0.0)
-            requests, sight = self._requests_to_serve(plan, request), request.sight if request else None
-            self.figures.count(slot, plan, requests, compute_s, prepare_s, sight)
-            if plan and compute_s > SLOT_S:
-                self.events.add("deadline_missed", f"slot {slot} took {compute_s * 1e3:.1f} ms")
-
-    def _requests_to_serve(self, plan: SlotPlan | None, request: SlotRequest | None) -> bytes:
-        """No requests while the terminals are the other satellite's, so that silence is not an outage."""
-        if not (plan and request):
-            return b""
-        # A silent satellite gives a bench no plan, but in a standalone pair it gives one with no groups.
-        if not (plan.groups or isinstance(request, BenchSlot)):
-            context = self.handover.context_for(request)
-            if context and context.stages.stage != "alone":
-                return b""
-        return request.requests
-
-    def _plan_synthetic_slot(self) -> None:
-        last = self.figures.last_slot if self._last_source == "synthetic" else None
-        try:
-            reply = self.answer(
-                encode(self.test_source.request(0 if last is None else last + 1, self.uptime_s()))
-            )
-        except (ValueError, IndexError) as error:  # such as a table with no beam, or no file
-            self.test_source.stop(f"the tables do not allow a slot: {error}")
-            return
-        if not self.flown:
-            self.test_source.stop(f"its slot was not planned: {getattr(decode(reply), 'reason', '')}")
-        elif plan := self.flown[-1][1]:
-            self.test_source.deliver(plan)
-        self._count_slots("synthetic")
 
     def _follow_changes(self) -> None:
         if self.revision != self._followed_revision:
