@@ -192,7 +192,7 @@ class Commander:
     def cancel_scheduled(self, reason: str, keep: Container[str] = ()) -> None:
         """`keep` has the ids of those that go on waiting."""
         for id, job in list(self.jobs.items()):
-            if job.tagged and not job.started and id not in keep:
+            if job.scheduled and id not in keep:
                 job.run = None
                 self._end(id, job.text, InputError(reason))
 

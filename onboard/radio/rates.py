@@ -1,5 +1,6 @@
 """The rates that a plan gives on a channel, the minimum rates, and outage. Each is defined here alone."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from onboard.protocol.planning import Settings
 from onboard.protocol.records import IDLE
 
 _MIN_RATE_TOLERANCE = 1 - 1e-3
+_RECENT_S, _LEAST_RECENT_SLOTS = 1.0, 10  # coarse slots would otherwise leave no time for taking turns
 _FEW_PAIRS = 2**13  # of a user and a group: up to here, one product of them all is the quickest
 
 
@@ -45,6 +47,11 @@ def waiting_terminals(user_beam: np.ndarray, user_file: np.ndarray) -> np.ndarra
 def in_outage(rates_bps: np.ndarray, min_rates_bps: np.ndarray | float) -> np.ndarray:
     """Which of the waiting terminals have no rate, or fall more than 0.1% short of their minimum."""
     return (rates_bps <= 0) | (rates_bps < min_rates_bps * _MIN_RATE_TOLERANCE)
+
+
+def recent_slots(slot_s: float) -> int:
+    """A physical world's terminals take turns, so each one's rate and outage are judged over these."""
+    return max(math.ceil(_RECENT_S / max(1e-6, slot_s)), _LEAST_RECENT_SLOTS)
 
 
 def noise_w_per_hz(beam_gains: np.ndarray, beam_power_w: np.ndarray, settings: Settings) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from onboard.core.choices import index_of
 from onboard.protocol.planning import Settings
+from onboard.radio.array import LIGHT_M_PER_S
 from onboard.radio.rates import min_rate_bps
 from onboard.solver.problem import Beam, Group, Problem
 
@@ -14,7 +15,6 @@ PAYLOAD = Settings()
 TERMINALS = 45  # a beam's share of the power is its groups over this
 BEAMS = 8
 WAVELENGTH_M = 0.15
-LIGHT_M_PER_S = 299_792_458.0
 SIZING_RANGE_M = 812e3  # the slant range at 40 degrees, at which a beam's gain is fixed
 RICIAN_FACTOR = 10.0
 CORRELATION = 0.9  # of the scattered part, from one slot to the next

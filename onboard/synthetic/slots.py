@@ -5,6 +5,7 @@ import numpy as np
 from onboard.core.limits import CHANNEL_USE_S, SLOT_S
 from onboard.protocol.planning import BeamTable, CacheTable, SlotPlan, SlotRequest
 from onboard.protocol.records import GROUP_PLAN, IDLE, INDEX
+from onboard.radio.array import LIGHT_M_PER_S
 from onboard.synthetic import draws
 from onboard.synthetic.demand import Demand, draw_beam_table, draw_cache_table
 
@@ -35,7 +36,7 @@ class SlotGenerator:
         self._paths = np.sqrt(self._gains[user_beam, None]) * responses
         self._scattered = draws.complex_normal(rng, len(user_beam), 1)
         self._demand = Demand(rng, self.cache, len(user_beam))
-        self._demand.requests["propagation_s"] = ranges_m[user_beam] / draws.LIGHT_M_PER_S
+        self._demand.requests["propagation_s"] = ranges_m[user_beam] / LIGHT_M_PER_S
 
     def request(self, slot: int) -> SlotRequest:
         """Each call moves the fading on by one slot."""

@@ -8,15 +8,10 @@ from onboard.protocol.control import Configure
 from onboard.protocol.operations import Value
 from onboard.protocol.planning import Sight, SlotPlan
 from onboard.protocol.records import BEAM_PLAN, GROUP_PLAN, IDLE, INDEX, REPORT, REQUEST, STREAM
-from onboard.radio.rates import waiting_terminals
+from onboard.radio.rates import recent_slots, waiting_terminals
 
-_WINDOW_S, _LEAST_WINDOW_SLOTS = 1.0, 10  # as the rig has them
 _REPORTED_SLOTS = 500
 _FEWEST_REPORTED_SLOTS = 100  # or the losses while the margins settle could raise an alarm
-
-
-def _window_slots(sight: Sight) -> float:
-    return max(_WINDOW_S / max(sight.slot_s, 1e-6), _LEAST_WINDOW_SLOTS)
 
 
 class Turns:
@@ -38,7 +33,7 @@ class Turns:
         self.rates_bps = np.zeros(terminals)
         self.rates_bps[served] = np.frombuffer(plan.groups, GROUP_PLAN)["rate_bps"][user_group[served]]
         self._unserved_slots = (self._unserved_slots + 1) * (self.waiting & ~served)
-        self.outages = int(np.count_nonzero(self._unserved_slots >= _window_slots(sight)))
+        self.outages = int(np.count_nonzero(self._unserved_slots >= recent_slots(sight.slot_s)))
 
 
 class StreamFigures:
@@ -66,7 +61,7 @@ class StreamFigures:
     def count(self, plan: SlotPlan, requests: bytes, sight: Sight) -> None:
         self._turns.add(plan, requests, sight)
         self._rates.append((self._turns.rates_bps, self._turns.waiting))
-        if len(self._rates) - 1 >= _window_slots(sight):
+        if len(self._rates) - 1 >= recent_slots(sight.slot_s):
             self._rates.popleft()
         if sight.report_slot != self._report_slot and len(sight.reports) % REPORT.itemsize == 0:
             self._report_slot, reports = sight.report_slot, np.frombuffer(sight.reports, REPORT)
