@@ -37,8 +37,8 @@ function clockText(seconds, isUtc, digits) {
   return isUtc ? text : Math.floor(seconds / 3600) + text.slice(2);
 }
 
-function legendEntry({ label, color, style }) {
-  const swatch = element("i", { className: style ?? "solid" });
+function legendEntry({ label, color, style, symbol }) {
+  const swatch = symbol ? element("b", {}, `${symbol} `) : element("i", { className: style ?? "solid" });
   swatch.style.color = color;
   return element("span", {}, swatch, label);
 }
@@ -49,6 +49,30 @@ const painter = (plot) => (kind, data, glyph, options) => plot.add_glyph(new Bok
 const numbers = (values) => Float64Array.from(values, (each) => each ?? NaN);
 const shortened = (name) => (name.length > 18 ? `…${name.slice(-17)}` : name); // names differ at their ends
 const columns = (items, names) => Object.fromEntries(names.map((name) => [name, items.map((each) => each[name])]));
+
+function formatter(textOf) {
+  const made = new Bokeh.BasicTickFormatter();
+  made.doFormat = (ticks) => ticks.map((tick) => textOf(tick, ticks));
+  return made;
+}
+
+function ticker(ticksOf) {
+  const made = new Bokeh.BasicTicker();
+  made.get_ticks_no_defaults = (low, high) => ({ major: ticksOf(low, high), minor: [] });
+  return made;
+}
+
+/** The first two are the bottom and the left one, whose ticks the grid follows. */
+function styleAxes(plot, axes) {
+  for (const axis of axes) {
+    axis.setv({ axis_line_color: RULE, major_tick_line_color: RULE, minor_tick_line_color: null, major_tick_in: 0 });
+    axis.axis_label_text_font_style = "normal";
+    for (const text of ["major_label_text", "axis_label_text"]) {
+      axis.setv({ [`${text}_color`]: MUTED, [`${text}_font`]: "system-ui", [`${text}_font_size`]: "11px" });
+    }
+  }
+  for (const grid of plot.center) grid.setv({ ticker: axes[grid.dimension].ticker, grid_line_color: RULE, grid_line_alpha: 0.6 });
+}
 
 // Bokeh adds a listener here for each plot and never takes it off, which would keep removed plots alive.
 visualViewport.addEventListener("resize", () => {
@@ -62,8 +86,8 @@ class Drawing {
     this.shown = Bokeh.Plotting.show(plot, place).then((view) => {
       this.view = view;
       view.canvas_view.events_el.style.touchAction = "pan-y"; // a finger can still scroll the page
-      view.repainted.connect(onPainted);
-      onPainted();
+      view.repainted.connect(() => onPainted(view));
+      onPainted(view);
     });
   }
 

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from onboard.core.errors import FlareError
 
 _BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
-_OUR_SCRIPTS = ("drawing.js", "timeline.js")
+_OUR_SCRIPTS = ("drawing.js", "plot.js", "timeline.js")
 
 
 def templates(package: str) -> jinja2.Environment:

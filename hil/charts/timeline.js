@@ -5,18 +5,6 @@ const MARK_COLORS = { command: "#7a4fb5", uplink: "#1d8360", fault: "#c23434" };
 const CLOCK_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
 const LETTER_PX = 6.5, NEAR_PX = 6, MOST_MARKS_TOLD = 6;
 
-function formatter(textOf) {
-  const made = new Bokeh.BasicTickFormatter();
-  made.doFormat = (ticks) => ticks.map((tick) => textOf(tick, ticks));
-  return made;
-}
-
-function ticker(ticksOf) {
-  const made = new Bokeh.BasicTicker();
-  made.get_ticks_no_defaults = (low, high) => ({ major: ticksOf(low, high), minor: [] });
-  return made;
-}
-
 function stepTicks(low, high, count) {
   const rough = (high - low) / count, decade = 10 ** Math.floor(Math.log10(rough));
   const steps = rough > 1 && rough < 86400 ? CLOCK_STEPS_S : [1, 2, 5, 10].map((each) => each * decade);
@@ -79,11 +67,7 @@ class TimeChart {
       axes.push(new Bokeh.LinearAxis({ y_range_name: "sky", ...degrees }));
       plot.add_layout(axes[2], "right");
     }
-    for (const axis of axes) {
-      axis.setv({ axis_line_color: RULE, major_tick_line_color: RULE, minor_tick_line_color: null, major_tick_in: 0 });
-      axis.setv({ major_label_text_color: MUTED, major_label_text_font: "system-ui", major_label_text_font_size: "11px" });
-    }
-    for (const grid of plot.center) grid.setv({ ticker: axes[grid.dimension].ticker, grid_line_color: RULE, grid_line_alpha: 0.6 });
+    styleAxes(plot, axes);
   }
 
   drawGlyphs() {

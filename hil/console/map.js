@@ -13,7 +13,7 @@ class PassMap {
     this.plot = Bokeh.Plotting.figure({
       x_range: range(), y_range: range(), x_axis_type: null, y_axis_type: null, min_border: 1,
       tools: [zoom, wheel], toolbar_location: null, sizing_mode: "stretch_both",
-      background_fill_color: ground.colors.sea, outline_line_color: RULE,
+      background_fill_color: ground.basemap.sea, outline_line_color: RULE,
     });
     Object.assign(this.plot.toolbar, { active_drag: zoom, active_scroll: wheel });
     const { x_range, y_range } = this.plot;
@@ -46,11 +46,7 @@ class PassMap {
     const along = { xs: field("xs"), ys: field("ys") };
     const paths = (each) => source({ ...each, xs: each.xs.map(numbers), ys: each.ys.map(numbers) });
     const named = (text_color, more) => ({ ...at, text: field("name"), text_color, text_baseline: "middle", ...SMALL_TEXT, ...more });
-    draw("Patches", paths(ground.land), { ...along, fill_color: color, line_color: null });
-    draw("MultiLine", paths(ground.coasts), { ...along, line_color: ground.colors.coast, line_width: 0.6 });
-    const towns = source(ground.towns);
-    draw("Scatter", towns, { ...at, marker: "square", size: 3, fill_color: MUTED, line_color: null });
-    draw("Text", towns, named("#8794a1", { x_offset: 5, text_font_size: "10px" }));
+    paintPlot(this.plot, ground.basemap).text_font_size = { value: "10px" };
     const count = ground.beams.x.length, name = ground.beams.x.map((_, beam) => (count > MOST_NUMBERED_BEAMS ? "" : `${beam + 1}`));
     const top = ground.beams.y.map((each, beam) => each + ground.beams.radius_km[beam]);
     this.beams = paths({ ...ground.beams, name, top, color: Array(count).fill(BEAM_ON) });

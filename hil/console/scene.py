@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from hil.charts.coastlines import shores_around
-from hil.charts.colors import COAST, LAND, SEA
+from hil.charts.basemap import draw_towns, land_map
+from hil.charts.labels import Labeller
 from hil.charts.plane import Floats, Plane
-from hil.charts.towns import towns_to_name
 from hil.recording.entries import RunStart
 from hil.recording.roster import Member
 from models import geo
@@ -18,6 +17,7 @@ from onboard.protocol.planning import BeamTable
 
 _LEAST_REACH_KM, _ROOM = 150.0, 1.1
 _SKY_KM = 1100.0  # about as far as a low satellite serves from
+_SIDE_PX = 380
 
 
 class Overhead(Struct):
@@ -49,7 +49,7 @@ class Scene:
         ground = {
             "key": self.key,
             "reach_km": reach_km,
-            **_basemap(plane, round(reach_km, -1)),
+            "basemap": _basemap(plane, round(reach_km, -1)),
             "beams": _paths(outlines) | _points(*centres) | {"radius_km": beams.radius_km},
         }
         if run is None:
@@ -78,23 +78,9 @@ def table_at(tables: Sequence[tuple[float, BeamTable]], time_s: float) -> BeamTa
 
 @lru_cache(4)
 def _basemap(plane: Plane, reach_km: float) -> dict[str, Any]:
-    places: list[tuple[float, float]] = []
-
-    def is_clear(_: str, x: float, y: float) -> bool:
-        """Names are wider than they are tall."""
-        if clear := all(abs(x - a) > 0.4 * reach_km or abs(y - b) > 0.06 * reach_km for a, b in places):
-            places.append((x, y))
-        return clear
-
-    shores, towns = shores_around(plane, reach_km), towns_to_name(plane, reach_km, is_clear)
-    coasts = [(np.where(each.coast, each.east_km, np.nan), each.north_km) for each in shores]
-    return {
-        "colors": {"sea": SEA, "coast": COAST},
-        "land": _paths(each[:2] for each in shores)
-        | {"color": [SEA if each.is_water else LAND for each in shores]},
-        "coasts": _paths(coasts),
-        "towns": {name: [each[place] for each in towns] for place, name in enumerate(("name", "x", "y"))},
-    }
+    plot = land_map(plane, reach_km)
+    draw_towns(plot, plane, Labeller(plot, _SIDE_PX))
+    return plot.as_plain_data()
 
 
 def _paths(paths: Iterable[tuple[Floats, Floats]]) -> dict[str, Any]:

@@ -4,12 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from hil.charts.colors import BLUE, MUTED, ORANGE, RED
+from hil.charts.plot import Axis, Box, Plot, Text
 from hil.recording.link import LinkView
-from hil.report.drawing import chart, legend_above
 from hil.summary.link import DecibelHistogram
 from hil.summary.statistics import RunStatistics
 from onboard.radio.modcods import BITS_PER_SYMBOL, MODCODS, THRESHOLDS_DB
@@ -42,54 +40,61 @@ def budget_rows(view: LinkView) -> list[Row]:
     return rows
 
 
-def sinr_chart(stats: RunStatistics) -> Figure:
-    figure, axes = chart("true SINR of a served terminal (dB)", "share (%)")
-    _plot_shares(axes, stats.link.sinr_db, lambda _: BLUE)
-    if stats.settings.array:
-        axes.axvline(THRESHOLDS_DB[0], color=RED, linestyle="--", linewidth=1.1, label="lowest MODCOD")
-        axes.axvline(THRESHOLDS_DB[-1], color=MUTED, linestyle="--", linewidth=1.1, label="top MODCOD")
-    legend_above(axes)
-    return figure
+def sinr_chart(stats: RunStatistics) -> Plot:
+    levels = [(THRESHOLDS_DB[0], RED, "lowest MODCOD"), (THRESHOLDS_DB[-1], MUTED, "top MODCOD")]
+    marked = levels if stats.settings.array else []
+    bars = _shares(stats.link.sinr_db, lambda _: (BLUE, ""))
+    plot = _plot_of(bars, "true SINR of a served terminal (dB)", [level_db for level_db, *_ in marked])
+    for each in marked:
+        plot.mark_level(*each)
+    return plot
 
 
-def interference_chart(stats: RunStatistics) -> Figure:
-    figure, axes = chart("interference over noise at a served terminal (dB)", "share (%)")
-    inr_db = stats.link.inr_db
-    _plot_shares(axes, inr_db, lambda level_db: ORANGE if level_db >= 0 else BLUE)
-    axes.axvline(0, color=MUTED, linewidth=1)
-    above = inr_db.share_from(0)
-    axes.fill([], [], color=BLUE, label=f"more noise ({1 - above:.0%})")
-    axes.fill([], [], color=ORANGE, label=f"more interference ({above:.0%})")
-    legend_above(axes)
-    return figure
+def interference_chart(stats: RunStatistics) -> Plot:
+    above = stats.link.inr_db.share_from(0)
+    looks = (BLUE, f"more noise ({1 - above:.0%})"), (ORANGE, f"more interference ({above:.0%})")
+    bars = _shares(stats.link.inr_db, lambda level_db: looks[int(level_db >= 0)])
+    plot = _plot_of(bars, "interference over noise at a served terminal (dB)", [0])
+    plot.mark_level(0, MUTED, dashed=False)
+    return plot
 
 
-def modcod_chart(stats: RunStatistics) -> Figure:
-    figure, axes = chart("MODCOD, by its bits a symbol", "share of frames (%)")
-    counts = stats.link.modcods
-    shares = np.array([counts[row] for row in range(len(MODCODS))]) * 100 / max(counts.total(), 1)
-    axes.bar(range(len(MODCODS)), shares, 0.8, color=BLUE)
-    named: list[int] = []
+def modcod_chart(stats: RunStatistics) -> Plot:
+    counts, rows = stats.link.modcods, range(len(MODCODS))
+    shares = np.array([counts[row] for row in rows]) * 100 / max(counts.total(), 1)
+    ticks = [(float(row), f"{BITS_PER_SYMBOL[row]:.1f}") for row in rows[::5]]
+    plot = Plot(
+        Axis(-1, len(rows), "MODCOD, by its bits a symbol", ticks=ticks),
+        Axis(0, 1.15 * max(shares.max(), 1), "share of frames (%)"),
+        boxes=[Box(row - 0.4, row + 0.4, 0, shares[row], BLUE) for row in rows],
+    )
     for row, _ in counts.most_common():
         clear = shares[row] == shares[max(row - 4, 0) : row + 5].max()
-        if clear and len(named) < _NAMED_MODCODS and all(abs(row - each) > 10 for each in named):
-            named.append(row)
-            side = "left" if row < 4 else "right" if row > len(MODCODS) - 5 else "center"
-            axes.annotate(MODCODS[row].name, (row, shares[row]), (0, 3), textcoords="offset points", ha=side)
-    rows = range(0, len(MODCODS), 5)
-    axes.set_xticks(rows, [f"{BITS_PER_SYMBOL[row]:.1f}" for row in rows])
-    axes.set(xlim=(-1, len(MODCODS)), ylim=(0, 1.15 * max(shares.max(), 1)))
-    axes.grid(False, axis="x")
-    return figure
+        if clear and len(plot.texts) < _NAMED_MODCODS and all(abs(row - each.x) > 10 for each in plot.texts):
+            side = "left" if row < 4 else "right" if row > len(rows) - 5 else "center"
+            plot.texts.append(Text(row, shares[row], MODCODS[row].name, align=side, offset=(0, 9)))
+    return plot
 
 
-def _plot_shares(axes: Axes, histogram: DecibelHistogram, color_at: Callable[[float], str]) -> None:
-    """The few at either extreme join the outermost bars."""
+def _shares(histogram: DecibelHistogram, look_at: Callable[[float], tuple[str, str]]) -> list[Box]:
+    """The few at either extreme join the outermost bars. A look is a colour and its label."""
     low_db, high_db = (max(histogram.percentile(each), _FAINTEST_DB) for each in (0.2, 99.8))
     width_db = max(np.ceil(2 * (high_db - low_db) / _MOST_BARS), 1) / 2
     edges_db = width_db * np.arange(low_db // width_db, high_db // width_db + 2)
     counts = np.histogram(
         histogram.levels_db.clip(low_db, high_db) + 1e-6, edges_db, weights=histogram.counts
     )[0]
-    colors = [color_at(each) for each in edges_db[:-1]]
-    axes.bar(edges_db[:-1], 100 * counts / max(counts.sum(), 1), 0.9 * width_db, align="edge", color=colors)
+    return [
+        Box(level_db, level_db + 0.9 * width_db, 0, share, *look_at(level_db))
+        for level_db, share in zip(edges_db[:-1], 100 * counts / max(counts.sum(), 1), strict=True)
+    ]
+
+
+def _plot_of(bars: list[Box], label: str, marked_db: list[float]) -> Plot:
+    low_db, high_db = min([bars[0].left, *marked_db]), max([bars[-1].right, *marked_db])
+    margin_db = 0.04 * (high_db - low_db)
+    return Plot(
+        Axis(low_db - margin_db, high_db + margin_db, label),
+        Axis(0, 1.05 * max(1, *(each.top for each in bars)), "share (%)"),
+        boxes=bars,
+    )

@@ -7,15 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-from matplotlib.figure import Figure
 
 from hil.charts.pages import Scripts, embedded_json, templates
+from hil.charts.plot import Plot
 from hil.recording.folder import REPORT, SUMMARY
 from hil.recording.roster import Member
 from hil.recording.thinning import thinning_text
 from hil.report import distributions, link
 from hil.report.course import run_timeline
-from hil.report.drawing import inline_svg, report_style
 from hil.report.handover import handover_timeline
 from hil.report.map import pass_map
 from hil.report.sinr_map import sinr_map
@@ -37,7 +36,7 @@ from onboard.protocol.records import IDLE
 FORMAT = "flare-report/1"
 
 _MAX_TABLE_ROWS = 200
-_FIGURES: dict[str, Callable[[RunStatistics], Figure]] = {
+_FIGURES: dict[str, Callable[[RunStatistics], Plot]] = {
     "map": pass_map,
     "compute_histogram": distributions.compute_histogram,
     "delivery": distributions.delivery_chart,
@@ -92,8 +91,7 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         recovery=recovery_text,
         commas="{:,}".format,
     )
-    with report_style():
-        figures = {name: inline_svg(draw(stats)) for name, draw in _figures(stats).items()}
+    plots = {name: draw(stats).as_plain_data() for name, draw in _figures(stats).items()}
     timelines = {"run": run_timeline(stats)}
     if stats.close_up.has_charts:
         timelines["handover"] = handover_timeline(stats)
@@ -113,9 +111,8 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
         view=stats.link.view,
         budget_rows=link.budget_rows(stats.link.view) if stats.link.view else [],
         summary=summary,
-        figures=figures,
         charts={name for each in timelines.values() for name in each.charts},
-        timelines=embedded_json(timelines),
+        drawn=embedded_json({"timelines": timelines, "plots": plots}),
         scripts=Scripts(Path(__file__).with_name("report.js")),
         operations=sorted(chain(*stats.operations.listed.values()), key=lambda each: each.slot),
         safe_spans=stats.operations.safe_spans(),
@@ -128,7 +125,7 @@ def _render(stats: RunStatistics, summary: dict[str, Any]) -> str:
     )
 
 
-def _figures(stats: RunStatistics) -> dict[str, Callable[[RunStatistics], Figure]]:
+def _figures(stats: RunStatistics) -> dict[str, Callable[[RunStatistics], Plot]]:
     """Those that this run has something to show in."""
     drawn, physical = _FIGURES.copy(), stats.settings.array is not None
     if stats.link.slots:

@@ -1,7 +1,10 @@
-// Draws the report's timelines: the whole run's, and one handover's from close up.
+// Draws the report's maps and distributions, and its timelines: the whole run's, and one handover's from close up.
 "use strict";
 
-const timelines = Object.entries(JSON.parse(document.getElementById("timelines").textContent)).map(([name, data]) => {
+const drawn = JSON.parse(document.getElementById("drawn").textContent);
+const plots = Object.entries(drawn.plots).map(([name, plot]) => showPlot(document.getElementById(`plot-${name}`), plot));
+
+const timelines = Object.entries(drawn.timelines).map(([name, data]) => {
   const buttons = document.querySelectorAll(`button[data-timeline="${name}"]`);
   const timeline = new Timeline(
     (chart) => document.getElementById(`chart-${chart}`),

@@ -1,14 +1,15 @@
 """The map of one slot of a physical world: the SINR on the ground, and each beam's true contour."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from contourpy import contour_generator
 
+from hil.charts.basemap import draw_graticule, draw_scale, draw_towns, land_map
 from hil.charts.colors import INK, MUTED, ORANGE
+from hil.charts.labels import Labeller
 from hil.charts.plane import Plane
+from hil.charts.plot import Curve, Plot, Points, Shading
 from hil.recording.entries import RunStart
 from hil.recording.link import LinkView
-from hil.report.basemap import draw_graticule, draw_land, draw_scale, draw_towns
-from hil.report.labels import Labeller
 from hil.summary.statistics import RunStatistics
 from models import geo
 from models.physical import Downlink, GroundMap, ground_map
@@ -26,7 +27,7 @@ _SECTIONS = ("payload", "array", "receiver", "frame", "planner")
 _KEYS = ("run.world", "run.seed", "weather.zenith_gas_db")
 
 
-def sinr_map(stats: RunStatistics) -> Figure:
+def sinr_map(stats: RunStatistics) -> Plot:
     run, view = stats.start, stats.link.view
     assert view
     assert view.radiated
@@ -36,48 +37,30 @@ def sinr_map(stats: RunStatistics) -> Figure:
     side_km = np.linspace(-reach_km, reach_km, _POINTS)
     ground = _ground(scenario, view, *plane.places(*np.meshgrid(side_km, side_km)))
 
-    figure = Figure((6.2, 6.85))
-    axes = figure.add_axes((0.07, 0.132, 0.915, 0.828))
-    axes.grid(False)
-    axes.spines[:].set_visible(True)
-    draw_land(axes, plane, reach_km)
-    draw_graticule(axes, plane, reach_km)
-    image = axes.imshow(
-        np.ma.masked_less(ground.sinr_db, THRESHOLDS_DB[0]),
-        "YlGnBu",
-        vmin=THRESHOLDS_DB[0],
-        vmax=THRESHOLDS_DB[-1],
-        extent=(-reach_km, reach_km, -reach_km, reach_km),
-        origin="lower",
-        aspect="auto",
-        interpolation="none",
-        zorder=0.8,
-    )
-    bar = figure.add_axes((0.2, 0.068, 0.65, 0.018))
-    figure.colorbar(image, bar, orientation="horizontal", extend="max", label="SINR of the best stream (dB)")
+    plot = land_map(plane, reach_km)
+    draw_graticule(plot, plane)
+    sinr_db = np.maximum(ground.sinr_db, THRESHOLDS_DB[0] - 1).round(1)
+    plot.shading = Shading(sinr_db, THRESHOLDS_DB[0], THRESHOLDS_DB[-1], "SINR of the best stream, in dB")
     for gains_dbi in np.moveaxis(ground.gains_dbi, -1, 0):
         if np.isfinite(peak_dbi := gains_dbi.max()):
-            below_db = np.maximum(gains_dbi - peak_dbi, -100)
-            axes.contour(
-                side_km, side_km, below_db, [-_CONTOUR_DB], colors=INK, linewidths=0.7, linestyles="-"
-            )
-    axes.plot([], [], color=INK, linewidth=0.7, label=f"beam, at -{_CONTOUR_DB:g} dB")
+            contours = contour_generator(side_km, side_km, np.maximum(gains_dbi - peak_dbi, -100))
+            plot.curves += [
+                Curve(*np.transpose(each), INK, f"beam, at -{_CONTOUR_DB:g} dB", 0.9)
+                for each in contours.lines(-_CONTOUR_DB)
+            ]
 
-    labeller = Labeller(axes, reach_km)
-    labeller.reserve(*draw_scale(axes, reach_km))
+    labeller = Labeller(plot)
+    draw_scale(plot, labeller)
     x, y = plane.project(lat_deg, lon_deg)
     labeller.avoid(x, y)
-    size, others = 3 if len(x) > 200 else 4.5, np.setdiff1d(np.arange(len(x)), served)
-    axes.plot(
-        x[others], y[others], "o", mfc="white", mec=MUTED, mew=0.7, ms=size, label="not served", zorder=4
-    )
-    axes.plot(x[served], y[served], "o", color=ORANGE, mec="white", mew=0.5, ms=5.5, label="served", zorder=5)
-    star = x[view.terminal], y[view.terminal]
-    axes.plot(*star, "*", color=ORANGE, mec="white", mew=0.6, ms=12, label="of the link budget", zorder=6)
-    draw_towns(axes, plane, reach_km, labeller)
-    axes.set(xlim=(-reach_km, reach_km), ylim=(-reach_km, reach_km))
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1.003), ncols=4, borderaxespad=0, handletextpad=0.3)
-    return figure
+    size, others = 4 if len(x) > 200 else 5.5, np.setdiff1d(np.arange(len(x)), served)
+    plot.points += [
+        Points(x[others], y[others], "#ffffff", "not served", size=size, edge=MUTED),
+        Points(x[served], y[served], ORANGE, "served", size=7),
+        Points(x[[view.terminal]], y[[view.terminal]], ORANGE, "of the link budget", "star", 17),
+    ]
+    draw_towns(plot, plane, labeller)
+    return plot
 
 
 def _clear_sky_scenario(run: RunStart) -> Scenario:

@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ground.beams import design_beams
+from hil.charts.basemap import draw_graticule, draw_scale, draw_towns, land_map
+from hil.charts.labels import Labeller
 from hil.charts.plane import Plane
-from hil.report.basemap import draw_graticule, draw_land, draw_scale, draw_towns
-from hil.report.labels import Labeller
+from hil.charts.plot import TEXT_PX, Plot
 from hil.studies.charts import COLOURS, WIDTH_IN
 from hil.studies.tables import Row
 from models.demand.movielens import MovieLens
@@ -18,6 +19,7 @@ from models.world import World
 from onboard.protocol.records import IDLE
 
 _SIDE_IN, _LEFTS_IN = 3.0, (0.48, 4.1)
+_PT_PER_PX = 0.75
 
 
 class _Map:
@@ -25,12 +27,9 @@ class _Map:
         area, height_in = world.scenario.area, figure.get_figheight()
         box = (_LEFTS_IN[column] / WIDTH_IN, bottom_in / height_in, _SIDE_IN / WIDTH_IN, _SIDE_IN / height_in)
         self.axes: Axes = figure.add_axes(box, title=title)
-        self._plane, self._reach_km = Plane(area.lat_deg, area.lon_deg), 1.15 * area.radius_km
-        self.labeller = Labeller(self.axes, self._reach_km)
-        self.axes.grid(False)
-        self.axes.spines[:].set_visible(True)
-        draw_land(self.axes, self._plane, self._reach_km)
-        draw_graticule(self.axes, self._plane, self._reach_km)
+        self._plane = Plane(area.lat_deg, area.lon_deg)
+        self._basemap = land_map(self._plane, 1.15 * area.radius_km)
+        self.labeller = Labeller(self._basemap, 72 * _SIDE_IN / _PT_PER_PX)
         self.line(
             *self._plane.circle(area.radius_km), "--", color="#555555", linewidth=0.8, label="Footprint"
         )
@@ -58,10 +57,11 @@ class _Map:
 
     def finish(self, named: bool = False) -> None:
         """Names crowd a map that has much else on it."""
+        draw_graticule(self._basemap, self._plane)
+        draw_scale(self._basemap, self.labeller)
         if named:
-            draw_towns(self.axes, self._plane, self._reach_km, self.labeller)
-        draw_scale(self.axes, self._reach_km)
-        self.axes.set(xlim=(-self._reach_km, self._reach_km), ylim=(-self._reach_km, self._reach_km))
+            draw_towns(self._basemap, self._plane, self.labeller)
+        _paint_basemap(self.axes, self._basemap)
         self.axes.legend(
             loc="upper center",
             bbox_to_anchor=(0.5, -0.07),
@@ -70,6 +70,26 @@ class _Map:
             columnspacing=0.9,
             handletextpad=0.4,
         )
+
+
+def _paint_basemap(axes: Axes, plot: Plot) -> None:
+    axes.grid(False)
+    axes.spines[:].set_visible(True)
+    for area in plot.areas:
+        axes.fill(area.x, area.y, color=area.color, linewidth=0, zorder=0.4)
+    for curve in plot.curves:
+        axes.plot(curve.x, curve.y, color=curve.color, linewidth=_PT_PER_PX * curve.width, zorder=0.9)
+    for towns in plot.points:
+        axes.plot(towns.x, towns.y, "s", color=towns.color, markersize=_PT_PER_PX * towns.size, zorder=3)
+    for text in plot.texts:
+        size = _PT_PER_PX * TEXT_PX
+        axes.text(
+            text.x, text.y, text.text, color=text.color, size=size, ha=text.align, va="center", zorder=6
+        )
+    for axis, described in ((axes.xaxis, plot.x), (axes.yaxis, plot.y)):
+        ticks = dict(described.ticks or ())
+        axis.set_ticks(list(ticks), list(ticks.values()))
+    axes.set(facecolor=plot.sea, xlim=(plot.x.low, plot.x.high), ylim=(plot.y.low, plot.y.high))
 
 
 def draw_footprint(world: World) -> tuple[Figure, list[Row]]:

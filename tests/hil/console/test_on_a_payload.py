@@ -39,7 +39,7 @@ def test_an_operator_watches_and_commands_through_a_restart(
     expect(page.locator("#no-map")).to_have_text("The payload has no beam table yet.")
     send(page, "set_test_source", on="true")
     expect(page.locator("#beams tr")).to_have_count(9)
-    until(page, "page.map?.ground.beams.x.length === 8 && page.map.ground.land.xs.length > 0")
+    until(page, "page.map?.ground.beams.x.length === 8 && page.map.ground.basemap.areas.length > 0")
     until(page, "page.timeline.charts.get('*beams:rate_bps').chart.lines[7]?.values.at(-1) > 0")
 
     send(page, "set_limits", channel="power_w", high="2000")

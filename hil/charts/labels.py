@@ -1,19 +1,18 @@
 """Names on a map, each put where it hides the least."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-_SIZE_PT, _LETTER_PT, _GAP_PT = 8.0, 4.9, 4.0
+from hil.charts.plot import MAP_PX, TEXT_PX, Plot, Text
+
+_LETTER_PX, _GAP_PX = 0.6 * TEXT_PX, 0.5 * TEXT_PX
 _SIDES = ((1, -1), (1, 1), (-1, -1), (-1, 1), (1, 0), (-1, 0), (0, 1), (0, -1))  # east and north
 
 
 class Labeller:
-    """For square axes that span `reach_km` either side of the origin."""
-
-    def __init__(self, axes: Axes, reach_km: float) -> None:
-        self._axes, self.reach_km = axes, reach_km
-        self._km_per_pt = 2 * reach_km / (axes.bbox.width * 72 / axes.figure.dpi)
+    def __init__(self, plot: Plot, side_px: float = MAP_PX) -> None:
+        self._plot, self.reach_km = plot, plot.x.high
+        self._km_per_px = 2 * self.reach_km / side_px
         self._boxes: list[tuple[float, float, float]] = []  # centre and half the width
         self._avoided = np.empty((0, 2))
 
@@ -26,9 +25,9 @@ class Labeller:
 
     def place(self, text: str, x: float, y: float, color: str, clearance_km: float = 0.0) -> bool:
         """Write beside the point, unless every side is taken by another label or is off the map."""
-        half_width = len(text) * _LETTER_PT / 2 * self._km_per_pt
-        half_height = 0.55 * _SIZE_PT * self._km_per_pt
-        gap = _GAP_PT * self._km_per_pt + clearance_km
+        half_width = len(text) * _LETTER_PX / 2 * self._km_per_px
+        half_height = 0.55 * TEXT_PX * self._km_per_px
+        gap = _GAP_PX * self._km_per_px + clearance_km
         choices: list[tuple[int, int, float, float, int]] = []
         for east, north in _SIDES:
             step = gap / np.hypot(east, north)
@@ -46,7 +45,5 @@ class Labeller:
         *_, a, b, east = min(choices)
         self._boxes.append((a, b, half_width))
         align = ("center", "left", "right")[east]
-        self._axes.text(
-            a - east * half_width, b, text, color=color, size=_SIZE_PT, ha=align, va="center", zorder=6
-        )
+        self._plot.texts.append(Text(a - east * half_width, b, text, color, align))
         return True
