@@ -67,7 +67,7 @@ function showPlot(place, plot) {
   const figure = Bokeh.Plotting.figure({
     x_range: range(x), y_range: range(y), x_axis_type: scale(x), y_axis_type: scale(y), tools: [], toolbar_location: null,
     sizing_mode: "stretch_both", min_border_left: sea ? 48 : 62, min_border_right: sea ? 2 : 24, min_border_top: 6,
-    ...(sea ? { background_fill_color: sea, outline_line_color: RULE, min_border_bottom: 22 } : { outline_line_color: null }),
+    ...(sea ? { background_fill_color: sea, outline_line_color: RULE, min_border_bottom: 28 } : { outline_line_color: null }),
   });
   const axes = [figure.below[0], figure.left[0]];
   [x, y].forEach(({ label, unit, ticks }, index) => {

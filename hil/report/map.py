@@ -41,7 +41,7 @@ def pass_map(stats: RunStatistics) -> Plot:
     for line in lines[:_MAX_NAMED_TRACKS]:
         labeller.avoid(*line)
     gateway = plane.project([run.gateway.lat_deg], [run.gateway.lon_deg])
-    plot.points.append(Points(*gateway, GREEN, "gateway", "triangle", 14))
+    plot.points.append(Points(*gateway, GREEN, "gateway", "triangle", 19))
     _draw_terminals(plot, stats, plane, labeller)
     _draw_beams(plot, stats, plane, labeller)
     draw_towns(plot, plane, labeller)

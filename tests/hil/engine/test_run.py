@@ -135,7 +135,7 @@ def test_the_report_needs_no_network_and_names_stay_text(twins):
 
     tags, links, text = [], [], []
     Page().feed((twins[0] / "report.html").read_text(encoding="utf-8"))
-    assert (tags.count("script"), tags.count("svg")) == (6, 6)  # the charts' data, Bokeh's two, and our three
+    assert tags.count("script") == 7  # the charts' data, Bokeh's two, and our four
     assert all(link.startswith(("#", "data:")) for link in links)
     assert {MARKUP, FORMULA} <= set(text)
     assert any(summary_of(twins[0])["machine"]["processor"] in each for each in text)

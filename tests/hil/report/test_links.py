@@ -19,9 +19,10 @@ from hil.summary.statistics import RunStatistics, folder_statistics
 from onboard.core.errors import InputError
 from onboard.core.machine import describe_machine
 from onboard.protocol.handover import BenchSlot
+from tests.browser import browser, until, visit
 from tests.hil.engine.conftest import physical_rig
 
-__all__ = ["physical_rig"]
+__all__ = ["browser", "physical_rig", "visit"]
 
 OF_THE_PAPER = ("CSI", "precoder", "leakage", "bit/s/Hz", "Solver")
 OF_A_PHYSICAL_WORLD = ("MODCOD", "frames lost", "stream", "Cells", "flux")
@@ -30,6 +31,19 @@ OF_A_PHYSICAL_WORLD = ("MODCOD", "frames lost", "stream", "Cells", "flux")
 def text_of(page):
     shown = page.read_text(encoding="utf-8").partition("<details><summary>Scenario")[0]
     return html.unescape(re.sub("<[^>]*>", "", shown))
+
+
+def test_the_map_of_sinr_is_painted_with_its_contours(physical_rig, tmp_path, visit):
+    flown = physical_rig().fly()
+    stats = RunStatistics(describe_run(flown.contact_plan, [describe_machine()] * 2, []))
+    for entry in flown.flight.log:
+        stats.add(entry)
+    page = visit(write_results(stats, tmp_path).as_uri())
+    until(page, "plots.every((each) => each.view?.has_finished())")
+    assert "beam, at -3 dB" in page.locator("#plot-sinr_map .legend").text_content()
+    shading = page.evaluate("drawn.plots.sinr_map.shading")
+    assert np.min(shading["values"]) < shading["low"] < np.max(shading["values"])
+    assert (page.errors, page.asked) == ([], [])
 
 
 def test_a_physical_run_is_reported_from_its_recording_alone(physical_rig, tmp_path):
@@ -46,7 +60,7 @@ def test_a_physical_run_is_reported_from_its_recording_alone(physical_rig, tmp_p
     assert summary["frames_lost_fraction"] == sum(flown.column("frames_lost")) / sum(
         flown.column("frames_sent")
     )
-    assert all(each in text for each in (*OF_A_PHYSICAL_WORLD, "beam, at -3 dB", "Terminal's G/T", "Margin"))
+    assert all(each in text for each in (*OF_A_PHYSICAL_WORLD, "Terminal's G/T", "Margin"))
     assert [each for each in OF_THE_PAPER if each in text] == []
 
     fades = recorded_csi(tmp_path / "recording.mcap")

@@ -21,8 +21,8 @@ from tests.browser import browser, fits_a_phone, until, visit
 __all__ = ["browser", "visit"]
 
 
-def timelines_in(page):
-    return json.loads(re.search('id="timelines">(.*?)</script>', page)[1])
+def drawn_in(page):
+    return json.loads(re.search('id="drawn">(.*?)</script>', page)[1])
 
 
 def test_names_stay_text_in_the_report(whole_run):
@@ -31,6 +31,17 @@ def test_names_stay_text_in_the_report(whole_run):
     for name in whole_run.names:
         assert name in text
         assert "<" not in name or name not in page
+
+
+def test_the_distributions_hold_every_plan_and_every_delivery(whole_run):
+    plots = drawn_in((whole_run.folder / "report.html").read_text(encoding="utf-8"))["plots"]
+    stats = folder_statistics(whole_run.folder)
+    plans = [each["top"] for each in plots["compute_histogram"]["boxes"] if each["label"] == "compute"]
+    assert sum(plans) == stats.compute_s.count
+    assert sum(each["top"] for each in plots["sinr"]["boxes"]) == pytest.approx(100)
+    assert {(each["y"][0], each["y"][-1]) for each in plots["delivery"]["curves"]} == {(0, 100)}
+    shown = {each["label"]: len(each["x"]) for each in plots["map"]["points"]}
+    assert shown["terminal"] + shown.get("no beam", 0) == len(stats.start.terminals)
 
 
 def test_no_cell_of_the_table_is_a_formula(whole_run):
@@ -43,7 +54,10 @@ def test_no_cell_of_the_table_is_a_formula(whole_run):
 def test_in_chromium_the_charts_hover_and_zoom_together_with_no_error_or_request(whole_run, visit):
     page = visit((whole_run.folder / "report.html").as_uri())
     until(page, "timelines.every((each) => [...each.charts.values()].every((chart) => chart.drawing.view))")
-    assert [page.locator(each).count() for each in ("main svg", "main .chart", "img")] == [6, 8, 0]
+    until(page, "plots.every((each) => each.view?.has_finished())")
+    assert [page.locator(each).count() for each in (".map", ".graph", "main .chart", "img")] == [1, 5, 8, 0]
+    frame = page.evaluate("(({width, height}) => [width, height])(plots[0].view.frame.bbox)")
+    assert frame[0] == pytest.approx(frame[1], abs=2)  # so that the map's distances are true
     assert all(name in page.locator("main").text_content() for name in whole_run.names)
 
     def spans_s():
@@ -109,7 +123,7 @@ def test_a_chain_has_a_timeline_and_a_table_with_its_names_as_text(satellites, s
         story.take(each, name).joint(2 if each else 0, each).fly(8, each)
     stats = story.gap(5).stats()
     page = write_results(stats, tmp_path).read_text(encoding="utf-8")
-    served = timelines_in(page)["run"]["charts"]["service"]
+    served = drawn_in(page)["timelines"]["run"]["charts"]["service"]
     assert "gap" in [each["label"] for each in served["bars"]]
     assert set(names) <= {*served["rows"], *(each["text"] for each in served["bars"])}
     assert all(name not in page for name in names)
