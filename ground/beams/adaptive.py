@@ -1,13 +1,10 @@
 """The paper's Algorithm 1: a beam on the centroid of each K-means++ cluster, out to its farthest user."""
 
-import warnings
-
 import numpy as np
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from ground.beams.circles import Layout, assign, distances_km, enclosing_centre, fitted_radius_km
+from ground.beams.kmeans import centroids
 from models import geo
 from models.scenario.sections import Beams
 from onboard.protocol.records import IDLE
@@ -40,12 +37,7 @@ def _uncovered(layout: Layout) -> int:
 
 
 def _centroids(points: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # users all but on one spot give fewer clusters
-        means = KMeans(count, init="k-means++", n_init=1, random_state=int(random.integers(2**31))).fit(
-            points
-        )
-    centres = geo.normalised(means.cluster_centers_)
+    centres = geo.normalised(centroids(points, count, int(random.integers(2**31))))
     return np.where(centres.any(axis=1, keepdims=True), centres, points[0])  # antipodes have no centroid
 
 

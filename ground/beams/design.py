@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ground.beams.adaptive import adaptive_layout
 from ground.beams.cells import cell_layout
 from ground.beams.fixed import fixed_layout
 from models import geo
@@ -26,12 +27,10 @@ def design_beams(
     elif beams.design == "fixed":
         layout = fixed_layout(points, scenario.area, beams, max_users)
     else:
-        from ground.beams.adaptive import adaptive_layout  # scikit-learn takes a second to import
-
         random = stream(scenario.run.seed, "beams")
         layout = adaptive_layout(points, beams, max_users, random)
         if beams.design == "balanced":
-            from ground.beams.balanced import balanced_layout
+            from ground.beams.balanced import balanced_layout  # Numba is slow to import
 
             demand = np.ones(len(points)) if demand is None else demand
             layout = balanced_layout(scenario, points, layout, demand, max_users, random)

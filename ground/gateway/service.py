@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-import ground.beams.adaptive  # noqa: F401  (slow to import, so done while the rig builds its world)
 from ground.beams import design_beams
 from ground.beams.redesign import redesign
 from ground.cache import place_cache
