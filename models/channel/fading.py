@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import j0
 
 _JAKES_PATHS = 32
 
@@ -55,6 +54,8 @@ def autoregressive(
 
 def jakes_correlation(cycles_per_slot: float, slots: np.ndarray) -> np.ndarray:
     """J0(2 pi cycles_per_slot n) for each lag n in `slots`, which need not be whole."""
+    from scipy.special import j0  # slow to import
+
     return j0(2 * np.pi * cycles_per_slot * slots)
 
 

@@ -1,7 +1,6 @@
 """The patterns of a dish and of the array, as ratios of power."""
 
 import numpy as np
-from scipy.special import j1
 
 from onboard.protocol.planning import ArraySettings
 from onboard.radio.array import LIGHT_M_PER_S
@@ -12,6 +11,8 @@ def aperture_pattern(diameter_m: float, carrier_hz: float, cosine: np.ndarray) -
 
     This is TR 38.811's circular aperture. Behind the dish it stays as at 90 degrees. With no dish it is 1.
     """
+    from scipy.special import j1  # slow to import
+
     sine = np.sqrt(1 - np.clip(cosine, 0, 1) ** 2)
     x = np.maximum(np.pi * diameter_m * carrier_hz / LIGHT_M_PER_S * sine, 1e-9)
     return (2 * j1(x) / x) ** 2

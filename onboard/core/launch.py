@@ -51,9 +51,13 @@ def launch(module: str) -> None:
 
 
 def collect_garbage_rarely() -> None:
-    """At Python's usual rate, the collector takes a tenth of the time in which the libraries load."""
+    """At Python's usual rate, the collector takes a tenth of the time in which the libraries load.
+
+    Its last passes over them, as the process ends, would take as long again.
+    """
     import gc
 
+    atexit.register(gc.freeze)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 

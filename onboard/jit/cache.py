@@ -21,6 +21,7 @@ import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from onboard.core.console import note
 from onboard.core.errors import InputError
@@ -111,7 +112,8 @@ class EntryCache(caching.NullCache):
         if contents is None:
             note(f"warning: the cached kernel {path} is damaged, and must be compiled again")
             return None
-        target_context.refresh()
+        # Numba's own cache would load every implementation that it compiles with, which takes half a second.
+        rtsys.initialize(target_context)
         return compiler.CompileResult._rebuild(target_context, *pickle.loads(contents))  # type: ignore[attr-defined]
 
     def save_overload(self, sig: tuple, cres: Any) -> None:
