@@ -49,7 +49,7 @@ def draw_graticule(plot: Plot, plane: Plane) -> None:
             plot.y.ticks += _crossings(x, y, reach_km, name)
             if polar and np.abs([x, y]).max() < reach_km:  # a ring around the pole meets no edge
                 plot.texts.append(Text(x.min(), y[x.argmin()], name, MUTED))
-    for lon in np.arange(-180, 180, 30) if polar else _round_degrees(west, east):
+    for lon in multiples(30, -180, 179) if polar else _round_degrees(west, east):
         x, y = plane.project(np.linspace(south, north, 200), np.full(200, lon))
         plot.curves.insert(0, Curve(x, y, RULE, width=0.8))
         plot.x.ticks += _crossings(y, x, reach_km, _degrees((lon + 180) % 360 - 180, "E", "W"))

@@ -111,7 +111,7 @@ def multiples(step: float, low: float, high: float) -> Floats:
     return step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
 
 
-def _rounded(values: np.ndarray | np.generic) -> Any:
+def _rounded(values: np.ndarray) -> Any:
     """A coast would otherwise take three times the text. A pair, such as a line's ends, stays exact."""
     largest = np.abs(values[np.isfinite(values)]).max(initial=0) if values.size > 2 else 0
     return (values.round(_DIGITS - int(np.log10(largest))) if largest else values).tolist()

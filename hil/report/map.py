@@ -116,13 +116,13 @@ def _draw_track(
 
 def _draw_beams(plot: Plot, stats: RunStatistics, plane: Plane, labeller: Labeller) -> None:
     beams = zip(stats.beams.lat_deg, stats.beams.lon_deg, stats.beams.radius_km, strict=True)
-    outlines = [np.column_stack(plane.project(*Plane(lat, lon).circle(radius))) for lat, lon, radius in beams]
+    outlines = [plane.project(*Plane(lat, lon).circle(radius)) for lat, lon, radius in beams]
     many, label = len(outlines) > _MAX_NUMBERED_BEAMS, "cell" if stats.settings.array else "beam"
-    plot.areas += [Area(*each.T, BLUE, 0.09) for each in outlines]
-    plot.curves += [Curve(*each.T, BLUE, label, 1.1) for each in outlines]
-    for beam, outline in enumerate([] if many else outlines):
-        labeller.avoid(*outline[::6].T)
-        east, north = outline[1:].mean(axis=0)
+    plot.areas += [Area(x, y, BLUE, 0.09) for x, y in outlines]
+    plot.curves += [Curve(x, y, BLUE, label, 1.1) for x, y in outlines]
+    for beam, (x, y) in enumerate([] if many else outlines):
+        labeller.avoid(x[::6], y[::6])
+        east, north = x[1:].mean(), y[1:].mean()
         radius_km = stats.beams.radius_km[beam]
         roomy = radius_km > labeller.reach_km / 8  # then its number goes inside
         labeller.place(str(beam + 1), east, north, BLUE, radius_km / 2 if roomy else 0.9 * radius_km)

@@ -44,10 +44,9 @@ def sinr_map(stats: RunStatistics) -> Plot:
     for gains_dbi in np.moveaxis(ground.gains_dbi, -1, 0):
         if np.isfinite(peak_dbi := gains_dbi.max()):
             contours = contour_generator(side_km, side_km, np.maximum(gains_dbi - peak_dbi, -100))
-            plot.curves += [
-                Curve(*np.transpose(each), INK, f"beam, at -{_CONTOUR_DB:g} dB", 0.9)
-                for each in contours.lines(-_CONTOUR_DB)
-            ]
+            for line in contours.lines(-_CONTOUR_DB):
+                east_km, north_km = np.asarray(line).T
+                plot.curves.append(Curve(east_km, north_km, INK, f"beam, at -{_CONTOUR_DB:g} dB", 0.9))
 
     labeller = Labeller(plot)
     draw_scale(plot, labeller)
