@@ -4,6 +4,7 @@ import json
 import math
 import signal
 import sys
+import textwrap
 from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -44,7 +45,9 @@ Pairs = Annotated[list[str] | None, Argument(metavar="KEY=VALUE", help="Its argu
 Channels = Annotated[list[str] | None, Argument(metavar="CHANNEL", help="Only these.", show_default=False)]
 
 _USAGES = "\n".join(
-    f"{each.usage}\n    {each.help.partition('. ')[0].rstrip('.')}" for each in COMMANDS.values()
+    textwrap.fill(each.usage, 76, subsequent_indent=" " * 8, break_on_hyphens=False)
+    + f"\n    {each.help.partition('. ')[0].rstrip('.')}"
+    for each in COMMANDS.values()
 )
 
 

@@ -88,6 +88,8 @@ def train(
     overrides = [*(overrides or ()), *as_settings(**place_settings(lat, lon, place))]
     if overrides and not simulated:
         raise InputError(f"--set and a place change simulated channels, and {source} is not a scenario")
+    if axes and source and (os.path.isdir(source) or source.suffix.lower() == ".mcap"):
+        raise InputError(f"--axes is for an array of channels, and {source} is a run")
     scenario = one_pass(
         scenario_of(source if simulated else None, overrides, {"seed": seed, "channels_axes": axes})
     )

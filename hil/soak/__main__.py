@@ -5,7 +5,8 @@ import sys
 from importlib.util import find_spec
 
 from onboard.core.console import exit_code_of
-from onboard.core.errors import FlareError, InputError
+from onboard.core.errors import InputError
+from onboard.core.extras import missing_extra_error
 from onboard.core.threads import one_blas_thread
 
 
@@ -26,7 +27,7 @@ def main() -> int:
     if arguments.baseline_slot is not None and arguments.baseline_slot < 1:
         raise InputError("--baseline-slot must be 1 or more")
     if not find_spec("psutil"):
-        raise FlareError("the soak needs psutil: install flare-leo[dev], or run `make soak`")
+        raise missing_extra_error("the soak", "psutil", "dev")
     one_blas_thread()
     from hil.soak.run import soak
 

@@ -1,6 +1,7 @@
 """Flying a grid's points that are not yet done."""
 
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 from ground.gateway.models import checked_model
@@ -16,6 +17,7 @@ from models.wording import counted
 from onboard.core.activity import LONGEST_S, naming_frozen_lock_holders
 from onboard.core.console import note
 from onboard.core.errors import FlareError
+from onboard.core.extras import missing_extra_error
 from onboard.core.text import printable
 from onboard.plugins.code import UserCode
 from onboard.runtime.startup import warm_payload
@@ -26,11 +28,7 @@ _MOST_NOTES_TOLD = 30  # each place or day may have its own
 
 def run_sweep(grid: Grid, out: Path | None, jobs: int, scheduler: str | None) -> None:
     """Prints the means. Raises FlareError, with all else written, if a point failed."""
-    named = (each.handover.model_file for _, each in grid.points if isinstance(each, Scenario))
-    for path in filter(None, dict.fromkeys(named)):
-        checked_model(path)  # once, and as bad input rather than as a failure of each point
-    if grid.plugin and not scheduler:  # likewise; a cluster's workers may have libraries that are not here
-        UserCode(grid.plugin)
+    _check_needs(grid, flown_here=not scheduler)
     manifest = manifest_of(grid)
     folder, total = out or default_folder(manifest), len(grid.points)
     failures: dict[int, Failure] = {}
@@ -54,6 +52,19 @@ def run_sweep(grid: Grid, out: Path | None, jobs: int, scheduler: str | None) ->
             f"{len(failures):,} of {counted(total, 'point')} failed, as {folder / TABLE} tells; "
             "the same command tries them again"
         )
+
+
+def _check_needs(grid: Grid, flown_here: bool) -> None:
+    """Once, and as bad input rather than as a failure of each point."""
+    scenarios = [each for _, each in grid.points if isinstance(each, Scenario)]
+    for path in filter(None, dict.fromkeys(each.handover.model_file for each in scenarios)):
+        checked_model(path)
+    if not flown_here:  # a cluster's workers may have libraries that are not here
+        return
+    if grid.plugin:
+        UserCode(grid.plugin)
+    if any(each.weather.rain_mm_h for each in scenarios) and not find_spec("itur"):
+        raise missing_extra_error("weather.rain_mm_h", "itur", "rain")
 
 
 def _fly(

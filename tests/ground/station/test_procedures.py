@@ -108,7 +108,7 @@ def test_a_commanded_precoder_survives_kill_9_with_no_option_but_the_link(start_
 
 
 def test_the_help_lists_every_command(flare):
-    out = flare("cmd", "--help")[1]
+    out = " ".join(flare("cmd", "--help")[1].split())  # a long usage is wrapped
     assert all(each.usage in out for each in COMMANDS.values())
 
 

@@ -1,7 +1,10 @@
 import re
+import runpy
+import sys
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 from hil.cli import app
 from onboard.core.console import exit_code_of
@@ -43,3 +46,51 @@ def test_no_line_of_help_is_cut_off(flare, group, monkeypatch):
     listed = flare(*group, "--help")[1].partition("Commands:")[2]
     assert listed.count("\n") > 10
     assert "..." not in listed
+
+
+def test_all_help_fits_80_columns(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    commands = (root := get_command(app)).commands
+    for words in [*([each] for each in commands), *(["ground", e] for e in commands["ground"].commands)]:
+        root.main([*words, "--help"], "flare", standalone_mode=False)
+        assert max(map(len, capsys.readouterr().out.splitlines())) <= 80, words
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("rnu", ["run"]),
+        ("ground stats", ["status"]),
+        ("plot", []),
+        ("ground start", []),
+        ("--verison", ["--version"]),
+        ("--season", []),
+        ("run --slot 3", ["--slots"]),
+        ("run --latitude 3", ["--lat"]),
+        ("run --json", []),
+        ("ground ping --timeout 1", ["--timeout-s"]),
+        ("ground ping --out x", []),
+    ],
+)
+def test_a_usage_error_offers_only_near_names(flare, typed, offered):
+    code, _, errors = flare(*typed.split())
+    assert (code, "No such" in errors) == (2, True)
+    offer = re.search(r"(?:Did you mean|Possible options:)(.*)", errors)
+    assert [each for each in re.findall(r"[\w-]+", offer[1] if offer else "") if each != "or"] == offered
+
+
+def test_a_missing_extra_is_bad_input_to_a_sweep_and_to_the_soak(flare, monkeypatch):
+    monkeypatch.setitem(sys.modules, "itur", None)
+    code, _, errors = flare("sweep", "--world", "ka-band", "--vary", "rain_mm_h=0,5", "--slots", "5")
+    assert (code, errors.endswith("pip install 'flare-leo[rain]'\n")) == (2, True)
+    assert not Path("runs").exists()
+
+    monkeypatch.setitem(sys.modules, "psutil", None)
+    monkeypatch.setattr(sys, "argv", ["soak"])
+    with pytest.raises(SystemExit, match="2"):
+        runpy.run_module("hil.soak")
+
+
+def test_training_on_a_run_refuses_axes_that_it_would_ignore(flare):
+    code, _, errors = flare("train", ".", "--axes", "terminal,slot,antenna")
+    assert (code, "--axes is for an array" in errors) == (2, True)
