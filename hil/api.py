@@ -32,14 +32,13 @@ class Run:
     folder: Path | None  # None if no `out` was given
 
 
-def load_scenario(path: _File | None = None, /, **settings: Any) -> Scenario:
+def load_scenario(path: _File | None = None, **settings: Any) -> Scenario:
     """The defaults, changed by a scenario file and then by settings, which are named as for `--set`."""
     return scenarios.load_scenario(path, [f'{key}="{value}"' for key, value in settings.items()])
 
 
 def fly(
     scenario: Scenario | _File | None = None,
-    /,
     *,
     out: _File | None = None,
     solver: _File | None = None,

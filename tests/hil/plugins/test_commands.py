@@ -23,8 +23,9 @@ def flare(*arguments, code=0):
 
 @pytest.fixture(scope="module")
 def flown(examples, tmp_path_factory):
-    scenario = hil.load_scenario(timing="paper", focus=True, **SMALL)
-    return hil.fly(scenario, slots=24, solver=examples / "wmmse.py", out=tmp_path_factory.mktemp("run"))
+    scenario = hil.load_scenario(path=None, timing="paper", focus=True, **SMALL)
+    out = tmp_path_factory.mktemp("run")
+    return hil.fly(scenario=scenario, slots=24, solver=examples / "wmmse.py", out=out)
 
 
 def test_the_front_door_gives_the_summary_and_the_slots_of_its_folder(flown):
