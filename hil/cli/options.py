@@ -106,7 +106,7 @@ def one_pass(scenario: "Scenario") -> "Scenario":
     return with_settings(scenario, {"run.duration_s": None})
 
 
-def place_settings(lat: float | None, lon: float | None, place: str | None = None) -> dict[str, object]:
+def place_settings(lat: float | None, lon: float | None, place: str | None) -> dict[str, object]:
     """The area's centre, as flags for `scenario_of` or `as_settings`."""
     if place is not None:
         if lat is not None or lon is not None:

@@ -7,7 +7,15 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from hil.cli.options import ChannelAxes, ChannelsFile, HangSeconds, PlannerFile, SolverFile, as_settings
+from hil.cli.options import (
+    AsJson,
+    ChannelAxes,
+    ChannelsFile,
+    HangSeconds,
+    PlannerFile,
+    SolverFile,
+    as_settings,
+)
 from onboard.core.errors import InputError
 from onboard.core.threads import one_blas_thread
 from onboard.plugins.files import HANG_S, chosen_plugin
@@ -29,7 +37,7 @@ def replay(
     tolerance: Annotated[
         float, Option(metavar="SHARE", help="The relative gap that is no difference.")
     ] = 1e-3,
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    as_json: AsJson = False,
     solver: SolverFile = None,
     planner: PlannerFile = None,
     channels: ChannelsFile = None,

@@ -34,7 +34,7 @@ class Source:
         return None
 
     def scene(self, time_s: float) -> Scene | None:
-        return None
+        raise NotImplementedError
 
     def sky(self, scene: Scene, time_s: float) -> list[Overhead]:
         return []

@@ -28,7 +28,6 @@ _LATEST_ANSWER_S = 30.0  # in real time an answer can be recorded well after its
 
 @dataclass
 class Replay:
-    recording: Path
     start: RunStart
     roster: Roster
     machine: Machine
@@ -73,7 +72,7 @@ def replay_run(
         progress("slot", slots) as show,
     ):
         board = address.board if address else ""
-        replay = Replay(recording, start, roster, status_of(client).machine, board, changes, tolerance)
+        replay = Replay(start, roster, status_of(client).machine, board, changes, tolerance)
         for extent in extents:
             comparison = _play(replay, extent, Player(client, changes), slots, show)
             if comparison.slots:

@@ -7,9 +7,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
 from matplotlib.figure import Figure
 
+from hil.charts.pages import templates
 from hil.reproduce.ablation import draw_ablation
 from hil.reproduce.figures import CHARTS
 from hil.reproduce.maps import draw_beams, draw_footprint
@@ -61,10 +61,8 @@ def write_study(results: Results, folder: Path, command: str) -> Path:
             write_csv(folder / f"{name}.csv", rows, FORMAT)
             picture = base64.b64encode(save_figure(figure, folder / name, FORMAT)).decode()
             exhibits.append({"name": name, "title": title, "caption": caption, "picture": picture})
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("hil.reproduce", "."), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    page = templates.get_template("page.html.jinja").render(
+    template = templates("hil.reproduce").get_template("page.html.jinja")
+    page = template.render(
         format=FORMAT,
         command=command,
         machine=describe_machine(),

@@ -1,1 +1,1 @@
-"""Passes flown over a grid of settings, and what studies share: workers, intervals, charts and tables."""
+"""Passes flown over a grid of settings and seeds."""

@@ -27,7 +27,6 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    base: Scenario
     axes: dict[str, list[Value]]  # by the setting's full name, or `PLACE`; the seed is the last
     points: list[Point]
     with_handover: bool  # otherwise each flight ends as the first satellite sets
@@ -81,7 +80,7 @@ def make_grid(
         raise InputError('beams.design = "balanced" would have no effect: run.preset = "paper" replaces it')
     in_file = base != without_run_sections(base) or base.cache.fill != Scenario().cache.fill
     with_handover = lasting or in_file or any(map(needs_whole_run, named))
-    return Grid(base, axes, points, with_handover, plugin)
+    return Grid(axes, points, with_handover, plugin)
 
 
 def _scenario(path: Path | None, overrides: Sequence[str], values: dict[str, Value]) -> Scenario | Failure:
