@@ -1,6 +1,5 @@
 """What the members of a physical world's streams truly hear, and what they have received of late."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,8 @@ from hil.engine.air import Transmission
 from models.physical.link import decibels, sinr
 from onboard.protocol.records import IDLE
 from onboard.radio.modcods import THRESHOLDS_DB, symbol_rate_hz
+from onboard.radio.rates import recent_slots
 from onboard.radio.stream_plans import CheckedStreams
-
-_RECENT_S, _LEAST_RECENT_SLOTS = 1.0, 10  # coarse slots would otherwise leave no time for taking turns
 
 
 class Reception(NamedTuple):
@@ -71,7 +69,7 @@ class RecentRates:
     """Terminals take turns, so each is judged by its last second."""
 
     def __init__(self, terminals: int, slot_s: float) -> None:
-        self._slots = max(math.ceil(_RECENT_S / slot_s), _LEAST_RECENT_SLOTS)
+        self._slots = recent_slots(slot_s)
         self._rates_bps, self._sums_bps = np.zeros((self._slots, terminals)), np.zeros(terminals)
         self._waited, self._starved = np.zeros((2, terminals), int)  # slots in a row
 
