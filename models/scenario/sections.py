@@ -1,21 +1,21 @@
-"""Every setting, declared once. The defaults are the paper's Table III wherever it gives one."""
+"""The scenario and its sections. The defaults are the paper's Table III wherever it gives one."""
 
 # ruff: noqa: RUF009 (`setting` returns a `field`)
 
 from dataclasses import dataclass, field, fields, replace
-from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
+from models.scenario.downlink import Channel, Frame, Payload
 from models.scenario.faults import Faults
 from models.scenario.handover import Handover, Links
+from models.scenario.orbit import Orbit
 from models.scenario.physical import Array, Receiver, Weather
+from models.scenario.planner import Planner
 from models.scenario.setting import Section, Setting, setting, settings_of
-from models.scenario.walker import parse_walker
 from models.scenario.worlds import check_world
-from onboard.core.choices import Beamforming, FlightMethod, Grouping, MarginRule, PowerSharing, Schedule
 from onboard.core.errors import InputError
-from onboard.core.limits import CHANNEL_USE_S, MAX_ANTENNAS, MAX_BEAM_USERS, MAX_BEAMS, MAX_STREAMS
+from onboard.core.limits import CHANNEL_USE_S, MAX_BEAM_USERS, MAX_BEAMS
 
 FORMAT = "flare-scenario/1"
 DEFAULT_TERMINALS = 45
@@ -58,78 +58,6 @@ class Run(Section):
     world: Literal["paper", "ka-band", "s-band"] = setting(
         "paper", "The paper's channel model, or a physical one: a planar array, with dishes or handhelds."
     )
-
-
-@dataclass(frozen=True)
-class Planner(Section):
-    """How the satellite plans a slot."""
-
-    precoder: Literal["optimal", "zf"] = setting("optimal", "The precoder.")
-    method: FlightMethod = setting("native", "The solver.")
-    grouping: Grouping = setting(
-        "channel", "Fill subbands by the groups' channels, or by arrival as the paper does."
-    )
-    schedule: Schedule = setting(
-        "weighted",
-        "Groups take turns by their wait, or all finish together as in the paper and with arrival grouping.",
-    )
-    power_sharing: PowerSharing = setting(
-        "need", "Share power among the beams by their backlog, or by their groups as the paper does."
-    )
-    pipeline: bool = setting(
-        True, "Prepare each slot ahead on predicted CSI, and only correct it after the pilots."
-    )
-    deadline_us: float | None = setting(
-        None, "Time allowed for planning a slot. Unset: no limit.", 1, 1e9, 500.0
-    )
-    min_rate_bps_per_hz: float = setting(
-        0.25, "A group's minimum rate over an equal share of the band (R_req).", 0, 100
-    )
-    beamforming: Beamforming = setting(
-        "precoded", "In a physical world: precode across streams, steer beams apart, or fix them in colours."
-    )
-    streams: int = setting(16, "In a physical world, the most streams in a slot.", 1, MAX_STREAMS)
-    margin: MarginRule = setting(
-        "forecast", "In a physical world, a MODCOD's margin comes from the forecast fade, or is fixed."
-    )
-    margin_db: float = setting(1.0, "The fixed margin, under the last report.", 0, 30)
-
-
-@dataclass(frozen=True)
-class Orbit(Section):
-    """The satellite and its pass."""
-
-    orbits: Path | None = setting(
-        None,
-        "A file or folder of TLE, OMM, OEM or SpaceX ephemerides. Unset: built-in elements.",
-        example="starlink.tle",
-    )
-    walker: str | None = setting(
-        None,
-        "A Walker shell in place of a file, as inclination:satellites/planes/phasing.",
-        example="53:1584/72/17",
-    )
-    walker_altitude_km: float = setting(550.0, "Its altitude.", 160, 30_000)
-    walker_pattern: Literal["delta", "star"] = setting(
-        "delta", "Its planes are spread over 360 degrees, or over 180."
-    )
-    satellite: str | None = setting(
-        None,
-        "Name or catalogue number. Unset: the file's only satellite or STARLINK-4798, or the plan's choice.",
-        example="STARLINK-4798",
-    )
-    start: datetime | None = setting(
-        None,
-        "Fly the first pass, or the duration, from this time. "
-        "Unset: the highest pass in three days from the elements' epoch, or a duration from near that epoch.",
-        example="2023-05-31T01:20:00Z",
-    )
-    elevation_mask_deg: float = setting(25.0, "Serve while this high above the centre of the area.", 0, 89)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.walker:
-            parse_walker(self.walker)
 
 
 @dataclass(frozen=True)
@@ -186,19 +114,6 @@ class Demand(Section):
 
 
 @dataclass(frozen=True)
-class Payload(Section):
-    """The transmitter."""
-
-    antennas: int = setting(4, "Antennas, and so parallel streams, in a beam (N).", 1, MAX_ANTENNAS)
-    antenna_spacing_wavelengths: float = setting(0.5, "Spacing of the array's elements.", 0.001, 100)
-    carrier_hz: float = setting(2e9, "Carrier frequency (f_c).", 1e7, 1e12)
-    bandwidth_hz: float = setting(100e6, "Bandwidth, reused by every beam (B).", 1e3, 1e11)
-    power_dbw: float = setting(
-        35.0, "Transmit power of all beams together; the paper spans 30 to 40.", -30, 80
-    )
-
-
-@dataclass(frozen=True)
 class Beams(Section):
     """The spot beams, or a physical world's cells. A spot beam of radius r has the gain 4 D^2 / r^2."""
 
@@ -224,41 +139,6 @@ class Beams(Section):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_order("min_radius_km", "max_radius_km")
-
-
-@dataclass(frozen=True)
-class Channel(Section):
-    """The downlink."""
-
-    channels: Path | None = setting(
-        None,
-        "A trace by slot, terminal and antenna: NumPy, MATLAB, HDF5 or a table. Unset: the fading model.",
-        example="trace.npy",
-    )
-    channels_axes: str | None = setting(
-        None,
-        "Its array's axes by name, with NAME=INDEX or NAME=sum for any other. Unset: in that order.",
-        example="terminal,antenna,slot,subcarrier=0",
-    )
-    channels_scale: Literal["auto", "absolute", "relative"] = setting(
-        "auto",
-        "Use the trace as it is, or times the link budget's amplitude. Auto goes by its power.",
-    )
-    rician_factor_db: float = setting(10.0, "Line-of-sight power over scattered power (kappa).", -100, 100)
-    fading: Literal["jakes", "ar1"] = setting("jakes", "How the scattered part moves from slot to slot.")
-    doppler_hz: float = setting(
-        5.0, "Jakes: the Doppler spread left once the satellite's is compensated.", 0, 1e5
-    )
-    rho: float = setting(
-        0.9, "AR(1): the share of the scattered power that carries over to the next slot.", 0, 1
-    )
-    aod: Literal["paper", "geometric"] = setting(
-        "paper", "Angles of departure: drawn once for the pass, or following the geometry."
-    )
-    max_aod_rad: float = setting(0.5, "Drawn angles lie within plus or minus this.", 0, 1.5708)
-    noise_dbw_per_hz: float = setting(-203.9772, "Noise density (N_0).", -260, -100)
-    leakage_db: float = setting(-30.0, "Share of the other beams' power that a beam hears.", -300, 0)
-    csi_error: float = setting(0.0, "Variance of the CSI error, over the gain at the beam's centre.", 0, 10)
 
 
 @dataclass(frozen=True)
@@ -293,17 +173,6 @@ class Gateway(Section):
     )
     backhaul_shared: bool = setting(
         False, "Requests share the backhaul's rate. In the paper each has all of it."
-    )
-
-
-@dataclass(frozen=True)
-class Frame(Section):
-    """The slot, in channel uses of 66.7 microseconds."""
-
-    slot_uses: int = setting(300, "Length of a slot.", 2, 100_000)
-    pilot_uses: float = setting(1.0, "Pilots, for each antenna, or each stream of a physical world.", 0, 1000)
-    processing_uses: float = setting(
-        1.0, 'Processing for each beam, charged when timing is "paper".', 0, 1000
     )
 
 
