@@ -21,6 +21,7 @@ _MIN_RETRY_S = 0.01
 _FOLLOW_UP_S = 0.025  # a command may have to let a slot go first
 _FRESH_DATE_S = 1.0
 _FIRST_CHUNK_TRIP_S, _LEAST_TRIES = 0.25, 5
+_NAMED_DIFFERENCES = 3  # another release has dozens
 _ACCEPTED = Receipt(state="accepted")
 
 
@@ -82,7 +83,9 @@ class Session:
         ]
         differences = dictionary.differences(greeting.version, self.entries)
         if differences and differences != self.differences:
-            text = "; ".join(map(printable, differences))
+            text = "; ".join(map(printable, differences[:_NAMED_DIFFERENCES]))
+            if (more := len(differences) - _NAMED_DIFFERENCES) > 0:
+                text += f"; and {more} more, which a Station's `differences` lists"
             warnings.warn(f"the dictionary on {self.url} differs: {text}", stacklevel=3)
         self.differences = differences
 

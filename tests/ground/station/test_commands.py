@@ -287,10 +287,11 @@ def test_waiting_in_vain_says_what_the_channel_holds(station):
 
 def test_a_station_with_another_dictionary_says_what_differs_and_works(payload, connect, monkeypatch):
     ours = {**dictionary.ENTRIES, "command warp": "", "command set_precoder": "precoder optimal"}
+    ours |= {"channel speed": "number"}
     del ours["channel method"]
     monkeypatch.setattr(dictionary, "ENTRIES", ours)
-    with pytest.warns(UserWarning, match="the payload has no command warp"):
+    with pytest.warns(UserWarning, match="the payload has no command warp.*; and 1 more"):
         station = connect(payload.url)
-    assert len(station.differences) == 3
+    assert len(station.differences) == 4
     station.command("set_precoder", precoder="zf")
     assert (station.read("precoder"), station.read("method")) == ("zf", "native")
