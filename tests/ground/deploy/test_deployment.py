@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 from contextlib import suppress
 
 import psutil
@@ -93,7 +94,15 @@ def test_a_ground_with_no_key_gets_no_answer(board):
     client.close()
 
 
-def test_an_upgrade_sends_only_the_change_keeps_the_state_and_rolls_back(commanded, variant):
+@pytest.fixture
+def mission_control():
+    with socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(30)
+        yield listener
+
+
+def test_an_upgrade_sends_only_the_change_keeps_the_state_and_rolls_back(commanded, variant, mission_control):
     board, newer = commanded, variant({SELF_TEST: "QUICKER = True\n"})
     first, before = release(board), snapshot(board)
     files = sorted((board.root / "store").iterdir())
@@ -102,7 +111,9 @@ def test_an_upgrade_sends_only_the_change_keeps_the_state_and_rolls_back(command
     assert "no wheel and 1 runtime file," in rehearsal
     assert (snapshot(board), sorted((board.root / "store").iterdir())) == (before, files)
 
-    assert "sending no wheel and 1 runtime file," in board.deploy("--bundle", newer).stderr
+    packets = f"--housekeeping=udp://127.0.0.1:{mission_control.getsockname()[1]}"
+    assert "sending no wheel and 1 runtime file," in board.deploy("--bundle", newer, packets).stderr
+    assert mission_control.recv(2**16)
     assert first != release(board) == find_board("pi").release
     assert release(board) in runtime(board).environ()["PYTHONPATH"]
     upgraded = snapshot(board)
@@ -110,10 +121,12 @@ def test_an_upgrade_sends_only_the_change_keeps_the_state_and_rolls_back(command
 
     assert "sending no wheel and no runtime file" in board.deploy("--bundle", newer).stderr
     assert snapshot(board) == upgraded
+    assert packets in runtime(board).cmdline()  # though it was not given again
 
     board.deploy("--rollback")
     assert first == release(board) == find_board("pi").release
     assert first in runtime(board).environ()["PYTHONPATH"]
+    assert packets not in runtime(board).cmdline()
     assert precoder() == "zf"
 
 

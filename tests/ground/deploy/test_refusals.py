@@ -102,6 +102,8 @@ def test_an_address_or_name_that_could_be_an_option_or_a_command_is_refused(refu
         (["--stop", "--remove"], "not both"),
         (["--remove"], "do not go with --remove"),
         (["--bind", "tcp://127.0.0.1:*"], "fixed port"),
+        (["--housekeeping", "tcp://127.0.0.1:10015"], "not a UDP address"),
+        (["--telecommands", "udp://0.0.0.0:10025"], "not on loopback"),
         (["--folder", "a:b"], "no colon"),
         (["--bundle", "nowhere"], "is not a bundle"),
         (["-o", "Nonsense=1"], "ssh refuses"),
