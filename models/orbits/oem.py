@@ -43,7 +43,7 @@ def _read_kvn(text: str) -> Iterator[Ephemeris | BadSet]:
             block = "covariance"
         elif block == "metadata" and "=" in line:
             keyword, _, value = line.partition("=")
-            segment.metadata[keyword.strip().upper()] = value.strip()
+            segment.metadata[_keyword(keyword)] = value.strip()
         elif block != "covariance":
             state = _STATE_LINE.match(line)
             if at == lines[-1][0] and _is_cut(segment, line, text):
@@ -58,6 +58,11 @@ def _read_kvn(text: str) -> Iterator[Ephemeris | BadSet]:
             yield segment.bad_set(f"{segment.place}: its states end before its STOP_TIME, as if cut short")
 
 
+def _keyword(name: str) -> str:
+    """The standard's spelling is the rarer one, and a limit that went unread would widen the ephemeris."""
+    return name.strip().upper().replace("USABLE", "USEABLE")
+
+
 def _is_cut(segment: Segment, line: str, text: str) -> bool:
     """A last line with no ending may have lost digits, unless it has the time at which the states stop."""
     stamp, *numbers = line.split()
@@ -70,7 +75,7 @@ def _read_xml(text: str) -> Iterator[Ephemeris | BadSet]:
     count, values, segment = 1, dict[str, str](), Segment("segment 1")
     try:
         for tag, attributes, content, _ in joined_xml_elements(text):
-            keyword, place = tag.upper(), f"{segment.place}, state {len(segment) + 1}"
+            keyword, place = _keyword(tag), f"{segment.place}, state {len(segment) + 1}"
             if keyword == "METADATA":
                 segment.metadata, values = values, {}
             elif keyword == "STATEVECTOR":

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from models.orbits.tle import holds_tle
-from models.reading.json_values import MalformedJsonError, json_values
+from models.reading.json_values import MalformedJsonError, json_values, rows_of_columns
 from models.reading.markup import MalformedXmlError, joined_xml_elements
 from models.reading.tables import Table, cell_at, heading_key
 
@@ -72,10 +72,17 @@ def _objects_within(value: Any, name: str) -> Iterator[dict[str, str]]:
     """Space-Track's metadata and PowerShell's arrays wrap the sets in an object. `name` is a wrapper's."""
     if isinstance(value, dict):
         known = _known(value)
-        if not known.keys().isdisjoint(("EPOCH", *ORBIT)) or (known and not _has_parts(value)):
-            yield {NAME: name} | known | _tle_among(value.values())
+        if _is_by_columns(value):
+            yield from _objects_within(rows_of_columns(value), "")
             return
-        lines = _tle_among(each for key, each in value.items() if _TLE_KEY.fullmatch(heading_key(key)))
+        if not known.keys().isdisjoint(("EPOCH", *ORBIT)) or (known and not _has_parts(value)):
+            inner = (one for each in value.values() if isinstance(each, dict) for one in each.values())
+            yield {NAME: name} | known | _tle_among((*value.values(), *inner))
+            return
+        is_pair = sum(isinstance(each, str) and _is_one_line(each) for each in value.values()) == 2
+        lines = _tle_among(
+            each for key, each in value.items() if is_pair or _TLE_KEY.fullmatch(heading_key(key))
+        )
         beside = [_known(each) for each in value.values() if isinstance(each, dict)] if lines else []
         names = (each.get("OBJECT_NAME") or each.get(NAME) for each in (known, *beside))
         own_name = next(filter(None, names), "")
@@ -92,6 +99,23 @@ def _objects_within(value: Any, name: str) -> Iterator[dict[str, str]]:
         text = value if isinstance(value, str) else "\n".join(value)
         if holds_tle(text):
             yield {NAME: name, TLE: text}
+
+
+def _is_by_columns(value: dict[str, Any]) -> bool:
+    """Whether it is a table with a column of mean motions, or of first lines."""
+    if not all(isinstance(each, dict | list) for each in value.values()):
+        return False
+    for key, each in value.items():
+        cells = [*each.values()] if isinstance(each, dict) else each
+        if keyword_of(key) == "MEAN_MOTION" or (
+            cells and all(isinstance(one, str) and _is_one_line(one) and one[0] == "1" for one in cells)
+        ):
+            return True
+    return False
+
+
+def _is_one_line(text: str) -> bool:
+    return len(text.strip()) < 100 and holds_tle(text)
 
 
 def _known(value: dict[str, Any]) -> dict[str, str]:

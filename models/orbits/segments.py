@@ -16,7 +16,9 @@ from models.reading.tables import number
 from models.times.scales import ORIGIN, TIME_SYSTEMS, ends_in_leap_second, to_tai_s
 from models.wording import listed
 
-_STAMP = re.compile(r"(\d{4}-(?:\d\d-\d\d|\d{3}))[T ](\d\d):(\d\d):(\d\d(?:[.,]\d*)?)Z?", re.ASCII | re.I)
+_STAMP = re.compile(
+    r"(\d{4}-(?:\d\d-\d\d|\d{3}))[T ](\d\d):(\d\d):(\d\d(?:[.,]\d*)?)(?:Z|\+00:?00)?", re.ASCII | re.I
+)
 _SYSTEM_SPELLINGS = {"TDT": "TT", "GPST": "GPS", "GMT": "UTC"}
 _LARGEST_NUMBER = 1e15
 

@@ -16,6 +16,8 @@ _FIRST = re.compile(
     re.ASCII,
 )
 _SECOND = re.compile(r"2 +\w+ +([\d.]+) +([\d.]+) +(\d{1,7}) +([\d.]+) +([\d.]+) +(\d+\.\d{8})", re.ASCII)
+# What stands for the line break in a cell that holds both lines.
+_FLATTENED_BREAK = re.compile(r"(?<=\d)(?:(?:\\r)?\\n| {0,2}[ |])(?=2 [ \w]\w{4} [ \d]{1,3}\.\d{4} )")
 _CHECKSUM_VALUES = bytes(
     int(chr(code)) if chr(code) in "0123456789" else chr(code) == "-" for code in range(256)
 )
@@ -52,7 +54,7 @@ def _as_published(text: str) -> str:
     if re.match(r"\s*<(!doctype|html|pre)", text, re.IGNORECASE):  # a page saved from a browser
         text = re.sub(r"<(title|style|script)\b[^<]*", "", text, flags=re.IGNORECASE)
         text = html.unescape(re.sub(r"<[^<>]*>", "", re.sub(r"(?i)<br ?/?>\n?", "\n", text)))
-    return text
+    return _FLATTENED_BREAK.sub("\n", text) if "\n2 " not in text else text
 
 
 def _number(line: str) -> int:

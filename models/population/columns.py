@@ -3,7 +3,7 @@
 import re
 
 from models.population.coordinates import BLANK, Coordinate
-from models.population.headings import AXES, found_columns, named_axes
+from models.population.headings import AXES, found_columns, named_axes, unqualified
 from models.population.layout import Layout
 from models.population.places import latitude_deg, longitude_deg, split_pair, unpacked
 from models.population.sample import Sample
@@ -25,6 +25,7 @@ class Columns:
     """A header's meaning, where need be by its first `rows`. What cannot be read raises ValueError."""
 
     def __init__(self, header: list[str], rows: list[list[str]]) -> None:
+        header, qualifier = unqualified(header)
         self._header, self._sample, self._notes = header, Sample(header, rows), list[str]()
         found = found_columns(header)
         self._at = {column: indices[0] for column, indices in found.items()}
@@ -36,6 +37,8 @@ class Columns:
             self._readings, self._used, self._notes = layout.readings, layout.used, layout.notes
         elif "pair" in found:
             self._choose_pair(found["pair"])
+        if qualifier:
+            self._notes.append(f"took the latitude and longitude of {qualifier!r:.60} for the users' own")
         if self._readings or self._pair is not None:
             self._check_datum(found.get("datum", []))
         self.has_others = any(cell and index not in self._used for index, cell in enumerate(header))

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from models.population.headings import words_of
-from models.population.places import Packing
+from models.population.places import LETTERED_SECONDS, Packing
 from models.reading.tables import cell_at, number
 
 BLANK = re.compile(
@@ -21,6 +21,13 @@ _LETTERS = {
     axis: {word: letter for letter, words in letters.items() for word in words.split()}
     for axis, letters in _HEMISPHERES.items()
 }
+_LETTERS["lon"]["o"] = "O"
+# The letter O is east in German and Dutch, and west in the Romance languages. Only a heading can say which.
+_TELLS_O = {
+    "E": re.compile(r"(?i)\b(l(ä|ae?)nge|lengte)|(?<![a-z])(o\W?w|w\W?o)\b"),
+    "W": re.compile(r"(?i)longitud(ine)?(?![a-z])|(?<![a-z])(e\W?o|o\W?e)\b"),
+}
+_OWN_O = re.compile(r"^O(?= ?\d)|(?<![A-Za-z])O$")
 QUADRANT = re.compile(r"([NS])[ ,/]*([EW])", re.IGNORECASE)
 _OWN_LETTER = re.compile(r"^[NSEW]|[NSEW]$")
 _PACKING = re.compile(r"(?<![A-Z])D{2,3}(\.?)MM(?:\.M+|M*)(SS)?|(?<![A-Z])(DMS)(?![A-Z])")
@@ -42,6 +49,7 @@ class Coordinate:
     degrees: int  # the column, as are the next two
     finer: list[int] = field(default_factory=list)  # of minutes, and then of seconds
     hemisphere: int | None = None
+    hemisphere_heading: str = ""
     unsigned_rows: int = 0  # so far, that leave the hemisphere's column blank
 
     def __post_init__(self) -> None:
@@ -75,6 +83,8 @@ class Coordinate:
         text = cell_at(cells, self.degrees)
         if BLANK.fullmatch(text):
             return ""
+        if "O" in text:
+            text = _OWN_O.sub(self._meaning_of_o(), text)
         if self.finer:
             # Minutes that are unknown, and not just left empty, would put it up to a degree off.
             if (minutes := cell_at(cells, self.finer[0])).strip("-") and BLANK.fullmatch(minutes):
@@ -85,9 +95,12 @@ class Coordinate:
         if (cell := cell_at(cells, self.hemisphere)) != "-" and BLANK.fullmatch(cell):
             self.unsigned_rows += not (text[0] in "-+\N{MINUS SIGN}" or _OWN_LETTER.search(text))
             return text
-        if not (letter := hemisphere_letter(self.axis, cell)):
+        if (letter := hemisphere_letter(self.axis, cell)) == "O":
+            letter = self._meaning_of_o()
+        if letter not in _HEMISPHERES[self.axis]:
             raise ValueError(f"the hemisphere {cell!r:.40} is not {' or '.join(_HEMISPHERES[self.axis])}")
-        return text if letter in _OWN_LETTER.findall(text) else f"{_in_decimals(text)} {letter}"
+        has_letter = letter in _OWN_LETTER.findall(text) and not LETTERED_SECONDS.search(text)
+        return text if has_letter else f"{_in_decimals(text)} {letter}"
 
     def signed(self, value_deg: float, text: str) -> float:
         """A value that is already negative, or names its own hemisphere, is as it says."""
@@ -96,6 +109,11 @@ class Coordinate:
             if self.is_reversed and value_deg > 0 and not re.search("[NE]", text.upper())
             else value_deg
         )
+
+    def _meaning_of_o(self) -> str:
+        headings = f"{self.heading} {self.hemisphere_heading}"
+        meanings = [letter for letter, pattern in _TELLS_O.items() if pattern.search(headings)]
+        return meanings[0] if len(meanings) == 1 else "O"
 
     def _joined(self, degrees: str, cells: list[str]) -> str:
         finer = ["0" if BLANK.fullmatch(cell_at(cells, at)) else cell_at(cells, at) for at in self.finer]

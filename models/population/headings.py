@@ -12,6 +12,7 @@ _OWNER = "(?:user|terminal|ue|ut|site|station|customer|client|subscriber|device|
 _PLACED = (
     f"(?:{_OWNER}|earthstation|es|antenna|gateway|gps|geo|home|location|loc|position|pos|decimal|wgs84)?"
 )
+_POSTAL = f"(?:{_OWNER}|home|post|postal|billing|shipping|mailing|delivery|service|address|addr)?"
 _DEGREES = "d|dd|deg|degr|degrees?|degres|grad|grados|graus|gradi"
 _UNIT = f"(?:in)?(?:{_DEGREES}|dec|decimal|decimaldegrees|wgs84|dms|ddm|d+m+s*)?"
 _NAMES = {
@@ -38,10 +39,11 @@ _COLUMNS = {
     ),
     "zip": (f"(?:{_OWNER}|us|home)?(?:zip|postal|post|zippostal)(?:code|cd)?(?:5|4|plus4)?|zcta5?",),
     "town": (
-        f"(?:{_OWNER}|home|post|postal)?(?:city|town|citytown|towncity)(?:name)?",
-        "locality|municipality|village|suburb|placename|ort|stadt|ville|commune|ciudad|localidad|citta|comune",
+        f"{_POSTAL}(?:city|town|citytown|towncity|cityortown)(?:name|ascii)?",
+        "locality|municipality|village|suburb|placename|(?:wohn)?ort|stadt|gemeinde|ville|commune|ciudad"
+        "|localidad|municipio|cidade|citta|comune|(?:woon)?plaats",
     ),
-    "state": (f"(?:{_OWNER}|us|home)?state(?:code|province)?|st",),
+    "state": (f"(?:{_POSTAL}|us)state(?:code|province)?|st",),
     "country": (f"{_OWNER}?country(?:code|name|region|iso)?[23]?", "land|pays|pais|paese|nation|iso[23]|cc"),
     "datum": (
         "(?:geodetic|horizontal|map)?datum|crs|srs|srid|epsg(?:code)?|coord(?:inate)?(?:system|units?)|units?",
@@ -59,6 +61,8 @@ _SYMBOLS = str.maketrans(
     dict.fromkeys("()[]", " ") | dict.fromkeys("°º", " deg ")
     | dict.fromkeys("'\u2032\u2019", " min ") | dict.fromkeys('"\u2033\u201d', " sec ")
 )  # fmt: skip
+_QUALIFIED = re.compile(rf"(.+?) ((?:{_NAMES['lat']}|{_NAMES['lon']})\b.*)", re.IGNORECASE)
+_COMPASS = re.compile("[nsew]|north|south|east|west")
 _PATTERNS = {column: list(map(re.compile, patterns)) for column, patterns in _COLUMNS.items()}
 
 
@@ -76,6 +80,32 @@ def pair_score(cells: list[str]) -> int:
     """For a list with both coordinates in one column."""
     found = found_columns(cells)
     return len(found) if "pair" in found else 0
+
+
+def qualified_score(cells: list[str]) -> int:
+    """For a list whose coordinates have only such headings as `unqualified` takes."""
+    return header_score(unqualified(cells)[0])
+
+
+def unqualified(header: list[str]) -> tuple[list[str], str]:
+    """The header without a word that stands before every coordinate, as in gs_lat and gs_lon; and that word.
+
+    "West Longitude" becomes "Longitude (West)". A header that is known as it stands is left alone.
+    """
+    if header_score(header) or pair_score(header):
+        return header, ""
+    spaced = [re.sub(r"_|(?<=[a-z])(?=[A-Z])|(?<=\w)[.-](?=\w)", " ", cell[:200]) for cell in header]
+    qualifiers = set()
+    for index, cell in enumerate(spaced):
+        if found := _QUALIFIED.fullmatch(cell):
+            if _COMPASS.fullmatch(found[1].lower()):
+                spaced[index] = f"{found[2]} ({found[1]})"
+            else:
+                qualifiers.add(found[1])
+    if len(qualifiers) > 1:
+        return header, ""
+    qualifier = "".join(qualifiers)
+    return [cell.removeprefix(qualifier).strip() for cell in spaced], qualifier
 
 
 def found_columns(header: list[str]) -> dict[str, list[int]]:

@@ -49,7 +49,7 @@ class Layout:
             and reading.hemisphere is None
             and self._may_be_hemisphere(reading.axis, index)
         ):
-            reading.hemisphere = index
+            reading.hemisphere, reading.hemisphere_heading = index, self._header[index]
         elif kind == next_finer and self._may_refine(reading, index):
             reading.finer.append(index)
         return index in (reading.hemisphere, *reading.finer)

@@ -19,6 +19,9 @@ _DEGREES = re.compile(
     rf"""(?:{_PART} ?(?:["\u2033\u201d]|['\u2032\u2019\xb4]{{2}}|sec)?)?)?[ ,_-]*([NSEW])?""",
     re.IGNORECASE,
 )
+LETTERED_SECONDS = re.compile(r"m ?[\d.,]+ ?s$|M ?[\d.,]+ ?S$")
+_HEMISPHERE_FOR_SECONDS = re.compile(r"m ?[\d.,]+ ?[ew]$", re.IGNORECASE)
+_ITU = re.compile(r"(\d{2,3})([NSEW])(\d\d)(\d\d)")  # as in 013E2430, which is no power of ten
 _RESPELLINGS = (
     (re.compile(r"(?<![a-z])(n(?=orth|ord)|s(?=outh|ud|ur)|e(?=a?st)|w(?=est))[a-z]+", re.IGNORECASE), r"\1"),
     (re.compile(r"(m ?[\d.,]+ ?)s|(M ?[\d.,]+ ?)S"), r"\1\2"),  # in 40d45m30s, the s is no hemisphere
@@ -37,6 +40,8 @@ def unpacked(lat: str, lon: str, packing: Packing = "") -> tuple[str, str]:
     With no `packing` they need hemispheres, as digits alone could be metres or millionths of a degree.
     The two are taken together, since one that has lost its leading zeros could be read in two ways.
     """
+    if LETTERED_SECONDS.search(lat) and _HEMISPHERE_FOR_SECONDS.search(lon):
+        lat += " S"  # beside 70D40M00W, the S of 33D27M00S is no unit
     both = _BARE.fullmatch(lat), _BARE.fullmatch(lon)
     if not packing:
         lat_digits, lon_digits = (len(each[3]) if each and (each[1] or each[5]) else 0 for each in both)
@@ -54,7 +59,7 @@ def split_pair(text: str) -> tuple[str, str, bool] | None:
         return point[2], point[1], True
     if iso := _ISO_6709.fullmatch(text):
         return iso[2] + "NS"[iso[1] == "-"], iso[4] + "EW"[iso[3] == "-"], True
-    text = text.strip("()[] ")
+    text = text.strip("()[] ").removeprefix("geo:")
     if lettered := _LETTERED_PAIR.fullmatch(text):
         return lettered[1] or lettered[3], lettered[2] or lettered[4], True
     for separator in (";", "/", ", ", " ", ","):
@@ -62,6 +67,8 @@ def split_pair(text: str) -> tuple[str, str, bool] | None:
         if len(parts) == 2 and not any(
             math.isnan(_degrees(each, "NS")) and math.isnan(_degrees(each, "EW")) for each in parts
         ):
+            if math.isnan(_degrees(parts[0], "NS")) and math.isnan(_degrees(parts[1], "EW")):
+                return parts[1], parts[0], True  # their hemispheres show the order
             return parts[0], parts[1], False
     return None
 
@@ -122,6 +129,8 @@ def _set_apart(bare: re.Match[str], packing: Packing) -> str:
 def _degrees(text: str, hemispheres: str) -> float:
     """Decimal degrees, or degrees, minutes and seconds, signed or with a hemisphere; else NaN."""
     text = text.removeprefix("'")
+    if itu := _ITU.fullmatch(text):
+        text = itu.expand(r"\1 \3 \4 \2")
     try:
         return number(text)
     except ValueError:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from models.population.headings import header_score, meaning, named_axes, pair_score
-from models.reading.json_values import json_values
+from models.population.headings import header_score, meaning, named_axes, pair_score, part_of
+from models.reading.json_values import json_values, rows_of_columns
 from models.reading.markup import joined_xml_elements
 from models.reading.tables import MAX_COLUMNS, MAX_ROWS, Table, heading_key
 from models.wording import counted, listed
@@ -45,12 +45,12 @@ def kml_table(text: str) -> Table | None:
         elif tag in ("Data", "SimpleData") and (meaning(attributes.get("name", "")) or ("",))[0] == "id":
             data[attributes["name"]] = content or value
         elif tag == "Point":
-            points.append(coordinates)
+            points += re.sub(r"\s*,\s*", ",", coordinates).split()
         elif tag == "Placemark":
             name = names.get(depth + 1) or next(iter(data.values()), "") or attributes.get("id", "")
-            records += _at_points(
-                {"name": name}, (re.sub(r"\s*,\s*", ",", each).split(",") for each in points)
-            )
+            if any(each.rstrip(",").count(",") > 2 for each in points):
+                raise InputError(f"the placemark {name!r:.40} has decimal commas, and KML needs points")
+            records += _at_points({"name": name}, (each.split(",") for each in points))
         if tag in ("Placemark", "NetworkLink", "PhotoOverlay"):
             points, data, links = [], {}, links + (tag == "NetworkLink")
         if tag in ("Point", "LineString", "LinearRing"):
@@ -104,17 +104,38 @@ def _rows_of_columns(value: dict[str, Any]) -> list[Any]:
     """A table that is stored by columns, or with its header apart, as pandas and MATLAB write them."""
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
         return [value["columns"], *value["data"]]
-    if not header_score([key for key, each in value.items() if isinstance(each, list | dict)]):
+    columns = {key: each for key, each in value.items() if isinstance(each, list | dict)}
+    if not header_score([*columns]):
         return []
-    columns = {
-        key: each if isinstance(each, dict) else dict(enumerate(each))
-        for key, each in value.items()
-        if isinstance(each, list | dict)
-    }
-    labels = {label: None for column in columns.values() for label in column}
-    if any(heading_key(str(label)) in ("deg", "degrees", "d") for label in labels):
-        return []  # one station, with its coordinates in parts
-    return [{key: column.get(label) for key, column in columns.items()} for label in labels]
+    if not any(_column(key) == "id" for key in columns):
+        coordinates = [each for key, each in columns.items() if _column(key) in ("lat", "lon")]
+        if any(isinstance(each, dict) and _names_parts(each) for each in coordinates):
+            return []
+        if coordinates and all(map(_may_be_parts, coordinates)):
+            raise InputError(
+                f"{coordinates[0]} could be several places, or degrees, minutes and seconds: "
+                "give a list of names beside it, or write an object with deg, min and sec"
+            )
+    return rows_of_columns(columns)
+
+
+def _names_parts(coordinate: dict[str, Any]) -> bool:
+    """Whether it is one station's. A single letter may as well be a station's name."""
+    parts = [key for key in coordinate if part_of(key) or _is_whole_value(key)]
+    return len(parts) == len(coordinate) or any(len(key) > 1 for key in parts)
+
+
+def _is_whole_value(key: str) -> bool:
+    return heading_key(key) in ("value", "val", "decimal")
+
+
+def _may_be_parts(coordinate: Any) -> bool:
+    match coordinate:
+        case [int(), int() | float() as minutes]:
+            return 0 <= minutes < 60
+        case [int(), int(minutes), int() | float() as seconds, *rest] if len(rest) < 2:
+            return 0 <= minutes < 60 and 0 <= seconds <= 60 and all(isinstance(each, str) for each in rest)
+    return False
 
 
 def _wraps_others(value: dict[str, Any]) -> bool:
@@ -137,7 +158,8 @@ def _flat(value: dict[str, Any]) -> _Record:
         if _is_geometry(each):
             inner = next(_of_feature(each))
         elif isinstance(each, dict) and _column(key) in ("lat", "lon"):
-            inner = {f"{key} {part}": text for part, text in _scalars(each).items()}
+            parts = _scalars(each).items()
+            inner = {key if _is_whole_value(part) else f"{key} {part}": text for part, text in parts}
         elif isinstance(each, dict):
             inner = {
                 name: text
@@ -194,7 +216,11 @@ def _points(geometry: Any) -> list[Any]:
 
 
 def _check_system(value: dict[str, Any]) -> None:
-    """Older GeoJSON and Esri's JSON may be in any projection."""
+    """Older GeoJSON and Esri's JSON may be in any projection, and TopoJSON on a grid of its own."""
+    if value.get("type") == "Topology" and "transform" in value:
+        raise InputError("it is TopoJSON, whose points are not in degrees: export it as GeoJSON")
+    if any(_column(key) == "datum" and each in ("rad", "radians") for key, each in value.items()):
+        raise InputError("it says that it is in radians: give the coordinates in degrees")
     for key in ("crs", "spatialReference"):
         if isinstance(system := value.get(key), dict):
             stated = system.get("properties")

@@ -6,7 +6,7 @@ import re
 from collections import Counter, deque
 
 from models.population.columns import Columns
-from models.population.headings import header_score, joined_header, pair_score
+from models.population.headings import header_score, joined_header, pair_score, qualified_score
 from models.population.postcodes import Postcodes
 from models.population.stations import json_table, kml_table
 from models.population.users import Place, Users
@@ -49,8 +49,9 @@ def _table(data: bytes) -> Table:
         return json_table(text)
     if is_xml(text) and (table := kml_table(text)):
         return table
-    if table := find_table(data, header_score) or find_table(data, pair_score):
-        return table
+    for score in (header_score, pair_score, qualified_score):
+        if table := find_table(data, score):
+            return table
     cause = "found no header with the columns id, lat and lon, or id and zip"
     if not data.startswith(ZIP_MARK):
         cause += f"; {opening(text)}"

@@ -22,7 +22,9 @@ ZIP_MARK = b"PK\x03\x04"
 _GZIP_MARK = b"\x1f\x8b"
 _MEMBER_MARK = b"PK\x01\x02"
 _DOCUMENT_PARTS = {"[Content_Types].xml", "mimetype", "Index/Document.iwa"}  # Office, OpenDocument, Numbers
-_KMZ_EXTRA = re.compile(r"\.(png|jpe?g|gif|bmp|tiff?|svg|ico|dae|xslt?|mp3)$", re.IGNORECASE)
+_KMZ_EXTRA = re.compile(
+    r"^(files|images)/|\.(png|jpe?g|gif|bmp|tiff?|svg|ico|webp|dae|xslt?|mp3)$", re.IGNORECASE
+)
 _FOLDER_DEPTH = 3
 
 
@@ -62,13 +64,16 @@ def _unpacked(name: str, data: bytes, several: bool) -> dict[str, bytes]:
         archive = open_zip(data)
         members = _members(archive)
         if _DOCUMENT_PARTS.isdisjoint(members):
-            if any(each.lower().endswith(".kml") for each in members):  # a KMZ
-                members = {each: members[each] for each in members if not _KMZ_EXTRA.search(each)}
-            if len(members) != 1 and not several:
+            kml = {each: members[each] for each in members if each.lower().endswith(".kml")}
+            is_kmz = bool(kml) and all(each in kml or _KMZ_EXTRA.search(each) for each in members)
+            if len(members) != 1 and not (several or is_kmz):
                 raise InputError(
                     f"unpack it and name one file, as it holds {listed([*members], 5) or 'none'}"
                 )
+            members = kml if is_kmz else members
             check_unpacked_size(sum(member.file_size for member in members.values()), MAX_FILE_BYTES)
+            if is_kmz:
+                return {name: b"".join(map(archive.read, members.values()))}
             return {each: archive.read(member) for each, member in members.items()}
     return {name: data}
 

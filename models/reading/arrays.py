@@ -23,8 +23,8 @@ _HDF5_MARKS = (b"\x89HDF", b"MATLAB 7.3")
 ARRAY_MARKS = (b"\x93NUMPY", b"MATLAB 5.0", *_HDF5_MARKS)  # the second stands for the formats up to v7
 
 _PICKLED_TYPE = b"'descr': '|O'"  # in the header of a .npy file
-_REAL_PART = re.compile(r"(?<![a-z])(re|real|Re|Real)(?![a-z])|(?<=[a-z])(Re|Real)(?![a-z])")
-_IMAGINARY = {"re": "im", "real": "imag", "Re": "Im", "Real": "Imag"}
+_REAL_PART = re.compile(r"(?<![a-z])(re|real|RE|REAL|r$)(?![a-z])|(Re|Real)(?![a-z])")
+_IMAGINARY = {"re": "im", "real": "imag", "Re": "Im", "Real": "Imag", "RE": "IM", "REAL": "IMAG", "r": "i"}
 _SAVE_AS_NPY = "write the array with numpy.save"
 _UNREAD_KINDS = {
     b"# Created by Octave": "in Octave's own format: write it with save('-v7', 'trace.mat', 'h')",
@@ -106,7 +106,7 @@ def _chosen(npz: Path | IO[bytes]) -> np.ndarray:
                     file.seek(0)
                     arrays[name] = np.lib.format.read_array(file, allow_pickle=False)
     if not arrays:
-        raise InputError("it holds no array of numbers: take the channels out of any struct, cell or dict")
+        raise InputError("it holds no array of numbers: take the channels out of any cell or dict")
     return _likeliest(_with_parts_joined(arrays))
 
 
@@ -122,11 +122,21 @@ def _with_parts_joined(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def _likeliest(arrays: dict[str, np.ndarray]) -> np.ndarray:
     could_be = [each for each in arrays.values() if each.dtype.kind == "c" or each.shape[-1:] == (2,)]
+    matrices = [
+        each for each in could_be if each.dtype.kind == "c" and each.size > max(each.shape, default=1)
+    ]
+    deep = [each for each in could_be if each.ndim >= 3]
+    # Beside a complex matrix, real pairs may as well be the terminals' positions.
+    is_doubtful = matrices and deep and not any(each.dtype.kind == "c" for each in deep)
     for likely in (
-        [*arrays.values()],
-        [each for each in could_be if each.ndim >= 3],
-        [each for each in could_be if each.dtype.kind == "c" and each.size > max(each.shape, default=1)],
-        [each for each in could_be if each.dtype.kind == "c"],
+        ()
+        if is_doubtful
+        else (
+            [*arrays.values()],
+            deep,
+            matrices,
+            [each for each in could_be if each.dtype.kind == "c"],
+        )
     ):
         if len(likely) == 1:
             return likely[0]

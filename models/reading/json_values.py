@@ -22,6 +22,13 @@ def is_json(text: str) -> bool:
     return bool(_START.match(_REMARK.sub("", text[:_OPENING_CHARACTERS])))
 
 
+def rows_of_columns(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    """Of a table whose columns are lists, as MATLAB writes them, or objects by row, as pandas does."""
+    cells = {key: each if isinstance(each, dict) else dict(enumerate(each)) for key, each in columns.items()}
+    labels = {label: None for column in cells.values() for label in column}
+    return [{key: column.get(label) for key, column in cells.items()} for label in labels]
+
+
 def json_values(text: str) -> Iterator[Any]:
     """The whole text's value if it has one. Otherwise each value that stands in it, or in its outer lists."""
     text = _REMARK.sub("", text)

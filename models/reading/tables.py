@@ -23,7 +23,7 @@ HeaderScore = Callable[[list[str]], int]  # how many wanted columns a row names;
 
 _SEPARATORS = ",;\t|"
 _COMMENT = re.compile(r"#+(\s|$)")
-_RULE = re.compile(r"[-=:+_ ]*")  # under a header, as PowerShell, SQL clients and Markdown draw it
+_RULE = re.compile(r"[-=:+_` ]*")  # as PowerShell and SQL clients draw under a header, or Markdown's fence
 _NUMBER_MARKS = str.maketrans(",\N{MINUS SIGN}\N{EN DASH}\N{HYPHEN}", ".---", "\u200b\u200e\u200f")
 
 

@@ -49,7 +49,8 @@ def with_named_axes(array: np.ndarray, name: str, names: str) -> np.ndarray:
 
     `names` has an entry for each axis. Axes with one name are joined, the first counting slowest.
     """
-    entries = [re.sub(r"\s", "", each) for each in re.split("[,;]", names.strip("[]() "))]
+    separator = "[,;]" if re.search("[,;]", names) else r"(?<=\w)\s+(?=\w)"
+    entries = [re.sub(r"\s", "", each) for each in re.split(separator, names.strip("[]() "))]
     if len(entries) == array.ndim - 1 and is_paired(array):
         entries.append(_PARTS)
     elif len(entries) > array.ndim:  # MATLAB drops the last axes if their length is 1

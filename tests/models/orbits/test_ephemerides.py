@@ -128,6 +128,7 @@ COVARIANCE = "COVARIANCE_START\nEPOCH = 2023-05-31T01:15:00\nCOV_REF_FRAME = RTN
 FORMS = {
     "plain": oem(ROWS),
     "days of the year": oem(ROWS).replace("2023-05-31", "2023-151"),
+    "an offset of zero": re.sub(r"(T\d\d:\d\d:[\d.]+)", r"\1+00:00", oem(ROWS)),
     "accelerations and comments": oem(
         ["COMMENT a = 1", "", *((at, [*state, 0, 0, 0]) for at, state in ROWS)]
     ),
@@ -236,6 +237,7 @@ FAULTS = [
     (oem(ROWS, REF_FRAME=""), "it has no REF_FRAME"),
     (oem(ROWS, USEABLE_STOP_TIME="soon"), "in its USEABLE_STOP_TIME, 'soon' is no time"),
     (oem(ROWS, USEABLE_START_TIME="2024-001T00:00:00"), "no states between"),
+    (oem(ROWS, USABLE_START_TIME="2024-001T00:00:00"), "no states between USEABLE"),
     (oem([(at, [1e3 * each for each in state]) for at, state in ROWS]), "line 8: .* km and km/s"),
     (spoilt(3, 0, 100), "line 11: its state does not follow"),
     (spoilt(3, 0, np.nan), "line 11: a state must be a time and six numbers"),

@@ -78,6 +78,15 @@ RECORDS = {
     "with an epoch": json.dumps({"OBJECT_NAME": "SAT", "EPOCH": "2023", "TLE_LINE1": ONE, "TLE_LINE2": TWO}),
     "N2YO": json.dumps({"info": {"satid": 53858, "satname": "SAT"}, "tle": f"{ONE}\r\n{TWO}"}),
     "nested": json.dumps([{"name": "SAT", "tle": {"line1": ONE, "line2": TWO}}]),
+    "nested beside an epoch": json.dumps([{"name": "SAT", "epoch": "2023", "tle": {"a": ONE, "b": TWO}}]),
+    "nested under any keys": json.dumps([{"name": "SAT", "orbit": {"first": ONE, "second": TWO}}]),
+    "pandas": json.dumps({"name": {"0": "SAT"}, "line1": {"0": ONE}, "line2": {"0": TWO}}),
+    "columns": json.dumps({"name": ["SAT"], "line1": [ONE], "line2": [TWO]}),
+    "an OMM by columns": json.dumps(
+        {key: [each] for key, each in omm(replace(STARLINK, name="SAT")).items()}
+    ),
+    "one line in a cell": f"name,TLE\nSAT,{ONE} {TWO}\n",
+    "an escaped line break": f"name,TLE\nSAT,{ONE}\\n{TWO}\n",
     "by name": json.dumps({"SAT": [ONE, TWO]}),
     "a list of lines": json.dumps(["SAT", ONE, TWO], indent=1),
     "csv": f"norad_cat_id,country,name,tle_line1,tle_line2\n53858,US,SAT,{ONE},{TWO}\n",

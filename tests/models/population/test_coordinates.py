@@ -52,6 +52,10 @@ LAYOUTS = [
     "id,GPSLatitude,GPSLatitudeRef,GPSLongitude,GPSLongitudeRef\na,-33.458333,S,70 deg 39' 45'',W",
     "id,lat,lat_sign,lon,lon_sign\na,33.458333,-,70.6625,-1",
     f"lat,lon,id,lat_d,lat_m,lat_s,lat_h,lon_d,lon_m,lon_s,lon_h\n-33.458333,-70.6625,{CELLS}",
+    "id,South Latitude,W Long\na,33.458333,70.6625",
+    "id,lat,N/S,lon,E/O\na,33.458333,S,70.6625,O",
+    "id,Latitud,Longitud\na,33.458333 S,70.6625 O",
+    "id,lat,ns,lon,ew\na,33D27M30S,S,70D39M45S,W",
     "id,lat,ns,lon,ew\na,3327.500,S,7039.750,W",
     "id,lat (DDMMSS),lon (DDDMMSS)\na,-332730,-703945",
     "id,lat (DD.MMSS),lon (DD.MMSS)\na,-33.273,-70.3945",
@@ -61,6 +65,7 @@ LAYOUTS = [
         f"id;lat;lon\na;{lat};{lon}"
         for lat, lon in [
             ("332730S", "0703945W"), ("S332730.0", "W703945.0"), ("33-27.5S", "70-39.75 W"),
+            ("33D27M30S", "70D39M45W"), ("33S2730", "070W3945"),
             ("-33-27-30", "-70-39-45"), ("33d27m30s S", "70d39m45sW"), ("33S27'30", "70W39'45"),
             ("33.27.30S", "70.39.45W"), ("33°27'30'' South", "70 39 45 west"), ("S-33-27-30", "W 70_39_45"),
         ]
@@ -69,7 +74,7 @@ LAYOUTS = [
         f"id;coordinates\na;{pair}"
         for pair in [
             "332730S0703945W", "33°27'30''S 70°39'45''W", "S33 27.5 W70 39.75", "-332730-0703945/",
-            "POINT (-70.6625 -33.458333)",
+            "POINT (-70.6625 -33.458333)", "070W3945 33S2730", "70.6625W, 33.458333S",
         ]
     ),
 ]  # fmt: skip
@@ -87,6 +92,9 @@ def test_each_layout_gives_the_same_place(saved, content):
         ("id,lat,lon\na,5130N,00130W", (51.5, -1.5)),
         ("id,lat,lon\na,513000N,13000W", (51.5, -1.5)),
         ("id,lat,lon\na,051.5N,130W", (51.5, -130)),
+        ("id,lat,lon\na,51N3000,013E0000", (51.5, 13)),
+        ("id,lat,lon\na,51N3000,001E3000", (51.5, 1.5)),
+        ("id,Breite,N/S,Länge,O/W\na,51.5,N,13,O", (51.5, 13)),
         ("id,lat,min,lon,min\na,-0,30,0,-30", (-0.5, -0.5)),
     ],
 )
@@ -98,6 +106,9 @@ def test_small_degrees_keep_their_digits_and_their_sign(saved, row, place):
     ("content", "note"),
     [
         (f"id,Latitude,,,,Longitude,,,\n{CELLS}", "took column 3, column 4, column 5, column 7"),
+        (f"id,tx_lat,tx_lat_min,tx_lat_sec,N/S,tx_lon,tx_lon_min,tx_lon_sec,E/W\n{CELLS}", "of 'tx' for"),
+        ("id,Geodetic Latitude,Geodetic Longitude\na,-33.458333,-70.6625", "of 'Geodetic' for"),
+        ("id,lat,lon,sat_lat,sat_lon\na,-33.458333,-70.6625,1,2", "without 'sat_lat', 'sat_lon'"),
         ("id,lat,A,lon,B\na,33.458333,S,70.6625,W", "took 'A', 'B' for parts"),
         ("id,lat,lon,Coast\na,-33.458333,-70.6625,W", "without 'Coast'"),
         ("id,lat,lon,Direction\na,-33.458333,-70.6625,NE", "without 'Direction'"),
@@ -137,6 +148,7 @@ def test_a_blank_hemisphere_is_announced(saved):
         ("id,lat (DMS),lon (DMS)\na,33.2730,70.3945", "decimal degrees or packed"),
         ("id,lat (min),lon (min)\na,33,70", "not in degrees"),
         ("id,lat,lon\na,33,70,W", "more cells"),
+        ("id,tx_lat,tx_lon,rx_lat,rx_lon\na,1,2,3,4", "found no header"),
     ],
 )
 def test_parts_that_do_not_add_up_are_refused(saved, content, cause):
@@ -160,6 +172,7 @@ def test_berlin_is_not_in_manhattan():
     "content",
     [
         "postal code,Ort\n80331,Kleinstdorf\n10115,Kleinstdorf",
+        "Billing City,zip\nBerlin,10115",
         "zip,town,country\n10001,Chicago,US",
         "zip,state\n10001,CA",
         "postcode,ville\n75001,Paris",

@@ -66,6 +66,12 @@ FORMS = {
     "KML": kml(),
     "KML in Latin-1": kml().replace("?>", ' encoding="ISO-8859-1"?>').encode("latin-1"),
     "KMZ": zipped({"doc.kml": kml(), "files/pin.png": "\x89PNG"}),
+    "KMZ of several": zipped(
+        {"doc.kml": kml(), "files/legend.kml": '<?xml version="1.0"?><kml/>', "files/a": ""}
+    ),
+    "values with hemispheres": json.dumps(
+        each(lambda n, a, o: {"name": n, "lat": {"value": a, "dir": "N"}, "lon": {"value": -o, "dir": "W"}})
+    ),
 }
 
 
@@ -121,8 +127,15 @@ def test_each_point_of_a_multipoint_is_a_user(saved):
         ('{"error": "forbidden"}', "no objects with lat and lon"),
         (kml()[:-20], "not valid XML, or cut short"),
         ("<kml></kml>", "no placemarks"),
+        (kml().replace("-73.2", "-73,2"), "'Zoë' has decimal commas"),
+        (
+            json.dumps([{"name": "a", "lat": [40, 45, 30], "lon": [-73, 59, 10]}]),
+            "several places, or degrees",
+        ),
+        (json.dumps({"type": "Topology", "transform": {}, "objects": {"a": point(1, 2)}}), "TopoJSON"),
+        (json.dumps({"units": "rad", "stations": OBJECTS}), "in radians"),
     ],
-    ids=["projected", "order", "range", "cut json", "line", "error", "cut kml", "empty kml"],
+    ids=lambda value: value[:20],
 )
 def test_a_doubtful_list_is_refused(saved, content, cause):
     with pytest.raises(InputError, match=cause):

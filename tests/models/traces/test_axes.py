@@ -92,7 +92,7 @@ def test_axes_of_length_1_are_left_out_and_that_is_said(npy, shape):
         (np.stack([H, H + 1]), "slot,slot,terminal,antenna", np.concatenate([H, H + 1])[None]),
         (np.stack([H.real, H.imag]), "reim,slot,terminal,antenna", H[None]),
         (np.stack([H.real, H.imag], axis=-1), "slot,antenna,terminal", H.swapaxes(1, 2)[None]),
-        (H[..., 0].T, "terminal,slot,antenna", H[None, ..., :1]),
+        (H[..., 0].T, "terminal slot antenna", H[None, ..., :1]),
     ],
     ids=["Sionna", "Sionna's names", "paths", "batches in turn", "parts first", "parts last", "MATLAB"],
 )
