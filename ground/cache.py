@@ -8,7 +8,7 @@ from models.scenario import Scenario
 from onboard.protocol.planning import CacheTable
 
 
-def place_cache(scenario: Scenario, library: Library, draw: int = 0) -> CacheTable:
+def place_cache(scenario: Scenario, library: Library) -> CacheTable:
     cache, bits = scenario.cache, library.file_bits
     capacity_bits = cache.fraction * bits.sum() if cache.capacity_bits is None else cache.capacity_bits
     if cache.placement == "uniform":
@@ -16,9 +16,8 @@ def place_cache(scenario: Scenario, library: Library, draw: int = 0) -> CacheTab
     elif cache.placement == "popular":
         fractions = _whole_files(bits, np.argsort(-library.popularity, kind="stable"), capacity_bits)
     else:
-        fractions = _whole_files(
-            bits, stream(scenario.run.seed, "cache", draw).permutation(len(bits)), capacity_bits
-        )
+        order = stream(scenario.run.seed, "cache", 0).permutation(len(bits))  # as stored runs drew it
+        fractions = _whole_files(bits, order, capacity_bits)
     return CacheTable(file_bits=bits.tolist(), cached_fraction=fractions.tolist())
 
 

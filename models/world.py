@@ -10,7 +10,7 @@ from models import geo
 from models.coverage import Chain, Contact, plan_chain
 from models.demand import Library
 from models.orbits import Catalog, Orbit, Pass, Track, find_passes, scenario_catalog
-from models.orbits.passes import SEARCH_DAYS, chosen_pass
+from models.orbits.passes import chosen_pass
 from models.population import Users
 from models.scenario import Scenario
 from models.scenario.sections import DEFAULT_TERMINALS
@@ -81,7 +81,7 @@ def build_world(scenario: Scenario, opened_trace: Trace | None = None) -> World:
         chain, notes = plan_chain(scenario, catalog)
         flown, track = _first_pass(scenario, chain)
     else:
-        satellite, passes, notes = _passes(scenario, catalog, SEARCH_DAYS)
+        satellite, passes, notes = _passes(scenario, catalog)
         flown, start = chosen_pass(passes, scenario.orbit.start)
         track = Track(satellite, start)
     trace, trace_notes = scenario_trace(scenario, opened_trace)
@@ -116,17 +116,15 @@ def _below_the_gateway(world: World, contact: Contact) -> bool:
     return bool(geo.elevation_deg(contact.track.position_km(ends_s), *world.gateway_deg).min() < -1)
 
 
-def scenario_passes(scenario: Scenario, days: float = SEARCH_DAYS) -> tuple[Orbit, list[Pass], list[str]]:
+def scenario_passes(scenario: Scenario) -> tuple[Orbit, list[Pass], list[str]]:
     """The scenario's satellite, its passes over the centre of the area, and notes for the user."""
-    return _passes(scenario, scenario_catalog(scenario), days)
+    return _passes(scenario, scenario_catalog(scenario))
 
 
-def _passes(scenario: Scenario, catalog: Catalog, days: float) -> tuple[Orbit, list[Pass], list[str]]:
+def _passes(scenario: Scenario, catalog: Catalog) -> tuple[Orbit, list[Pass], list[str]]:
     orbit, area = scenario.orbit, scenario.area
     satellite = catalog.find(orbit.satellite, orbit.start)
-    passes, notes = find_passes(
-        satellite, area.lat_deg, area.lon_deg, orbit.elevation_mask_deg, orbit.start, days
-    )
+    passes, notes = find_passes(satellite, area.lat_deg, area.lon_deg, orbit.elevation_mask_deg, orbit.start)
     return satellite, passes, catalog.notes + notes
 
 

@@ -7,7 +7,7 @@ from models.orbits import Track
 from models.world import World
 from onboard.protocol.planning import BeamTable
 
-__all__ = ["Channel", "FadingChannel", "SlotChannel", "TraceChannel", "open_channel"]
+__all__ = ["Channel", "FadingChannel", "SlotChannel", "open_channel"]
 
 
 def open_channel(

@@ -79,13 +79,14 @@ class BlockChannel(ABC):
         amplitudes = np.sqrt(path_gains * (antenna_gains[user_beam] * covered))
 
         channels, beam_gains = self._true_channels(Block(slots, position_km, amplitudes, centre_gains))
-        estimate, variances = channels, scenario.channel.csi_error * beam_gains
+        estimate = channels
         if scenario.channel.csi_error:
+            variances = scenario.channel.csi_error * beam_gains
             errors = complex_normal(self._stream("CSI error", block), *channels.shape)
             estimate = channels + np.sqrt(variances[:, user_beam] * covered)[..., None] * errors
 
         feeder_km = np.linalg.norm(position_km - geo.surface_km(*self._world.gateway_deg), axis=-1)
         elevation_deg = geo.elevation_deg(position_km, scenario.area.lat_deg, scenario.area.lon_deg)
-        arrays = (channels, estimate, variances, distance_km / geo.LIGHT_KM_PER_S, position_km, beam_gains)
+        arrays = (channels, estimate, distance_km / geo.LIGHT_KM_PER_S, position_km, beam_gains)
         numbers = ((feeder_km / geo.LIGHT_KM_PER_S).tolist(), elevation_deg.tolist())
         return list(map(SlotChannel._make, zip(*map(np.ascontiguousarray, arrays), *numbers, strict=True)))

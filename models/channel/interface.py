@@ -10,7 +10,6 @@ from onboard.protocol.planning import BeamTable
 class SlotChannel(NamedTuple):
     channels: np.ndarray  # [terminals, antennas], the truth; zero for a terminal in no beam
     estimate: np.ndarray  # [terminals, antennas], what the satellite is told
-    csi_error_variances: np.ndarray  # [beams], of each entry of `estimate - channels`
     propagation_s: np.ndarray  # [terminals]
     position_km: np.ndarray  # [3], Earth-fixed
     beam_gains: np.ndarray  # [beams], the large-scale gain at each centre

@@ -119,10 +119,6 @@ class RequestBook:
         """What each terminal wants in this slot, or IDLE."""
         return self._book["file"].copy()
 
-    def unfinished(self) -> np.ndarray:
-        """The REQUEST of each terminal that has waited a slot or more."""
-        return self._book[self._waited_s > 0]
-
     def advance(
         self,
         rates_bps: np.ndarray,

@@ -4,11 +4,10 @@ from models.physical.channel import ArrayChannel
 from models.physical.downlink import Downlink
 from models.physical.link import sinr
 from models.physical.paths import SlotPaths
-from models.physical.views import BudgetLine, GroundMap, ground_map, link_budget
+from models.physical.views import GroundMap, ground_map, link_budget
 
 __all__ = [
     "ArrayChannel",
-    "BudgetLine",
     "Downlink",
     "GroundMap",
     "SlotPaths",

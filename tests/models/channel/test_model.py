@@ -56,9 +56,8 @@ def test_drawn_angles_hold_and_geometric_ones_sweep_through_broadside():
 def test_the_csi_error_has_its_stated_variance_and_leaves_the_truth_alone():
     noisy = model(csi_error=0.01)
     slots = [noisy.slot(slot) for slot in range(2000)]
-    errors = [abs(each.estimate - each.channels)[:2] ** 2 / each.csi_error_variances[0] for each in slots]
+    errors = [abs(each.estimate - each.channels)[:2] ** 2 / (0.01 * each.beam_gains[0]) for each in slots]
     assert np.mean(errors) == pytest.approx(1, abs=0.03)
-    assert slots[0].csi_error_variances / slots[0].beam_gains == pytest.approx([0.01])
     assert np.array_equal(slots[700].channels, model().slot(700).estimate)
 
 

@@ -28,7 +28,7 @@ def test_a_request_waits_through_slots_with_no_rate():
     book = RequestBook(SCENARIO, ONE_FILE, 1, [1.0])
     before = book.requests(np.array([0.003]))
     assert serve(book, [1e9], 10) + serve(book, [0], 90) == []
-    (request,) = book.unfinished()
+    (request,) = book.requests(np.zeros(1))
     assert request["remaining_bits"] == pytest.approx(1e9 * (1 - 10 * SCENARIO.slot_s))
     assert request["waited_s"] == pytest.approx(100 * SCENARIO.slot_s)
     assert before.tolist() == [(0, 1e9, 0, 0.003)]
@@ -75,7 +75,8 @@ def test_requests_follow_zipf_and_are_all_accounted_for():
     weights = np.arange(1, 201) ** -0.8
     assert book.cache_hits / book.asked == pytest.approx(weights[:10].sum() / weights.sum(), abs=0.03)
     assert book.asked == len(deliveries) + 40
-    partial_bits = sum(library.file_bits[each["file"]] - each["remaining_bits"] for each in book.unfinished())
+    unfinished = book.requests(np.zeros(40))
+    partial_bits = sum(library.file_bits[each["file"]] - each["remaining_bits"] for each in unfinished)
     assert book.sent_bits == pytest.approx(sum(each.bits for each in deliveries) + partial_bits)
 
 
