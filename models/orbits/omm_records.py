@@ -42,7 +42,7 @@ _KEYWORDS |= dict.fromkeys(
     ("name", "sat", "satellite", "satname", "satellitename", "tle0", "tleline0", "line0", "title"), NAME
 )
 _TLE_HEADING = re.compile(r"(tle|twolineelements?)(set|data|lines?|l)?[12]?|(line|l)[12]")
-_TLE_KEY = re.compile(r"(tle|twolineelements?|elements?)?(set|lines?|l)?[12]?|data|results?|member")
+_TLE_KEY = re.compile(r"(tle|twolineelements?|elements?)?(set|lines?|l)?[12]?|data|results?|member|orbit")
 _KVN_PAIR = re.compile(r"^[ \t]*(?:USER_DEFINED_)?(\w+)[ \t]*=(.*)", re.MULTILINE)
 
 

@@ -49,7 +49,7 @@ def kml_table(text: str) -> Table | None:
         elif tag == "Placemark":
             name = names.get(depth + 1) or next(iter(data.values()), "") or attributes.get("id", "")
             if any(each.rstrip(",").count(",") > 2 for each in points):
-                raise InputError(f"the placemark {name!r:.40} has decimal commas, and KML needs points")
+                raise InputError(f"the placemark {name!r:.40} has decimal commas: write decimal points")
             records += _at_points({"name": name}, (each.split(",") for each in points))
         if tag in ("Placemark", "NetworkLink", "PhotoOverlay"):
             points, data, links = [], {}, links + (tag == "NetworkLink")

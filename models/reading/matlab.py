@@ -30,7 +30,8 @@ def convert(path: str, limit_bytes: int) -> None:
         arrays |= _loaded(path, [name for name, _, kind in listing if kind == "struct"])
         arrays = {name: each for name, each in arrays.items() if name.endswith(".channels")} or arrays
     # The suffix keeps a variable named `file` apart from the argument of that name.
-    np.savez(sys.stdout.buffer, **{f"{name}.npy": each for name, each in arrays.items()})
+    members: dict[str, Any] = {f"{name}.npy": each for name, each in arrays.items()}
+    np.savez(sys.stdout.buffer, **members)
 
 
 def _loaded(path: str, names: list[str]) -> dict[str, np.ndarray]:
