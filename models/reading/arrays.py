@@ -122,22 +122,12 @@ def _with_parts_joined(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def _likeliest(arrays: dict[str, np.ndarray]) -> np.ndarray:
     could_be = [each for each in arrays.values() if each.dtype.kind == "c" or each.shape[-1:] == (2,)]
-    matrices = [
-        each for each in could_be if each.dtype.kind == "c" and each.size > max(each.shape, default=1)
-    ]
+    complex_ones = [each for each in could_be if each.dtype.kind == "c"]
+    matrices = [each for each in complex_ones if each.size > max(each.shape, default=1)]
     deep = [each for each in could_be if each.ndim >= 3]
     # Beside a complex matrix, real pairs may as well be the terminals' positions.
     is_doubtful = matrices and deep and not any(each.dtype.kind == "c" for each in deep)
-    for likely in (
-        ()
-        if is_doubtful
-        else (
-            [*arrays.values()],
-            deep,
-            matrices,
-            [each for each in could_be if each.dtype.kind == "c"],
-        )
-    ):
+    for likely in () if is_doubtful else ([*arrays.values()], deep, matrices, complex_ones):
         if len(likely) == 1:
             return likely[0]
     raise InputError(
