@@ -8,7 +8,8 @@ from ground.station import CommandRefused, Station
 
 def procedure(station: Station) -> None:
     station.step(f"The link answers, in {1e3 * station.ping():.1f} ms")
-    assert not station.differences, "the ground and the payload have different dictionaries"
+    if station.differences:
+        station.step("It is of another release than the ground, so its own dictionary is used")
     before = station.telemetry()
     station.step(f"Version {before['version']} on {before['processor']}")
     assert not before["safe_mode"], "it is in safe mode"
@@ -17,7 +18,7 @@ def procedure(station: Station) -> None:
 
     alone = before["source"] == "none"
     setting, choices = ("precoder", ("zf", "optimal"))
-    if before["world"] != "paper":
+    if before.get("world", "paper") != "paper":  # release 0.1.0 has one world
         setting, choices = ("beamforming", ("steered", "precoded"))
     try:
         if alone:

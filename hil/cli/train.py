@@ -19,6 +19,7 @@ from hil.cli.options import (
     place_settings,
     scenario_of,
 )
+from models.wording import counted
 from onboard.core.console import note
 from onboard.core.errors import InputError
 from onboard.core.tables import table
@@ -98,7 +99,8 @@ def train(
     for text in notes + array_notes:
         warnings.warn(text, stacklevel=2)
     require_extra()
-    note("training on {:,} slots of {} terminals and {} antennas".format(*channels.shape))
+    sizes = map(counted, channels.shape, ("slot", "terminal", "antenna"))
+    note("training on {} of {} and {}".format(*sizes))
     trained = ground.training.train(channels, name, scenario.run.seed, paper_epochs)
     if paper_epochs and trained.paper_curve is None:
         warnings.warn(

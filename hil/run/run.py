@@ -90,6 +90,8 @@ def _check_addresses(scenario: Scenario, addresses: Mapping[int, Address]) -> No
 
 
 def _enter_real_time(testbed: ProcessTestbed, undo: ExitStack) -> dict[str, Granted]:
+    import scipy.special  # noqa: F401  (the channels load it on first use, which may be in a joint slot)
+
     granted = {}
     for place, node in sorted(testbed.payloads.items()):
         process = f"{ROLES[place]} satellite" if place < len(ROLES) else f"spare payload {place}"
