@@ -6,7 +6,7 @@ const SYMBOLS = { circle: "●", square: "■", triangle: "▲", star: "★", x:
 const SHADES = ["#ffffd9", "#c7e9b4", "#41b6c4", "#225ea8", "#081d58"]; // from ColorBrewer's YlGnBu
 
 /** Returns the glyph of the texts. */
-function paintPlot(figure, { x, y, areas, shading, boxes, curves, points, texts }) {
+function paintPlot(figure, { x, y, sea, areas, shading, boxes, curves, points, texts }) {
   const draw = painter(figure), [color, alpha] = ["color", "alpha"].map(field);
   const at = { x: field("x"), y: field("y") }, along = { xs: field("x"), ys: field("y") };
   const paths = (items, names) => source({
@@ -37,7 +37,7 @@ function paintPlot(figure, { x, y, areas, shading, boxes, curves, points, texts 
   return draw("Text", source(columns(words, ["x", "y", "text", "color", "align", "right", "down"])), {
     ...at, text: field("text"), text_color: color, text_align: field("align"), text_baseline: "middle",
     x_offset: field("right"), y_offset: field("down"), ...SMALL_TEXT,
-    ...(shading && { background_fill_color: "#ffffff", background_fill_alpha: 0.7 }),
+    ...(sea && { background_fill_color: "#ffffff", background_fill_alpha: shading ? 0.7 : 0.5 }),
   }).glyph;
 }
 
